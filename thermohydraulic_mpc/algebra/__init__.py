@@ -1,0 +1,1 @@
+"""A Pyomo model as arrays: read once, reduced, and then evaluated without Pyomo."""

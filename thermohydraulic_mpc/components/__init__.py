@@ -1,0 +1,1 @@
+"""The Blocks from which systems are assembled, one to a file."""

@@ -1,0 +1,25 @@
+"""Joining the parts of a component that is made of others."""
+
+from typing import Any
+
+from pyomo.network import Arc, Port
+
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.conduction import Conduction
+
+
+class Assembly(Component):
+    """A Component with numbered parts, and Arcs between them."""
+
+    def add(self, name: str, part: Any) -> Any:
+        self.add_component(name, part)
+        return part
+
+    def join(self, name: str, source: Port, destination: Port) -> None:
+        self.add_component(name, Arc(source=source, destination=destination))
+
+    def conduct(self, name: str, start: Port, end: Port, conductance: Any) -> None:
+        """Add a Conduction between two heat ports."""
+        path = self.add(name, Conduction(time=self.time, conductance=conductance))
+        self.join(f"{name}_start", start, path.start)
+        self.join(f"{name}_end", path.end, end)

@@ -1,0 +1,151 @@
+"""Checking how components are joined, and closing the loops that they form."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import Any
+
+from pyomo.core import Constraint, Param
+from pyomo.core.base.block import BlockData
+from pyomo.network import Arc, Port
+from scipy.cluster.hierarchy import DisjointSet
+
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.ports import FluidPort, holds_temperature
+from thermohydraulic_mpc.components.quantities import QUANTITIES, units
+from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.indexing import blocks, own_components
+
+
+def parts(model: BlockData) -> list[Component]:
+    return [block for block in blocks(model) if isinstance(block, Component)]
+
+
+def _arcs(port: Port) -> list[Arc]:
+    """Arcs in force: expansion deactivates an Arc, and leaves a block in its place."""
+    return [
+        arc
+        for arc in port.arcs()
+        if arc is not None
+        and arc.parent_block() is not None
+        and (arc.active or (arc.expanded_block is not None and arc.expanded_block.active))
+    ]
+
+
+def _path(record: FluidPort) -> Hashable:
+    return id(record.port.parent_block()), record.path
+
+
+class Circuits:
+    """The fluid ports of a model, grouped by which of them the same liquid passes.
+
+    Making one raises InputError if the ports are joined in a way that has no solution.
+    """
+
+    def __init__(self, model: BlockData) -> None:
+        self._parts = parts(model)
+        self._records = {id(r.port): r for part in self._parts for r in part.fluid_ports}
+        self._check_ports()
+        self._circuits = self._groups(through_pumps=True)
+        self._check_flow_setters()
+
+    def _check_ports(self) -> None:
+        exposed = {id(record.inner) for record in self._records.values()}
+        for part in self._parts:
+            for port in own_components(part, Port):
+                if id(port) in exposed or port.is_indexed() or holds_temperature(port):
+                    continue
+                if id(port) in self._records or "heat_flow" in port.vars:
+                    self._check_port(port)
+
+    def _check_port(self, port: Port) -> None:
+        arcs = _arcs(port)
+        if not arcs:
+            raise InputError(
+                f"The port '{port.name}' is not connected. Join it to another with an Arc"
+                + (", or end it with a Source or Sink." if id(port) in self._records else ".")
+            )
+        record = self._records.get(id(port))
+        if record is None:
+            return
+        if len(arcs) > 1:
+            raise InputError(
+                f"The port '{port.name}' has the Arcs {some_of(arc.name for arc in arcs)}, but "
+                "takes one. Branch with a Splitter or Mixer."
+            )
+        other = arcs[0].ports[arcs[0].ports[0] is port]
+        partner = self._records.get(id(other))
+        if set(other.vars) != set(port.vars) or (partner and partner.is_inlet == record.is_inlet):
+            raise InputError(
+                f"Arc '{arcs[0].name}' joins '{port.name}' and '{other.name}'. "
+                "Join a fluid outlet to a fluid inlet."
+            )
+
+    def _groups(self, through_pumps: bool) -> list[list[FluidPort]]:
+        sets = DisjointSet(self._records)
+        first_on_path: dict[Hashable, int] = {}
+        for key, record in self._records.items():
+            part = record.port.parent_block()
+            if record.inner is not None:
+                sets.merge(key, id(record.inner))
+            elif through_pumps or not part.sets_flow:
+                sets.merge(key, first_on_path.setdefault(_path(record), key))
+            for arc in _arcs(record.port):
+                if all(id(end) in self._records for end in arc.ports):
+                    sets.merge(*map(id, arc.ports))
+        groups = defaultdict(list)
+        for key, record in self._records.items():
+            groups[sets[key]].append(record)
+        return list(groups.values())
+
+    def _is_open(self, record: FluidPort, to_any_flow: bool = False) -> bool:
+        """Whether liquid passes between this port and the outside, or a block of another kind."""
+        part = record.port.parent_block()
+        if part.is_boundary:
+            return not (to_any_flow and part.sets_flow)
+        return any(id(end) not in self._records for arc in _arcs(record.port) for end in arc.ports)
+
+    def _check_flow_setters(self) -> None:
+        """Pumps and sources must not be the only ways into and out of a part of a circuit."""
+        circuit_of = {id(record): circuit for circuit in self._circuits for record in circuit}
+        enclosed = [
+            group
+            for group in self._groups(through_pumps=False)
+            if not any(self._is_open(record, to_any_flow=True) for record in group)
+            and (len(group) < len(circuit_of[id(group[0])]) or any(map(self._is_open, group)))
+        ]
+        if enclosed:
+            owners = [record.port.parent_block() for record in min(enclosed, key=len)]
+            names = dict.fromkeys(f"'{owner.name}'" for owner in owners if owner.sets_flow)
+            raise InputError(
+                f"{some_of(names)} are in series and each sets the mass flow, so the flows "
+                "conflict and the pressure between them is undetermined. Remove one, or give the "
+                "liquid between them another way out."
+            )
+
+    def close(self) -> None:
+        """In each closed circuit, replace the mass balance that is one too many by a pressure.
+
+        The Arcs must be expanded. The pressure is held on the Arc into the first pump, at the
+        Param `reference_pressure` of that Arc's expanded block.
+        """
+        for circuit in self._circuits:
+            inlets = [record.port for record in circuit if record.is_inlet and _arcs(record.port)]
+            expansions = [_arcs(port)[0].expanded_block for port in inlets]
+            if any(map(self._is_open, circuit)) or not all(
+                block.mass_flow_equality.active for block in expansions
+            ):
+                continue
+            port = max(inlets, key=lambda inlet: inlet.parent_block().sets_flow)
+            block, time = _arcs(port)[0].expanded_block, port.parent_block().time
+            block.mass_flow_equality.deactivate()
+            if not any(_is_held(record.port.pressure[time.last()]) for record in circuit):
+                block.reference_pressure = Param(
+                    initialize=QUANTITIES["pressure"].start, units=units.Pa, mutable=True
+                )
+                block.pressure_reference = Constraint(
+                    time, rule={t: port.pressure[t] == block.reference_pressure for t in time}
+                )
+
+
+def _is_held(pressure: Any) -> bool:
+    return bool(pressure.is_fixed())

@@ -1,0 +1,206 @@
+"""The base class of all components."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from pyomo.core import Any as Anything
+from pyomo.core import Constraint, Expression, Param, Suffix, Var
+from pyomo.core.base.block import BlockData, declare_custom_block
+from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.network import Port
+
+from thermohydraulic_mpc.components.ports import FluidPort, balance_heat_flows
+from thermohydraulic_mpc.components.quantities import QUANTITIES, Role, units
+from thermohydraulic_mpc.errors import InputError, suggestion
+
+
+@declare_custom_block("ComponentBlock")
+class ComponentBlockData(BlockData):
+    """The decorator puts the class `ScalarComponentBlock` into this module."""
+
+
+ScalarComponentBlock: Any
+
+
+class Component(ScalarComponentBlock):  # noqa: F821
+    """A Block with Ports, on a time set in seconds. Subclasses build themselves in `__init__`.
+
+    The methods that return a Var, Param or Port leave it to the caller to assign it a name.
+    Rules must reach variables through their block argument, never through `self`, or a clone
+    would refer to the original.
+
+    Two Expressions or Vars have a meaning by their name: `electric_power`, in W, is what a Meter
+    adds up, and `cost_rate`, in EUR/s, is what a controller minimises.
+    """
+
+    #: Whether the component imposes its mass flow, as a pump does.
+    sets_flow = False
+    #: Whether liquid enters or leaves the system here.
+    is_boundary = False
+
+    def __init__(self, *, time: ContinuousSet) -> None:
+        if not isinstance(time, ContinuousSet):
+            raise InputError(
+                f"{type(self).__name__}: time is a {type(time).__name__}. "
+                "Pass the model's ContinuousSet."
+            )
+        super().__init__(concrete=True)
+        # In a tuple, as a Block would claim the set itself as its own.
+        self._time_set = (time,)
+        self.roles: list[tuple[Var, Role]] = []
+        self.controls: list[Var] = []
+        self.limits: list[Constraint] = []
+        self.fluid_ports: list[FluidPort] = []
+        self.heat_nodes: list[Port] = []
+
+    @property
+    def time(self) -> ContinuousSet:
+        return self._time_set[0]
+
+    def variable(
+        self,
+        quantity: str,
+        *,
+        bounds: tuple[Any, Any] | None = None,
+        start: float | None = None,
+        scale: float | None = None,
+        control: bool = False,
+    ) -> Var:
+        """A Var over time, with the units, role, bounds, start and scaling of its quantity."""
+        if quantity not in QUANTITIES:
+            raise InputError(f"'{quantity}' is not a quantity. {suggestion(quantity, QUANTITIES)}")
+        kind = QUANTITIES[quantity]
+        lower, upper = kind.bounds if bounds is None else bounds
+        start = kind.start if start is None else start
+        for bound, clip in ((lower, max), (upper, min)):
+            if isinstance(bound, int | float):
+                start = clip(start, bound)
+        bounded = lower is not None or upper is not None
+        variable = Var(
+            self.time, units=kind.units, initialize=start, bounds=(lower, upper) if bounded else None
+        )
+        self.roles.append((variable, kind.role))
+        if control:
+            self.controls.append(variable)
+        scale = kind.scale if scale is None else scale
+        if scale != 1:
+            if self.component("scaling_factor") is None:
+                self.scaling_factor = Suffix(direction=Suffix.EXPORT)
+            self.scaling_factor.set_value(variable, 1 / scale, expand=False)
+        return variable
+
+    def rate(self, state: Var) -> DerivativeVar:
+        """The derivative of `state` in time."""
+        return DerivativeVar(state, wrt=self.time, units=state.get_units() / units.s, initialize=0)
+
+    def parameter(self, given: Any, unit: Any) -> Param | Expression:
+        """A number as a mutable Param. A Pyomo expression is followed instead, with its units."""
+        if isinstance(given, NumericValue):
+            return Expression(expr=given)
+        return Param(initialize=given, units=unit, mutable=True)
+
+    def input(self, given: Any, unit: Any) -> Param | Expression:
+        """Data over time: a number, None until a forecast gives it, or another block's input."""
+        if isinstance(given, IndexedComponent):
+            return Expression(self.time, rule=partial(_follow, given))
+        default = math.nan if given is None else given
+        return Param(self.time, default=default, units=unit, mutable=True, within=Anything)
+
+    def equation(self, rule: Callable[..., Any]) -> Constraint:
+        """Decorator: a Constraint over time, named after its rule `(block, t)`."""
+        constraint = Constraint(self.time, rule=rule)
+        self.add_component(rule.__name__, constraint)
+        return constraint
+
+    def expression(self, rule: Callable[..., Any]) -> Expression:
+        """Decorator: an Expression over time, named after its rule `(block, t)`."""
+        expression = Expression(self.time, rule=rule)
+        self.add_component(rule.__name__, expression)
+        return expression
+
+    def limit(self, variable: Var, minimum: Any = None, maximum: Any = None) -> None:
+        """Limits that a controller may soften. Each is a number, another block's input, or None."""
+        sides = []
+        for side, given in (("min", minimum), ("max", maximum)):
+            if given is not None and not isinstance(given, IndexedComponent):
+                given = self.input(given, variable.get_units())
+                self.add_component(f"{side}_{variable.local_name}", given)
+            sides.append(given)
+        if minimum is not None or maximum is not None:
+            limits = Constraint(self.time, rule=partial(_between, variable, *sides))
+            self.add_component(f"{variable.local_name}_limits", limits)
+            self.limits.append(limits)
+
+    def add_inlet(
+        self, name: str, mass_flow: Any, pressure: Any, reverse_temperature: Any, path: str = ""
+    ) -> Var:
+        """Add a fluid port. Returns the Var `<name>_temperature` of the liquid that arrives.
+
+        `reverse_temperature` is that of liquid which leaves here while the flow runs backwards.
+        """
+        arriving = self.variable("temperature", bounds=(None, None))
+        self.add_component(f"{name}_temperature", arriving)
+        self._add_fluid_port(name, True, path, mass_flow, pressure, arriving, reverse_temperature)
+        return arriving
+
+    def add_outlet(
+        self, name: str, mass_flow: Any, pressure: Any, temperature: Any, path: str = ""
+    ) -> Var:
+        """Add a fluid port. Returns the Var `<name>_reverse_temperature` of liquid flowing back."""
+        returning = self.variable("temperature", bounds=(None, None))
+        self.add_component(f"{name}_reverse_temperature", returning)
+        self._add_fluid_port(name, False, path, mass_flow, pressure, temperature, returning)
+        return returning
+
+    def add_passage(self, mass_flow: Any, inlet_pressure: Any, outlet_pressure: Any) -> None:
+        """Add `inlet` and `outlet` for a component that holds no liquid.
+
+        The caller relates `outlet_temperature` to `inlet_temperature`. Liquid that flows
+        backwards passes unchanged.
+        """
+        self.outlet_temperature = self.variable("temperature", bounds=(None, None))
+        returning = self.add_outlet("outlet", mass_flow, outlet_pressure, self.outlet_temperature)
+        self.add_inlet("inlet", mass_flow, inlet_pressure, returning)
+
+    def expose(self, name: str, inner: Port, path: str = "", **replaced: Any) -> None:
+        """Offer a sub-block's fluid port as this block's own, with some members `replaced`."""
+        record = next(r for r in inner.parent_block().fluid_ports if r.port is inner)
+        port = Port(initialize={**inner.vars, **replaced})
+        self.add_component(name, port)
+        self.fluid_ports.append(FluidPort(port, record.is_inlet, path, inner))
+
+    def _add_fluid_port(self, name: str, is_inlet: bool, path: str, *members: Any) -> None:
+        names = ("mass_flow", "pressure", "temperature", "reverse_temperature")
+        port = Port(initialize=dict(zip(names, members, strict=True)))
+        self.add_component(name, port)
+        self.fluid_ports.append(FluidPort(port, is_inlet, path))
+
+    def add_heat_node(self, temperature: Any) -> None:
+        """Add the port `heat`, which holds a temperature, and `heat_flow`, the sum that enters."""
+        self.heat_flow = Expression(self.time, initialize=_NO_HEAT)
+        self.add_heat_port("heat", temperature, self.heat_flow)
+        self.heat_nodes.append(self.heat)
+
+    def add_heat_port(self, name: str, temperature: Any, heat_flow: Any) -> None:
+        """Add a port that learns its temperature from one Arc, and says what heat flows in."""
+        members = {"temperature": temperature, "heat_flow": (heat_flow, balance_heat_flows)}
+        self.add_component(name, Port(initialize=members))
+
+
+_NO_HEAT = 0.0 * units.W
+
+
+def _at(source: IndexedComponent | None, t: float) -> Any:
+    return source[t] if source is not None and source.is_indexed() else source
+
+
+def _follow(source: IndexedComponent, block: BlockData, t: float) -> Any:
+    return _at(source, t)
+
+
+def _between(variable: Var, minimum: Any, maximum: Any, block: BlockData, t: float) -> Any:
+    return _at(minimum, t), variable[t], _at(maximum, t)

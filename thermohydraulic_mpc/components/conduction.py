@@ -1,0 +1,35 @@
+"""Heat flow in proportion to a temperature difference."""
+
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import require_non_negative
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.quantities import WATTS_PER_KELVIN
+
+
+class Conduction(Component):
+    """Carries `heat_flow` from the port `start` to the port `end`. Controls: none.
+
+    Args:
+        conductance: W/K.
+    """
+
+    def __init__(self, *, time: ContinuousSet, conductance: Any) -> None:
+        super().__init__(time=time)
+        require_non_negative(self, conductance=conductance)
+        self.conductance = self.parameter(conductance, WATTS_PER_KELVIN)
+        self.start_temperature = self.variable("temperature", bounds=(None, None))
+        self.end_temperature = self.variable("temperature", bounds=(None, None))
+
+        @self.expression
+        def heat_flow(b: Any, t: float) -> Any:
+            return b.conductance * (b.start_temperature[t] - b.end_temperature[t])
+
+        @self.expression
+        def reverse_heat_flow(b: Any, t: float) -> Any:
+            return -b.heat_flow[t]
+
+        self.add_heat_port("start", self.start_temperature, self.heat_flow)
+        self.add_heat_port("end", self.end_temperature, self.reverse_heat_flow)

@@ -1,0 +1,60 @@
+"""From joined components to equations, with the steps in the one order that works."""
+
+from pyomo.core import TransformationFactory
+from pyomo.core.base.block import BlockData
+from pyomo.dae import ContinuousSet
+from pyomo.network.plugins.expand_arcs import ExpandArcs
+
+from thermohydraulic_mpc.components.circuits import Circuits, parts
+from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.indexing import collector_paused
+
+
+def time_set(model: BlockData) -> ContinuousSet:
+    """The time set that the model's components share."""
+    sets = {id(part.time): part.time for part in parts(model)}
+    if not sets:
+        raise InputError(f"'{model.name}' holds no component. Add some, such as a Pipe.")
+    if len(sets) > 1:
+        raise InputError(
+            f"The components use different time sets: {some_of(s.name for s in sets.values())}. "
+            "Pass the same one to all."
+        )
+    return next(iter(sets.values()))
+
+
+def is_discretized(time: ContinuousSet) -> bool:
+    return "scheme" in time.get_discretization_info()
+
+
+def discretize(
+    model: BlockData, steps: int | None = None, *, order: int = 2, history: bool = False
+) -> None:
+    """Check the connections, apply `dae.bdf`, expand the Arcs and close the fluid circuits.
+
+    Changes the whole model in place, and passes over whatever is done already. A control that is
+    fixed to one value at all time points stays so at the new ones. `steps`, `order` and `history`
+    are the `nfe`, `order` and `history` of `dae.bdf`.
+    """
+    time = time_set(model)
+    model = model.model()
+    with collector_paused():
+        circuits = Circuits(model)
+        if not is_discretized(time):
+            held = [
+                (control, control[time.first()].value)
+                for part in parts(model)
+                for control in part.controls
+                if all(v.fixed and v.value == control[time.first()].value for v in control.values())
+            ]
+            for control, _ in held:
+                control.unfix()
+            try:
+                TransformationFactory("dae.bdf").apply_to(
+                    model, wrt=time, nfe=steps, order=order, history=history
+                )
+            finally:
+                for control, number in held:
+                    control.fix(number)
+        ExpandArcs().apply_to(model)
+        circuits.close()

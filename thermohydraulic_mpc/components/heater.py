@@ -1,0 +1,53 @@
+"""An electric flow heater."""
+
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import require_fraction, require_non_negative
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.quantities import SPECIFIC_HEAT, units
+
+
+class ElectricHeater(Component):
+    """Raises the temperature of the liquid that passes by `temperature_lift`.
+
+    Ports: `inlet`, `outlet`. Control: `temperature_lift`.
+
+    Args:
+        max_temperature_lift: K.
+        max_power: the most `electric_power` in W, or None for no bound.
+        efficiency: heat over `electric_power`.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        max_temperature_lift: float = 20.0,
+        max_power: float | None = None,
+        efficiency: float = 1.0,
+        fluid: Fluid = WATER,
+    ) -> None:
+        super().__init__(time=time)
+        require_non_negative(self, max_temperature_lift=max_temperature_lift, max_power=max_power)
+        require_fraction(self, efficiency=efficiency)
+        self.efficiency = self.parameter(efficiency, units.dimensionless)
+        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
+        self.temperature_lift = self.variable(
+            "temperature_difference", bounds=(0.0, max_temperature_lift), control=True
+        )
+        self.electric_power = self.variable("power", bounds=(0.0, max_power))
+        self.mass_flow = self.variable("mass_flow")
+        self.pressure = self.variable("pressure")
+        self.add_passage(self.mass_flow, self.pressure, self.pressure)
+
+        @self.equation
+        def warming(b: Any, t: float) -> Any:
+            return b.outlet_temperature[t] == b.inlet_temperature[t] + b.temperature_lift[t]
+
+        @self.equation
+        def energy_balance(b: Any, t: float) -> Any:
+            heat = b.specific_heat * b.mass_flow[t] * b.temperature_lift[t]
+            return b.efficiency * b.electric_power[t] == heat

@@ -1,0 +1,102 @@
+"""Where pipes split and meet."""
+
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+from pyomo.network import Port
+
+from thermohydraulic_mpc.components.arguments import require_count, require_non_negative
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.quantities import units
+
+ONE_LITRE = 1e-3
+
+
+class Junction(Component):
+    """Fluid ports at one `pressure`, which mix to one `temperature`. Controls: none.
+
+    The ports are `inlet_1`, `inlet_2` and so on, or `inlet` if there is one, and likewise the
+    outlets. The lists `inlets` and `outlets` hold them in order.
+
+    Args:
+        volume: the mixed volume in m³, which keeps the temperature defined while the flow stops
+            or reverses. Zero mixes instantly, and needs the flow to run forwards at all times.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        inlets: int,
+        outlets: int,
+        volume: float = ONE_LITRE,
+        fluid: Fluid = WATER,
+    ) -> None:
+        super().__init__(time=time)
+        require_count(self, inlets=inlets, outlets=outlets)
+        require_non_negative(self, volume=volume)
+        self.pressure = self.variable("pressure")
+        self.temperature = self.variable("temperature")
+        self.inlets = self._add_ports("inlet", inlets, one_way=not volume)
+        self.outlets = self._add_ports("outlet", outlets, one_way=not volume)
+        if volume:
+            self.mass = self.parameter(volume * fluid.density, units.kg)
+            self.temperature_rate = self.rate(self.temperature)
+
+        @self.equation
+        def mass_balance(b: Any, t: float) -> Any:
+            inflow, outflow = (sum(p.mass_flow[t] for p in side) for side in (b.inlets, b.outlets))
+            return inflow == outflow
+
+        @self.equation
+        def energy_balance(b: Any, t: float) -> Any:
+            own = b.temperature[t]
+            if not volume and inlets == 1:
+                return own == b.inlet_temperature[t]
+            if not volume:
+                return sum(p.mass_flow[t] * (p.temperature[t] - own) for p in b.inlets) == 0
+            carried = sum(forward_flow(p.mass_flow[t]) * (p.temperature[t] - own) for p in b.inlets)
+            carried += sum(
+                backward_flow(p.mass_flow[t]) * (p.reverse_temperature[t] - own) for p in b.outlets
+            )
+            return b.mass * b.temperature_rate[t] == carried
+
+    def _add_ports(self, side: str, count: int, one_way: bool) -> list[Port]:
+        add = self.add_inlet if side == "inlet" else self.add_outlet
+        names = [side] if count == 1 else [f"{side}_{number}" for number in range(1, count + 1)]
+        for name in names:
+            # A lone port's flow is the sum of the other side's, and needs no bound of its own.
+            flow = self.variable("mass_flow", bounds=(0, None) if one_way and count > 1 else None)
+            self.add_component(f"{name}_mass_flow", flow)
+            add(name, flow, self.pressure, self.temperature)
+        return [self.component(name) for name in names]
+
+
+class Splitter(Junction):
+    """A Junction with one `inlet` and several `outlets`."""
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        outlets: int = 2,
+        volume: float = ONE_LITRE,
+        fluid: Fluid = WATER,
+    ) -> None:
+        super().__init__(time=time, inlets=1, outlets=outlets, volume=volume, fluid=fluid)
+
+
+class Mixer(Junction):
+    """A Junction with several `inlets` and one `outlet`."""
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        inlets: int = 2,
+        volume: float = ONE_LITRE,
+        fluid: Fluid = WATER,
+    ) -> None:
+        super().__init__(time=time, inlets=inlets, outlets=1, volume=volume, fluid=fluid)

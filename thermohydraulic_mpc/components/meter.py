@@ -1,0 +1,36 @@
+"""The bill for electricity."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.quantities import units
+from thermohydraulic_mpc.errors import InputError
+
+
+class Meter(Component):
+    """Adds up the `electric_power` of its `loads` and turns it into a `cost_rate`, in EUR/s.
+
+    No ports and no controls. The input `price` is in EUR/J: EUR/MWh divided by 3.6e9.
+    """
+
+    def __init__(
+        self, *, time: ContinuousSet, loads: Iterable[BlockData], price: Any = None
+    ) -> None:
+        super().__init__(time=time)
+        self.loads = list(loads)
+        for load in self.loads:
+            if not hasattr(load, "electric_power"):
+                raise InputError(f"Meter: '{load}' has no electric_power. Take it out of loads.")
+        self.price = self.input(price, units.EUR / units.J)
+
+        @self.expression
+        def electric_power(b: Any, t: float) -> Any:
+            return sum(load.electric_power[t] for load in b.loads)
+
+        @self.expression
+        def cost_rate(b: Any, t: float) -> Any:
+            return b.price[t] * b.electric_power[t]

@@ -1,0 +1,152 @@
+"""A pipe: a chain of water volumes with a pressure loss, and optionally a wall."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import (
+    require_count,
+    require_finite,
+    require_non_negative,
+    require_positive,
+)
+from thermohydraulic_mpc.components.assembly import Assembly
+from thermohydraulic_mpc.components.correlations import film_coefficient, friction_over_laminar
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.quantities import KILOGRAMS_PER_SECOND, units
+from thermohydraulic_mpc.components.solid_volume import SolidVolume
+from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
+from thermohydraulic_mpc.components.water_volume import WaterVolume
+from thermohydraulic_mpc.errors import InputError
+
+GRAVITY = 9.81
+
+
+class Pipe(Assembly):
+    """The WaterVolumes `cell_1`, `cell_2` and so on, in series.
+
+    Ports: `inlet`, `outlet`, and in the list `surfaces` a heat port for each cell, on its wall if
+    it has one. Controls: none.
+
+    Args:
+        length, inner_diameter, roughness: m. Friction follows Darcy and Weisbach.
+        cells: the number of volumes.
+        rise: the height of the outlet above the inlet, in m.
+        nominal_mass_flow: kg/s, for the wall's film coefficient and for `nominal_pressure_loss`.
+        nominal_pressure_loss: Pa. If given, friction is this times the square of the relative flow.
+        wall_heat_capacity: J/(m K). If above zero, each cell has a SolidVolume as its wall.
+        loss_coefficient: W/(m K), from the surface to the input `ambient_temperature`, in K.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        length: float,
+        inner_diameter: float,
+        cells: int = 1,
+        roughness: float = 4.5e-5,
+        rise: float = 0.0,
+        nominal_mass_flow: float | None = None,
+        nominal_pressure_loss: float | None = None,
+        wall_heat_capacity: float = 0.0,
+        loss_coefficient: float = 0.0,
+        ambient_temperature: Any = None,
+        fluid: Fluid = WATER,
+    ) -> None:
+        super().__init__(time=time)
+        require_positive(
+            self, length=length, inner_diameter=inner_diameter, nominal_mass_flow=nominal_mass_flow
+        )
+        require_count(self, cells=cells)
+        require_finite(self, rise=rise)
+        require_non_negative(
+            self,
+            roughness=roughness,
+            nominal_pressure_loss=nominal_pressure_loss,
+            wall_heat_capacity=wall_heat_capacity,
+            loss_coefficient=loss_coefficient,
+        )
+        if nominal_mass_flow is None and (wall_heat_capacity or nominal_pressure_loss is not None):
+            raise InputError(
+                "Pipe: wall_heat_capacity and nominal_pressure_loss refer to a nominal flow. "
+                "Give nominal_mass_flow, in kg/s."
+            )
+        cell_length = length / cells
+        self._add_cells(cells, cell_length * math.pi * inner_diameter**2 / 4, fluid)
+        if nominal_mass_flow and wall_heat_capacity:
+            film = film_coefficient(nominal_mass_flow, inner_diameter, fluid)
+            area = math.pi * inner_diameter * cell_length
+            self._add_wall(wall_heat_capacity * cell_length, film * area)
+        self.ambient_temperature = self.input(ambient_temperature, units.K)
+        if loss_coefficient:
+            self._add_losses(loss_coefficient * cell_length)
+        if nominal_mass_flow and nominal_pressure_loss is not None:
+            self._add_quadratic_friction(nominal_pressure_loss / nominal_mass_flow**2)
+        else:
+            self._add_darcy_friction(length, inner_diameter, roughness, fluid)
+        self.static_head = self.parameter(fluid.density * GRAVITY * rise, units.Pa)
+
+        @self.equation
+        def momentum_balance(b: Any, t: float) -> Any:
+            drop = b.inlet_pressure[t] - b.outlet.pressure[t]
+            return drop == b.pressure_loss[t] + b.static_head
+
+    def _add_cells(self, count: int, volume: float, fluid: Fluid) -> None:
+        self.cells = [
+            self.add(f"cell_{number}", WaterVolume(time=self.time, volume=volume, fluid=fluid))
+            for number in range(1, count + 1)
+        ]
+        for number, (upstream, downstream) in enumerate(pairwise(self.cells), 1):
+            self.join(f"face_{number}", upstream.outlet, downstream.inlet)
+        self.surfaces = [cell.heat for cell in self.cells]
+        # An incompressible liquid does not care where the pressure falls: here, before cell 1.
+        self.inlet_pressure = self.variable("pressure")
+        self.expose("inlet", self.cells[0].inlet, pressure=self.inlet_pressure)
+        self.expose("outlet", self.cells[-1].outlet)
+
+        @self.expression
+        def mass_flow(b: Any, t: float) -> Any:
+            return b.inlet.mass_flow[t]
+
+    def _add_wall(self, heat_capacity: float, conductance: float) -> None:
+        self.film_conductance = self.parameter(conductance, units.W / units.K)
+        for number, cell in enumerate(self.cells, 1):
+            wall = SolidVolume(time=self.time, heat_capacity=heat_capacity)
+            self.add(f"wall_{number}", wall)
+            self.conduct(f"film_{number}", cell.heat, wall.heat, self.film_conductance)
+            self.surfaces[number - 1] = wall.heat
+
+    def _add_losses(self, conductance: float) -> None:
+        self.loss_conductance = self.parameter(conductance, units.W / units.K)
+        self.ambient = TemperatureBoundary(time=self.time, temperature=self.ambient_temperature)
+        for number, surface in enumerate(self.surfaces, 1):
+            self.conduct(f"insulation_{number}", surface, self.ambient.heat, self.loss_conductance)
+
+        @self.expression
+        def heat_loss(b: Any, t: float) -> Any:
+            return b.ambient.heat_flow[t]
+
+    def _add_quadratic_friction(self, resistance: float) -> None:
+        self.resistance = self.parameter(resistance, units.Pa / KILOGRAMS_PER_SECOND**2)
+
+        @self.expression
+        def pressure_loss(b: Any, t: float) -> Any:
+            return b.resistance * b.mass_flow[t] * abs(b.mass_flow[t])
+
+    def _add_darcy_friction(
+        self, length: float, diameter: float, roughness: float, fluid: Fluid
+    ) -> None:
+        poiseuille = 128 * fluid.viscosity * length / (math.pi * fluid.density * diameter**4)
+        self.laminar_resistance = self.parameter(poiseuille, units.Pa / KILOGRAMS_PER_SECOND)
+        self.reynolds_per_flow = self.parameter(
+            4 / (math.pi * diameter * fluid.viscosity), KILOGRAMS_PER_SECOND**-1
+        )
+
+        @self.expression
+        def pressure_loss(b: Any, t: float) -> Any:
+            reynolds = b.reynolds_per_flow * b.mass_flow[t]
+            excess = friction_over_laminar(reynolds**2, roughness / diameter)
+            return b.laminar_resistance * b.mass_flow[t] * excess

@@ -1,0 +1,68 @@
+"""What a fluid port and a heat port carry, and how heat flows add up across Arcs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core import Constraint, Expression
+from pyomo.network import Port
+
+from thermohydraulic_mpc.errors import InputError
+
+
+@dataclass
+class FluidPort:
+    """A component's record of one of its fluid ports.
+
+    Ports with the same `path` carry the same liquid. `inner` is the port of a sub-block for which
+    this one stands.
+    """
+
+    port: Port
+    is_inlet: bool
+    path: str
+    inner: Port | None = None
+
+
+def forward_flow(mass_flow: Any) -> Any:
+    """The flow from inlet to outlet, or zero while it runs the other way."""
+    return (abs(mass_flow) + mass_flow) / 2
+
+
+def backward_flow(mass_flow: Any) -> Any:
+    """The flow from outlet to inlet, or zero while it runs the usual way."""
+    return (abs(mass_flow) - mass_flow) / 2
+
+
+def balance_heat_flows(port: Port, name: str, index_set: Any) -> None:
+    """The expansion rule of a heat port: the flows into all ports that meet add up to zero.
+
+    A port that holds a temperature takes any number of Arcs, and its heat flow becomes the sum of
+    the others'. This needs no variable for each Arc, and without Arcs it is adiabatic.
+    """
+    arcs = port.arcs(active=True)
+    others = [arc.ports[arc.ports[0] is port] for arc in arcs]
+    if holds_temperature(port):
+        for arc, other in zip(arcs, others, strict=True):
+            if holds_temperature(other):
+                raise InputError(
+                    f"Arc '{arc.name}' joins '{port.name}' and '{other.name}', which each hold a "
+                    "temperature of their own. Put a Conduction between them."
+                )
+        inflow: Expression = port.vars[name]
+        outflows = [other.vars[name] for other in others]
+        for t in index_set:
+            inflow[t].set_value(inflow[t].expr - sum(outflow[t] for outflow in outflows))
+    elif len(arcs) > 1:
+        raise InputError(
+            f"The heat port '{port.name}' has {len(arcs)} Arcs but takes one. "
+            "Give each path its own Conduction."
+        )
+    elif not holds_temperature(others[0]) and arcs[0].ports[0] is port:
+        first, second = port.vars[name], others[0].vars[name]
+        arcs[0].expanded_block.heat_balance = Constraint(
+            index_set, rule={t: first[t] + second[t] == 0 for t in index_set}
+        )
+
+
+def holds_temperature(port: Port) -> bool:
+    return any(port is node for node in getattr(port.parent_block(), "heat_nodes", ()))

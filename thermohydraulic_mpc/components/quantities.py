@@ -1,0 +1,45 @@
+"""The kinds of variable that components have, with their units, sizes and roles."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from pyomo.core.base.units_container import units
+
+if "EUR" not in units.pint_registry:
+    units.load_definitions_from_strings(["EUR = [euro]"])
+
+JOULES_PER_KELVIN = units.J / units.K
+WATTS_PER_KELVIN = units.W / units.K
+KILOGRAMS_PER_SECOND = units.kg / units.s
+SPECIFIC_HEAT = units.J / units.kg / units.K
+DENSITY = units.kg / units.m**3
+
+
+class Role(Enum):
+    """Which part of the decomposition a variable belongs to. Flows are hydraulic too."""
+
+    FLOW = "flow"
+    HYDRAULIC = "hydraulic"
+    THERMAL = "thermal"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`scale` is the size of a change that matters: one kelvin, not three hundred."""
+
+    units: Any
+    role: Role
+    start: float
+    scale: float
+    bounds: tuple[float | None, float | None] = (None, None)
+
+
+QUANTITIES = {
+    "temperature": Quantity(units.K, Role.THERMAL, 283.15, 1.0, (0.0, None)),
+    "temperature_difference": Quantity(units.K, Role.THERMAL, 1.0, 1.0),
+    "power": Quantity(units.W, Role.THERMAL, 1e3, 1e4),
+    "mass_flow": Quantity(KILOGRAMS_PER_SECOND, Role.FLOW, 1.0, 1.0),
+    "pressure": Quantity(units.Pa, Role.HYDRAULIC, 2e5, 1e4),
+    "pressure_difference": Quantity(units.Pa, Role.HYDRAULIC, 1e3, 1e4),
+}

@@ -1,0 +1,40 @@
+"""Where liquid enters an open system."""
+
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.quantities import KILOGRAMS_PER_SECOND, units
+from thermohydraulic_mpc.errors import InputError
+
+
+class Source(Component):
+    """Supplies the inputs `mass_flow`, in kg/s, and `temperature`, in K.
+
+    Port: `outlet`. Controls: none. With a `pressure` in Pa, that is the input instead of the
+    flow, as for a reservoir from which a pump draws.
+    """
+
+    is_boundary = True
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        mass_flow: Any = None,
+        temperature: Any = None,
+        pressure: Any = None,
+    ) -> None:
+        super().__init__(time=time)
+        self.sets_flow = pressure is None
+        if self.sets_flow:
+            self.mass_flow = self.input(mass_flow, KILOGRAMS_PER_SECOND)
+            self.pressure = self.variable("pressure")
+        elif mass_flow is None:
+            self.mass_flow = self.variable("mass_flow")
+            self.pressure = self.input(pressure, units.Pa)
+        else:
+            raise InputError("Source: both mass_flow and pressure are given. Leave one out.")
+        self.temperature = self.input(temperature, units.K)
+        self.add_outlet("outlet", self.mass_flow, self.pressure, self.temperature)

@@ -1,0 +1,55 @@
+"""A control volume of liquid."""
+
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import require_ordered, require_positive
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.quantities import DENSITY, SPECIFIC_HEAT, units
+
+
+class WaterVolume(Component):
+    """A well-mixed volume without pressure loss, for flow in either direction or none.
+
+    Ports: `inlet`, `outlet`, `heat`. Controls: none.
+
+    Args:
+        volume: m³.
+        min_temperature, max_temperature: limits in K, which a controller keeps.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        volume: Any,
+        fluid: Fluid = WATER,
+        min_temperature: Any = None,
+        max_temperature: Any = None,
+    ) -> None:
+        super().__init__(time=time)
+        require_positive(self, volume=volume)
+        require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
+        self.volume = self.parameter(volume, units.m**3)
+        self.density = self.parameter(fluid.density, DENSITY)
+        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
+        self.temperature = self.variable("temperature")
+        self.temperature_rate = self.rate(self.temperature)
+        self.mass_flow = self.variable("mass_flow")
+        self.pressure = self.variable("pressure")
+        self.add_inlet("inlet", self.mass_flow, self.pressure, self.temperature)
+        self.add_outlet("outlet", self.mass_flow, self.pressure, self.temperature)
+        self.add_heat_node(self.temperature)
+        self.limit(self.temperature, min_temperature, max_temperature)
+
+        @self.equation
+        def energy_balance(b: Any, t: float) -> Any:
+            """Upwind: what enters by either port replaces as much of the content."""
+            flow, own = b.mass_flow[t], b.temperature[t]
+            carried = forward_flow(flow) * (b.inlet_temperature[t] - own)
+            carried += backward_flow(flow) * (b.outlet_reverse_temperature[t] - own)
+            stored = b.density * b.volume * b.specific_heat * b.temperature_rate[t]
+            return stored == b.specific_heat * carried + b.heat_flow[t]

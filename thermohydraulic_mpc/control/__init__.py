@@ -1,0 +1,1 @@
+"""Controller, plant and the loop that joins them."""

@@ -1,0 +1,59 @@
+"""What a model pays."""
+
+from itertools import pairwise
+from typing import Any
+
+from pyomo.core import quicksum
+from pyomo.core.base.block import BlockData
+
+from thermohydraulic_mpc.components.circuits import parts
+from thermohydraulic_mpc.components.discretization import is_discretized, time_set
+from thermohydraulic_mpc.components.meter import Meter
+from thermohydraulic_mpc.components.quantities import units
+from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.solvers.translation import active_objectives, as_cost
+
+
+def cost_rates(model: BlockData) -> list[Any]:
+    return [rate for part in parts(model) if (rate := part.component("cost_rate")) is not None]
+
+
+def meters(model: BlockData) -> list[Meter]:
+    return [part for part in parts(model) if isinstance(part, Meter)]
+
+
+def total_cost(model: BlockData) -> Any:
+    """The Pyomo expression, in EUR, for every `cost_rate` in a discretised block over its time.
+
+    Each step counts with the rate at its end, like the controls and inputs that act in it.
+    """
+    time = time_set(model)
+    if not is_discretized(time):
+        raise InputError("total_cost would miss the new time points. Call discretize first.")
+    rates = cost_rates(model)
+    return quicksum(
+        (end - start) * units.s * rate[end] for start, end in pairwise(time) for rate in rates
+    )
+
+
+def objective(model: BlockData) -> Any:
+    """The model's own active Objective if it has one, and otherwise its total cost."""
+    own = active_objectives(model)
+    if len(own) > 1:
+        raise InputError(
+            f"{some_of(o.name for o in own)} are all active objectives. Deactivate all but one."
+        )
+    if own:
+        return as_cost(own[0])
+    metered = {id(load) for meter in meters(model) for load in (meter, *meter.loads)}
+    unmetered = [
+        part.name
+        for part in parts(model)
+        if part.component("electric_power") is not None and id(part) not in metered
+    ]
+    if unmetered:
+        raise InputError(
+            f"Nothing pays for the electricity of {some_of(unmetered)}. List each in the loads "
+            "of a Meter, or give the model an Objective."
+        )
+    return total_cost(model)

@@ -1,0 +1,57 @@
+"""The two decomposition methods: which subproblem route and which master step they use."""
+
+from threadpoolctl import ThreadpoolController
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.control.settings import Settings
+from thermohydraulic_mpc.decomposition.driver import Outcome, Search
+from thermohydraulic_mpc.decomposition.evaluation import Subproblems
+from thermohydraulic_mpc.decomposition.general import GeneralSubproblems
+from thermohydraulic_mpc.decomposition.problem import Problem
+from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
+from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
+from thermohydraulic_mpc.decomposition.subgradient import subgradient_master
+from thermohydraulic_mpc.decomposition.trust_region import TrustRegionMaster
+
+MOST_SUBGRADIENT_STEPS = 50
+MOST_TRUST_REGION_STEPS = 100
+MOST_RESTARTS = 20
+# Restarts times variables: a few seconds of search, whatever the size of the model.
+RESTART_EFFORT = 45_000
+
+
+class Decomposed:
+    def __init__(self, problem: Problem, settings: Settings, solver: str, start: Vector) -> None:
+        self._problem, self._settings = problem, settings
+        self.space = ReducedSpace(problem, start)
+        self._thread_pools = ThreadpoolController()
+        self.subproblems: Subproblems
+        linear = problem.program.functions.is_linear(~problem.is_hydraulic)
+        if settings.method == "decomposition" and linear:
+            self.subproblems = StructuredSubproblems(self.space)
+        else:
+            self.subproblems = GeneralSubproblems(self.space, solver)
+
+    def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
+        settings = self._settings
+        self.space.refresh()
+        self.subproblems.refresh()
+        penalty = settings.violation_penalty * self._problem.cost_size(start)
+
+        def master(search: Search) -> tuple[bool, str]:
+            if settings.method == "subgradient":
+                most = settings.max_iterations or MOST_SUBGRADIENT_STEPS
+                return subgradient_master(search, start, settings.tolerance, most)
+            most = settings.max_iterations or MOST_TRUST_REGION_STEPS
+            restarts = 0 if warm else self._restarts()
+            return TrustRegionMaster(search, settings.tolerance, most).run(start, restarts)
+
+        # NumPy and SciPy each bring a pool of threads, and on matrices of this size the two
+        # only get in each other's way: several times slower than one thread.
+        with self._thread_pools.limit(limits=1, user_api="blas"):
+            return Search(self.space, self.subproblems, penalty, deadline).run(master)
+
+    def _restarts(self) -> int:
+        if self._settings.restarts is not None:
+            return self._settings.restarts
+        return min(MOST_RESTARTS, RESTART_EFFORT // max(self._problem.program.size, 1))

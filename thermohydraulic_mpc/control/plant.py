@@ -1,0 +1,161 @@
+"""A model that stands in for the real system."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.core import value
+from pyomo.core.base.block import BlockData
+from pyomo.network import Arc
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.bdf import derivative_weights
+from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
+from thermohydraulic_mpc.components.arguments import require_count, require_positive
+from thermohydraulic_mpc.components.circuits import parts
+from thermohydraulic_mpc.components.discretization import discretize, time_set
+from thermohydraulic_mpc.control.costs import cost_rates, meters
+from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Violation
+from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.control.stepping import ImplicitStep
+from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.indexing import collector_paused, components
+
+
+def expanded(model: BlockData) -> BlockData:
+    """The model with its Arcs as equations: itself if they are, and otherwise a copy."""
+    if any(arc.active for arc in components(model, Arc)):
+        root = model.model()
+        model = root.clone() if model is root else root.clone().find_component(model)
+    elif "scheme" not in time_set(model).get_discretization_info():
+        return model
+    discretize(model, len(time_set(model)) - 1, order=1)
+    return model
+
+
+class Plant:
+    """Advances a model one step at a time, from rest. The model itself is not changed.
+
+    Args:
+        step: seconds.
+        initial_temperature: one number for all states, or each by name.
+        substeps: the number of equal parts in which a step is integrated.
+        order: that of the backward differentiation formula.
+
+    Attributes:
+        time: seconds since the start.
+        cost, energy: what the last step cost in EUR, and the electricity that it took in J.
+        violations: the limits broken in the last step, each at its worst, the largest first.
+    """
+
+    def __init__(
+        self,
+        model: BlockData,
+        step: float,
+        initial_temperature: float | Mapping[str, float] | pd.Series,
+        *,
+        substeps: int = 1,
+        order: int = 2,
+    ) -> None:
+        require_positive(self, step=step)
+        require_count(self, substeps=substeps, order=order)
+        if order > HIGHEST_ORDER:
+            raise InputError(f"Plant: order is {order}. Give at most {HIGHEST_ORDER}.")
+        self.step_length, self._substeps = float(step), substeps
+        with collector_paused():
+            self.signals = signals = Signals(expanded(model))
+            self._equations = ImplicitStep(signals, self._outputs())
+        self._weights = np.array(derivative_weights(range(-order, 1), 0)) * substeps / step
+        state = signals.state_vector(initial_temperature, "initial temperature")
+        self._past = np.tile(state, (order, 1))
+        self._x = self._equations.program.start()
+        self._x[self._equations.state_columns] = state
+        self._names = pd.Index(list(signals.reported))
+        self._position = {name: i for i, name in enumerate(self._equations.given)}
+        self._given = np.array([self._preset(name) for name in self._position], float)
+        self.measurement = pd.Series(state, index=list(signals.states))
+        self.time = self.cost = self.energy = 0.0
+        self.violations: list[Violation] = []
+
+    def _outputs(self) -> list[Any]:
+        """What is reported, then each limit's excess, then the cost rate and the power."""
+        model, point = self.signals.model, self.signals.time.last()
+        self._limited, excess = [], []
+        for limit in (c[point] for part in parts(model) for c in part.limits if c[point].active):
+            lower, body, upper = limit.to_bounded_expression()
+            for bound, sign in ((lower, 1), (upper, -1)):
+                if bound is not None:
+                    self._limited.append(body.parent_component())
+                    excess.append(sign * (bound - body))
+        return [
+            *(signal.at(point) for signal in self.signals.reported.values()),
+            *excess,
+            sum(rate[point] for rate in cost_rates(model)),
+            sum(meter.electric_power[point] for meter in meters(model)),
+        ]
+
+    def _preset(self, name: str) -> Any:
+        """The value that the model itself gives an input, or a control that it fixes."""
+        item = self._equations.given[name].at(self._equations.point)
+        return value(item, exception=False) if item.is_fixed() else None
+
+    def step(
+        self,
+        controls: Mapping[str, float] | pd.Series,
+        inputs: Mapping[str, float] | pd.Series | None = None,
+    ) -> pd.Series:
+        """Apply the controls and inputs for one step, and return all quantities at its end.
+
+        What is left out keeps its last value. The result is also the attribute `measurement`.
+        """
+        given = self._given.copy()
+        for values in (controls, {} if inputs is None else inputs):
+            for name, number in values.items():
+                given[self.position(name)] = number
+        self.measurement = pd.Series(self.advance(given), index=self._names)
+        return self.measurement
+
+    def position(self, name: str) -> int:
+        """Where a control or input stands in the argument of `advance`."""
+        return int(look_up(name, self._position, "a control or input"))
+
+    def advance(self, given: Vector) -> Vector:
+        self._require_values(given)
+        equations, length = self._equations, self.step_length / self._substeps
+        x, past, outputs = self._x, self._past, []
+        for _ in range(self._substeps):
+            x = equations.solve(x, given, self._weights[-1], self._weights[:-1] @ past)
+            past = np.vstack([past[1:], x[equations.state_columns]])
+            outputs.append(equations.program.outputs(x))
+        table = np.array(outputs)
+        self.cost, self.energy = (length * table[:, -2:].sum(axis=0)).tolist()
+        self.violations = self._violations(table[:, len(self._names) : -2], length)
+        self._x, self._past, self._given = x, past, given
+        self.time += self.step_length
+        return table[-1, : len(self._names)]
+
+    def snapshot(self, given: Vector) -> Vector:
+        """All quantities at the present states, found by a step too short to change them."""
+        self._require_values(given)
+        gain, state = 1e9 / self.step_length, self._past[-1]
+        x = self._equations.solve(self._x, given, gain, -gain * state)
+        x[self._equations.state_columns] = state
+        return self._equations.program.outputs(x)[: len(self._names)]
+
+    def _require_values(self, given: Vector) -> None:
+        lacking = self._equations.needed & ~np.isfinite(given)
+        if lacking.any():
+            missing = (name for name, position in self._position.items() if lacking[position])
+            raise InputError(f"{some_of(missing)}: no finite value at {self.time:g} s. Give one.")
+
+    def _violations(self, excess: Vector, length: float) -> list[Violation]:
+        found = [
+            Violation(
+                self._limited[i].getname(fully_qualified=True, relative_to=self.signals.model),
+                self.time + length * (1 + int(excess[:, i].argmax())),
+                float(excess[:, i].max()),
+            )
+            for i in np.flatnonzero(excess.max(axis=0) > REPORTED_VIOLATION)
+        ]
+        return sorted(found, key=lambda violation: -violation.amount)

@@ -1,0 +1,59 @@
+"""How a plan is computed."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from thermohydraulic_mpc.components.arguments import require_count, require_positive
+from thermohydraulic_mpc.errors import InputError, suggestion
+
+METHODS = ("decomposition", "subgradient", "monolithic")
+LIMITS = ("soft", "hard")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keyword arguments of `Controller` and `solve`.
+
+    Attributes:
+        method: "decomposition", "subgradient" (the paper's) or "monolithic" (Ipopt on the whole).
+        solver: for nonlinear problems: "auto", "embedded", or the name of a Pyomo solver.
+        limits: "soft" accepts the least violation where the limits cannot be kept; "hard" does not.
+        time_limit: seconds for one plan, after which the best one so far is taken.
+        tolerance: the relative change in cost at which a decomposition stops.
+        max_iterations: the most master steps in one descent, or Ipopt iterations for "monolithic".
+        restarts: how often "decomposition" shakes a first plan in search of a better local optimum.
+            By default the larger the model, the fewer.
+        violation_penalty: what one kelvin in one volume for one step weighs, in typical step costs.
+    """
+
+    method: str = "decomposition"
+    solver: str = "auto"
+    limits: str = "soft"
+    time_limit: float | None = None
+    tolerance: float = 1e-4
+    max_iterations: int | None = None
+    restarts: int | None = None
+    violation_penalty: float = 1e4
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", METHODS), ("limits", LIMITS)):
+            given = getattr(self, name)
+            if given not in choices:
+                raise InputError(f"{name}: '{given}' is unknown. {suggestion(str(given), choices)}")
+        require_positive(
+            self,
+            time_limit=self.time_limit,
+            tolerance=self.tolerance,
+            violation_penalty=self.violation_penalty,
+        )
+        if self.max_iterations is not None:
+            require_count(self, max_iterations=self.max_iterations)
+        if self.restarts:
+            require_count(self, restarts=self.restarts)
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":
+        known = [field.name for field in fields(cls)]
+        for name in keywords.keys() - known:
+            raise InputError(f"'{name}' is not a setting. {suggestion(name, known)}")
+        return cls(**keywords)

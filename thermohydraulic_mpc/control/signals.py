@@ -1,0 +1,108 @@
+"""The quantities of a model that vary in time, under the names that users give them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from pyomo.core import Expression, Param, Var
+from pyomo.core.base.block import BlockData
+from pyomo.dae import DerivativeVar
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.bdf import history_of
+from thermohydraulic_mpc.components.circuits import parts
+from thermohydraulic_mpc.components.discretization import time_set
+from thermohydraulic_mpc.components.pipe import Pipe
+from thermohydraulic_mpc.errors import InputError, some_of, suggestion
+from thermohydraulic_mpc.indexing import (
+    blocks,
+    components,
+    derivatives,
+    join_index,
+    own_components,
+    split_index,
+    time_position,
+)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A Var, Param or Expression along time, with its other indices held."""
+
+    component: Any
+    rest: tuple[Any, ...]
+    position: int
+
+    def at(self, point: float, component: Any = None) -> Any:
+        """The item at this time, of the signal's own component or one that is indexed alike."""
+        chosen = self.component if component is None else component
+        return chosen[join_index(point, self.rest, self.position)]
+
+
+class Signals:
+    """Names are relative to the block given, as in `pump_1.mass_flow`."""
+
+    def __init__(self, model: BlockData) -> None:
+        self.model, self.time = model, time_set(model)
+        self.rates = {id(d.get_state_var()): d for d in derivatives(model, self.time)}
+        self.states = self._named(rate.get_state_var() for rate in self.rates.values())
+        self.controls = self._named(control for part in parts(model) for control in part.controls)
+        histories = {id(history_of(state.component)) for state in self.states.values()}
+        self.inputs = self._named(
+            p for p in components(model, Param) if p.mutable and id(p) not in histories
+        )
+
+    def _named(self, containers: Iterable[Any]) -> dict[str, Signal]:
+        signals = {}
+        for container in containers:
+            position = time_position(container, self.time)
+            if position is None or container.is_reference():
+                continue
+            name = container.getname(fully_qualified=True, relative_to=self.model)
+            if container.dim() == 1:
+                signals[name] = Signal(container, (), 0)
+                continue
+            for rest in dict.fromkeys(split_index(i, position)[1] for i in container.index_set()):
+                signals[f"{name}[{','.join(map(str, rest))}]"] = Signal(container, rest, position)
+        return signals
+
+    @cached_property
+    def reported(self) -> dict[str, Signal]:
+        """Inputs, controls, states, and every other Var and Expression outside a pipe's cells."""
+        others = [
+            container
+            for block in blocks(self.model)
+            if not isinstance(block.parent_block(), Pipe)
+            for ctype in (Var, Expression)
+            for container in own_components(block, ctype)
+            if not isinstance(container, DerivativeVar)
+            and "reverse_" not in container.local_name
+            and len(container) == len(container.index_set())
+        ]
+        return {**self.inputs, **self.controls, **self.states, **self._named(others)}
+
+    def state_vector(self, given: float | Mapping[str, float] | Any, what: str) -> Vector:
+        """The states in order, from one number for all or from values by name."""
+        if isinstance(given, Real):
+            values = np.full(len(self.states), float(given))
+        else:
+            by_name = given.to_dict() if hasattr(given, "to_dict") else given
+            if missing := [name for name in self.states if name not in by_name]:
+                raise InputError(
+                    f"The {what} lacks {some_of(missing)}. Give every state by name, or one "
+                    "number for all."
+                )
+            values = np.array([by_name[name] for name in self.states], float)
+        if not np.isfinite(values).all():
+            wrong = (name for name, n in zip(self.states, values, strict=True) if not np.isfinite(n))
+            raise InputError(f"The {what} is not finite for {some_of(wrong)}. Give numbers.")
+        return values
+
+
+def look_up(name: str, known: Mapping[str, Any], kind: str) -> Any:
+    if name not in known:
+        raise InputError(f"'{name}' is not {kind} of the model. {suggestion(str(name), known)}")
+    return known[name]

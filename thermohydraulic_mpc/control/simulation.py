@@ -1,0 +1,98 @@
+"""Simulation with given controls."""
+
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.core import value
+from pyomo.core.base.block import BlockData
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.control.plant import Plant
+from thermohydraulic_mpc.control.signals import Signal
+from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.series.averaging import step_means
+
+# A few rows are a schedule, whose last value is meant to hold. More are a record, which can end.
+LONGEST_SCHEDULE = 10
+
+
+def simulate(
+    model: BlockData,
+    *,
+    step: float,
+    initial_temperature: float | Mapping[str, float] | pd.Series,
+    inputs: Mapping[str, Any] | pd.DataFrame | None = None,
+    order: int = 2,
+) -> pd.DataFrame:
+    """March a model through its time set, from rest. The model itself is not changed.
+
+    Args:
+        step: seconds. It must divide the span of the time set.
+        initial_temperature: one number for all states, or each by name.
+        inputs: controls and inputs by name, each a number or a Series indexed by seconds. A row
+            holds until the next, the last until the end, and a step takes the mean over its time.
+        order: that of the backward differentiation formula.
+
+    Returns:
+        The model's quantities by name, indexed by seconds, with the start in the first row.
+    """
+    plant = Plant(model, step, initial_temperature, order=order)
+    signals = plant.signals
+    first, last = signals.time.first(), signals.time.last()
+    steps = round((last - first) / step)
+    if not steps or not np.isclose(steps * step, last - first, rtol=1e-9, atol=0):
+        raise InputError(
+            f"step is {step} s, which does not divide the time set from {first} to {last}. "
+            "Change one of them."
+        )
+    edges = first + step * np.arange(steps + 1.0)
+    named = {**signals.inputs, **signals.controls}
+    table = np.full((steps, len(named)), np.nan)
+    for name, signal in named.items():
+        table[:, plant.position(name)] = _from_model(signal, list(signals.time), edges)
+    for name, given in ({} if inputs is None else inputs).items():
+        table[:, plant.position(name)] = _from_user(name, given, edges)
+    rows = np.empty((steps + 1, len(signals.reported)))
+    rows[0] = plant.snapshot(table[0])
+    for number, given in enumerate(table, 1):
+        rows[number] = plant.advance(given)
+    return pd.DataFrame(rows, pd.Index(edges, name="time"), list(signals.reported), copy=False)
+
+
+def _from_model(signal: Signal, points: list[float], edges: Vector) -> Vector:
+    """As in the discretised model, a point's value acts in the interval that it ends."""
+    items = [signal.at(point) for point in points[1:]]
+    values = [value(item, exception=False) if item.is_fixed() else None for item in items]
+    return step_means(np.array(points[:-1], float), np.array(values, float), edges)
+
+
+def _from_user(name: str, given: Any, edges: Vector) -> Vector | float:
+    if isinstance(given, Real):
+        return float(given)
+    if not isinstance(given, pd.Series) or not len(given) or given.index.dtype.kind not in "iuf":
+        raise InputError(f"inputs['{name}']: give a number, or a pandas Series indexed by seconds.")
+    given = given.sort_index(kind="stable")
+    times = given.index.to_numpy(float)
+    if times[0] > edges[0]:
+        raise InputError(
+            f"inputs['{name}'] starts at {times[0]:g} s. Give a value from {edges[0]:g} s on."
+        )
+    means = step_means(times, given.to_numpy(float), edges)
+    for position in np.flatnonzero(~np.isfinite(means)):
+        raise InputError(
+            f"inputs['{name}'] is not finite in the step from {edges[position]:g} s. "
+            "Fill the gap, for instance with Series.interpolate()."
+        )
+    if len(times) > LONGEST_SCHEDULE and edges[-1] - times[-1] > max(
+        np.diff(times).max(), 0.05 * (edges[-1] - edges[0])
+    ):
+        warnings.warn(
+            f"inputs['{name}'] ends at {times[-1]:g} s, and its last value is held until "
+            f"{edges[-1]:g} s. Extend the series, or shorten the time set.",
+            stacklevel=3,
+        )
+    return means

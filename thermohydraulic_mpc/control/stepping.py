@@ -1,0 +1,167 @@
+"""One implicit time step of a model, solved by Newton's method."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Param
+from pyomo.core.expr import identify_variables
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.control.signals import Signal, Signals
+from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage
+from thermohydraulic_mpc.errors import InputError, SolveError, some_of
+from thermohydraulic_mpc.indexing import components, items_at, time_of
+
+MOST_ITERATIONS = 60
+TOLERANCE = 1e-10
+# Old factors are used for as long as each iteration shrinks the step this much.
+CONTRACTION = 0.05
+
+
+class ImplicitStep:
+    """The model's equations at one time point, with `rate = gain * state + offset` for each state.
+
+    Every backward formula has this form, so one translation serves all orders and step lengths.
+    The model must have its Arcs expanded, and is only read. `outputs` must use every input and
+    control.
+    """
+
+    def __init__(self, signals: Signals, outputs: Sequence[Any]) -> None:
+        self._signals = signals
+        self.point = point = signals.time.last()
+        states = list(signals.states.values())
+        self._formula = formula = ConcreteModel()
+        formula.gain = Param(mutable=True, initialize=1.0)
+        formula.offset = Param(range(len(states)), mutable=True, initialize=0.0)
+        formula.rates = Constraint(
+            range(len(states)),
+            rule={
+                i: state.at(point, signals.rates[id(state.component)])
+                == formula.gain * state.at(point) + formula.offset[i]
+                for i, state in enumerate(states)
+            },
+        )
+        self.given = {**signals.inputs, **signals.controls}
+        self.program = program = Program(
+            [*self._equations(), *formula.rates.values()],
+            frozen=[control.at(point) for control in signals.controls.values()],
+            keep=[state.at(point) for state in states],
+            outputs=outputs,
+        )
+        self._refuse_other_times()
+        self._gain = program.symbol(formula.gain)
+        self._offsets = np.array([program.symbol(p) for p in formula.offset.values()], np.intp)
+        symbols = [program.symbol(signal.at(point)) for signal in self.given.values()]
+        self._symbols = np.array(symbols, np.intp)
+        #: Which of `given` the equations need. A price, for one, is needed only for outputs.
+        self.needed = np.isin(self._symbols, list(program.functions.parameters))
+        self._data = program.read_data(skip=set(symbols))
+        self.state_columns = self._state_columns(states)
+        self._stage = self._square_system()
+        self._factored = False
+
+    def _state_columns(self, states: list[Signal]) -> Indices:
+        for name, state in zip(self._signals.states, states, strict=True):
+            if self.program.column(state.at(self.point)) is None:
+                raise InputError(f"The state '{name}' is fixed at the last time point. Unfix it.")
+        return self.program.columns(state.at(self.point) for state in states)
+
+    def _equations(self) -> list[Any]:
+        """Inequalities, and equations among controls alone, bind a controller but not the plant."""
+        signals, time = self._signals, self._signals.time
+        differences = {
+            id(rate.parent_block().component(f"{rate.local_name}_disc_eq"))
+            for rate in signals.rates.values()
+        }
+        controls = {id(control.component) for control in signals.controls.values()}
+        return [
+            row
+            for container in components(signals.model, Constraint)
+            if id(container) not in differences and len(container) >= len(time) - 1
+            for row in items_at(container, time, self.point)
+            if row.active
+            and row.equality
+            and not all(id(v.parent_component()) in controls for v in identify_variables(row.expr))
+        ]
+
+    def _refuse_other_times(self) -> None:
+        time = self._signals.time
+        for item in self.program.table.items:
+            if item is not None and time_of(item, time) not in (None, self.point):
+                raise InputError(
+                    f"An equation at time {self.point} uses '{item.name}', from another time. A "
+                    "plant steps one point at a time: write the link with a DerivativeVar."
+                )
+
+    def _square_system(self) -> Stage:
+        program = self.program
+        rows, columns = program.functions.pattern
+        graph = sparse.csr_matrix(
+            (np.ones(len(rows)), (rows, columns)), (program.functions.count, program.size)
+        )
+        row_of = maximum_bipartite_matching(graph, perm_type="row").astype(np.intp)
+        if len(free := np.flatnonzero(row_of < 0)):
+            raise InputError(
+                f"No equation determines {some_of(program.members[j][0].name for j in free)}. "
+                "Add one, or declare the variable that is to be chosen with control=True."
+            )
+        if len(surplus := np.setdiff1d(np.flatnonzero(program.live), row_of)):
+            raise InputError(
+                f"{some_of(program.constraints[row].name for row in surplus)}: with the controls "
+                "given, there are more equations than unknowns. Remove one, or unfix a variable."
+            )
+        return Stage(program.functions, np.arange(len(rows)), row_of, np.arange(program.size))
+
+    def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
+        """`given` holds the values of the attribute of that name."""
+        data = self._data
+        data[self._symbols], data[self._offsets] = given, offsets
+        if self._gain is not None:
+            data[self._gain] = gain
+        self.program.set_data(data)
+        try:
+            return self._newton(guess.copy())
+        except SingularSystem:
+            self._factored = False
+            raise SolveError(
+                "The model's equations have no unique solution with these controls and inputs. "
+                "If the flow stops, give each Junction a volume."
+            ) from None
+
+    def _newton(self, x: Vector) -> Vector:
+        functions, stage = self.program.functions, self._stage
+        scale = self.program.scale[stage.unknowns]
+
+        def correction() -> tuple[Vector, float]:
+            step = stage.solve(functions(x)[stage.rows])
+            return step, float(np.abs(step / scale).max(initial=0.0))
+
+        step, size = correction() if self._factored else (x, np.nan)
+        fresh = False
+        for _ in range(MOST_ITERATIONS):
+            if size < TOLERANCE:
+                x[stage.unknowns] -= step
+                return x
+            if not np.isnan(size):
+                # The test is on Newton's next step, which no scaling of the equations affects.
+                origin = x[stage.unknowns]
+                for length in 0.5 ** np.arange(12 if fresh else 1):
+                    x[stage.unknowns] = origin - length * step
+                    next_step, next_size = correction()
+                    if next_size < size:
+                        break
+                if next_size < CONTRACTION * size:
+                    step, size, fresh = next_step, next_size, False
+                    continue
+                if fresh and size < 1e3 * TOLERANCE:
+                    return x
+                if not (fresh or next_size < size):
+                    x[stage.unknowns] = origin
+            stage.factorise(functions.jacobian_entries(x))
+            self._factored = fresh = True
+            step, size = correction()
+        raise SingularSystem

@@ -1,0 +1,81 @@
+"""The loop that all master steps share: solve the subproblems, keep the best, keep a log."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.decomposition.evaluation import Evaluation, Subproblems
+from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
+
+
+@dataclass
+class Iteration:
+    """One solve of the subproblems. `cost` is NaN where they had no solution."""
+
+    cost: float
+    violation: float
+    step: float
+    seconds: float
+    flows: Vector
+
+
+@dataclass
+class Outcome:
+    """What a method found. `x` is None if it found nothing that could be applied."""
+
+    x: Vector | None
+    converged: bool
+    message: str
+    route: str
+    iterations: list[Iteration] = field(default_factory=list)
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+class Search:
+    """One run of the decomposition, as its master step sees it."""
+
+    def __init__(
+        self, space: ReducedSpace, subproblems: Subproblems, penalty: float, deadline: float
+    ) -> None:
+        self.space, self.subproblems, self.penalty = space, subproblems, penalty
+        self.best: Evaluation | None = None
+        self._log: list[Iteration] = []
+        self._started, self._deadline = time.perf_counter(), deadline
+
+    def evaluate(self, x: Vector, step: float = 0.0, soft: bool = True) -> Evaluation | None:
+        """Solve the subproblems at the primal variables in `x`, which are first put in bounds."""
+        if self._log and time.perf_counter() > self._deadline:
+            raise _OutOfTime
+        program, primal = self.space.program, self.subproblems.primal
+        x = x.copy()
+        x[primal] = np.clip(x[primal], program.lower[primal], program.upper[primal])
+        found = self.subproblems.solve(x, self.penalty if soft else None)
+        cost, violation = (found.cost, found.violation) if found else (np.nan, np.nan)
+        seconds = time.perf_counter() - self._started
+        self._log.append(Iteration(cost, violation, step, seconds, x[primal]))
+        if found and found.admissible and (not self.best or self._is_better(found, self.best)):
+            self.best = found
+        return found
+
+    def _is_better(self, one: Evaluation, other: Evaluation) -> bool:
+        return (one.violation > 0, one.merit(self.penalty)) < (
+            other.violation > 0,
+            other.merit(self.penalty),
+        )
+
+    def run(self, master: Callable[["Search"], tuple[bool, str]]) -> Outcome:
+        """`master` returns whether it met its stopping test, and why it stopped."""
+        try:
+            converged, message = master(self)
+        except _OutOfTime:
+            converged, message = False, "the time limit was reached"
+        if self.best is None:
+            converged, message = False, f"no plan kept the bounds and constraints; {message}"
+        x = self.best.x if self.best else None
+        return Outcome(x, converged, message, self.subproblems.route, self._log)

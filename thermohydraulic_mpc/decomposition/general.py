@@ -1,0 +1,100 @@
+"""The subproblems as Pyomo models, for any system. The duals come from the solvers' suffixes."""
+
+from typing import Any
+
+import numpy as np
+
+from thermohydraulic_mpc.algebra.functions import Mask, Vector
+from thermohydraulic_mpc.algebra.symbols import Polynomial
+from thermohydraulic_mpc.decomposition.evaluation import Evaluation
+from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
+from thermohydraulic_mpc.solvers.choice import HIGHS, is_ipopt
+from thermohydraulic_mpc.solvers.flat_model import FlatModel
+
+# Ipopt relaxes bounds by default, which at 300 K is more than a limit's tolerance.
+IPOPT_OPTIONS = {"bound_relax_factor": 0.0, "tol": 1e-9}
+
+
+class Part:
+    """The hydraulic or the thermal problem: HiGHS solves it if it is linear, else `solver`."""
+
+    def __init__(
+        self, space: ReducedSpace, free: Mask, rows: Mask, cost: Polynomial, solver: str
+    ) -> None:
+        self._space, self._free = space, free
+        program = space.program
+        in_rows, columns = program.functions.pattern
+        # A row that the fixed flows leave constant would make the NL writer raise.
+        has_free = np.bincount(in_rows[free[columns]], minlength=len(rows) + 1)[:-1] > 0
+        self.rows = np.flatnonzero(rows & has_free)
+        self.cost = program.compile([cost])
+        linear = program.functions.is_linear(free, np.append(rows, False))
+        self.solver = HIGHS if linear and self.cost.is_linear(free) else solver
+        self._models: dict[bool, FlatModel] = {}
+        self._duals = np.zeros(len(rows))
+
+    def solve(self, x: Vector, penalty: float | None, cost_size: float) -> Vector | None:
+        if not self._free.any():
+            return x
+        soft = penalty is not None
+        if soft not in self._models:
+            self._models[soft] = FlatModel(
+                self._space.program,
+                self.solver,
+                cost=self.cost,
+                rows=self.rows,
+                free=self._free,
+                row_sizes=self._space.row_sizes,
+                soft=soft,
+            )
+        options: dict[str, Any] = IPOPT_OPTIONS if is_ipopt(self.solver) else {}
+        solution = self._models[soft].solve(x, options, cost_size=cost_size, penalty=penalty or 0)
+        self._duals = solution.duals
+        return solution.x if solution.solved else None
+
+    def lagrangian_gradient(self, x: Vector) -> Vector:
+        rows = np.append(self._duals, 0.0) @ self._space.program.functions.jacobian(x)
+        return np.asarray(self.cost.jacobian(x).toarray()[0] - rows)
+
+
+class GeneralSubproblems:
+    """Fixes the independent flows, and solves the hydraulic and then the thermal problem."""
+
+    def __init__(self, space: ReducedSpace, solver: str) -> None:
+        self._space = space
+        problem, program = space.problem, space.program
+        self.primal = space.independent[problem.is_flow[space.independent]]
+        hydraulic_cost: Polynomial = {}
+        thermal_cost: Polynomial = {}
+        for monomial, coefficient in program.objective.items():
+            columns = [program.column_of[s] for s in program.table.variables_in(monomial)]
+            part = hydraulic_cost if problem.is_hydraulic[columns].all() else thermal_cost
+            part[monomial] = coefficient
+        free = problem.is_hydraulic.copy()
+        free[self.primal] = False
+        rows = problem.is_hydraulic_row
+        self._hydraulic = Part(space, free, rows, hydraulic_cost, solver)
+        self._thermal = Part(space, ~problem.is_hydraulic, ~rows, thermal_cost, solver)
+        self.route = f"general: hydraulic by {self._hydraulic.solver}, thermal by {self._thermal.solver}"
+        self._x, self._cost_size = np.zeros(0), 0.0
+
+    def refresh(self) -> None:
+        self._cost_size = 0.0
+
+    def solve(self, x: Vector, penalty: float | None) -> Evaluation | None:
+        self._cost_size = self._cost_size or self._space.problem.cost_size(x)
+        for part in (self._hydraulic, self._thermal):
+            found = part.solve(x, penalty, self._cost_size)
+            if found is None:
+                return None
+            x = found
+        self._x = x
+        return self._space.evaluation(x)
+
+    def gradient(self) -> Vector:
+        """The thermal problem sees the dependent flows too, which follow the primal ones."""
+        x, functions = self._x, self._space.program.functions
+        thermal = self._thermal.lagrangian_gradient(x)
+        self._space.hydraulic.factorise(functions.jacobian_entries(x))
+        self._space.hydraulic.backward(thermal, np.zeros(functions.count))
+        return (thermal + self._hydraulic.lagrangian_gradient(x))[self.primal]

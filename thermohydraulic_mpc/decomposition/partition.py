@@ -1,0 +1,98 @@
+"""Which variables are free to choose, and which equations determine the rest."""
+
+import numpy as np
+from pyomo.network import Arc
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from thermohydraulic_mpc.algebra.functions import Indices, Mask
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.decomposition.problem import Problem
+from thermohydraulic_mpc.indexing import components
+
+
+class Partition:
+    """Pairs each of the components' equations with a variable of the same step that it determines.
+
+    Controls are never paired. Neither are the user's own constraints and variables, about which
+    nothing is known: they stay in the optimisation as `free_rows` and as independent variables.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        program = problem.program
+        rows, columns = program.functions.pattern
+        in_rows = rows < len(program.constraints)
+        rows, columns = rows[in_rows], columns[in_rows]
+        row_stage = np.full(len(program.constraints), -1)
+        np.maximum.at(row_stage, rows, problem.stage[columns])
+
+        #: Controls that are determined after all, and the variables chosen in their place.
+        self.lifts: list[int] = []
+        self.powers: list[int] = []
+        chosen = problem.is_control.copy()
+        self._prefer_power(chosen)
+        edges = (
+            (self._is_physics() & program.equality)[rows]
+            & ~chosen[columns]
+            & (problem.stage[columns] == row_stage[rows])
+            & (problem.stage[columns] >= 0)
+            & (problem.is_hydraulic[columns] == problem.is_hydraulic_row[rows])
+        )
+        graph = sparse.csr_matrix(
+            (np.ones(edges.sum()), (rows[edges], columns[edges])), (len(row_stage), program.size)
+        )
+        #: For each column the row that determines it, or -1.
+        self.row_of: Indices = maximum_bipartite_matching(graph, perm_type="row").astype(np.intp)
+        unpaired = np.flatnonzero(self.row_of < 0)
+        self.independent: Indices = unpaired[np.argsort(problem.stage[unpaired], kind="stable")]
+        self.free_rows: Indices = np.setdiff1d(np.flatnonzero(program.live), self.row_of)
+
+    def dependent(self, hydraulic: bool) -> Indices:
+        return np.flatnonzero((self.row_of >= 0) & (self._problem.is_hydraulic == hydraulic))
+
+    def _is_physics(self) -> Mask:
+        problem = self._problem
+        expansions = {
+            id(arc.expanded_block)
+            for container in components(problem.model, Arc, active=False)
+            for arc in container.values()
+        }
+        verdicts: dict[int, bool] = {}
+        for row in problem.program.constraints:
+            container = row.parent_component()
+            if id(container) not in verdicts:
+                block = container.parent_block()
+                ours = isinstance(block, Component) or id(block) in expansions
+                verdicts[id(container)] = ours and len(container) >= len(problem.time) - 1
+        return np.array([verdicts[id(r.parent_component())] for r in problem.program.constraints])
+
+    def _prefer_power(self, chosen: Mask) -> None:
+        """Choose the power in place of the lift, where an equation says power = flow * lift.
+
+        At a given power, temperatures and cost hardly change with the flow. At a given lift they
+        change in proportion, and a local model of the problem holds only for short steps.
+        """
+        problem = self._problem
+        program, functions = problem.program, problem.program.functions
+        slots_in = np.bincount(functions.row, minlength=functions.count)
+        if functions.remainder:
+            slots_in[functions.remainder.rows] = 0
+        for slot in functions.quadratic:
+            row = functions.row[slot]
+            if slots_in[row] != 2 or row == len(program.equality) or not program.equality[row]:
+                continue
+            other = slot - 1 if slot and functions.row[slot - 1] == row else slot + 1
+            power, flow, lift = functions.first[other], functions.first[slot], functions.second[slot]
+            if problem.is_flow[lift]:
+                flow, lift = lift, flow
+            if (
+                power < program.size == functions.second[other]
+                and program.floors[flow] > 0
+                and chosen[lift]
+                and not (chosen[power] or problem.is_hydraulic[[lift, power]].any())
+                and functions.coefficients[slot] * functions.coefficients[other] < 0
+            ):
+                chosen[lift], chosen[power] = False, True
+                self.lifts.append(lift)
+                self.powers.append(power)

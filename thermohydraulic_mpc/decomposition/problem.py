@@ -1,0 +1,133 @@
+"""A model's optimisation problem, with what its components say about each variable."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Var
+from pyomo.core.base.block import BlockData
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.components.circuits import parts
+from thermohydraulic_mpc.components.quantities import Role
+from thermohydraulic_mpc.indexing import (
+    collector_paused,
+    components,
+    derivatives,
+    items_at,
+    time_of,
+)
+from thermohydraulic_mpc.solvers.translation import Structure
+
+# Smaller violations are what is left of a solver's tolerance. In kelvins, for temperatures.
+VIOLATION_TOLERANCE = 1e-6
+
+
+class Problem:
+    """Minimise `cost` over the model's active constraints.
+
+    Args:
+        from_state: whether the first time point is the measured present. Its variables are then
+            data, and its constraints are left out.
+        outputs: further expressions that `program.outputs` evaluates.
+    """
+
+    def __init__(
+        self,
+        model: BlockData,
+        time: ContinuousSet,
+        cost: Any,
+        *,
+        from_state: bool = False,
+        outputs: Sequence[Any] = (),
+    ) -> None:
+        with collector_paused():
+            self.model, self.time = model, time
+            self._structure = Structure(model)
+            self._parts = parts(model)
+            limits = [row for part in self._parts for c in part.limits for row in c.values()]
+            controls = [v for part in self._parts for c in part.controls for v in c.values()]
+            states = [v for d in derivatives(model, time) for v in d.get_state_var().values()]
+            present: list[Any] = []
+            past: set[int] = set()
+            if from_state:
+                present = [
+                    item
+                    for container in components(model, Var)
+                    for item in items_at(container, time, time.first())
+                ]
+                past.update(
+                    id(row)
+                    for container in components(model, Constraint)
+                    for row in items_at(container, time, time.first())
+                )
+            limits = [limit for limit in limits if limit.active and id(limit) not in past]
+            past.update(map(id, limits))
+            self.program = program = Program(
+                [row for row in self._structure.constraints if id(row) not in past],
+                cost,
+                limits=limits,
+                frozen=present,
+                keep=[*controls, *states],
+                outputs=outputs,
+            )
+            self.limits = limits
+            self.is_control, self.is_state = self._mask(controls), self._mask(states)
+            self.is_flow = self._with_role(Role.FLOW)
+            self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
+            stage_of = {point: stage for stage, point in enumerate(time)}
+            #: The position of each column's time point, or -1 if it has none.
+            self.stage: Indices = np.array(
+                [stage_of.get(time_of(group[0], time), -1) for group in program.members], np.intp
+            )
+
+    def _mask(self, variables: Iterable[Any]) -> Mask:
+        mask = np.zeros(self.program.size, bool)
+        mask[[j for j in map(self.program.column, variables) if j is not None]] = True
+        return mask
+
+    def _with_role(self, wanted: Role) -> Mask:
+        return self._mask(
+            item
+            for part in self._parts
+            for variable, role in part.roles
+            if role is wanted
+            for item in variable.values()
+        )
+
+    @cached_property
+    def is_hydraulic_row(self) -> Mask:
+        """A constraint on hydraulic variables alone is hydraulic, and any other is thermal."""
+        rows, columns = self.program.functions.pattern
+        hydraulic = np.ones(self.program.functions.count, bool)
+        hydraulic[rows[~self.is_hydraulic[columns]]] = False
+        return hydraulic[:-1] & self.program.live
+
+    def is_current(self) -> bool:
+        return self._structure.same_as(Structure(self.model)) and self.program.is_current()
+
+    def name(self, column: int) -> str:
+        """The most telling name among the Vars that the column stands for."""
+        group = self.program.members[column]
+        return str(max(group, key=lambda v: v.has_lb() + v.has_ub()).name)
+
+    def violation(self, x: Vector) -> float:
+        """The sum of all violations of limits, each relative to its variable's scale."""
+        limited = self.program.limited
+        relative = self.program.violations(x)[limited] / self.program.scale[limited]
+        return float(np.maximum(relative - VIOLATION_TOLERANCE, 0.0).sum())
+
+    def cost_size(self, x: Vector) -> float:
+        """A typical cost of one step, which makes penalties and tolerances independent of scale."""
+        functions = self.program.functions
+        rows, columns = functions.pattern
+        in_cost = rows == functions.count - 1
+        sizes = np.maximum(self.program.scale, np.abs(x))[columns[in_cost]]
+        total = np.abs(functions.jacobian_entries(x)[in_cost]) @ sizes
+        return float(total) / (len(self.time) - 1) or 1.0
+
+    def cost(self, x: Vector) -> float:
+        return float(self.program.functions(x)[-1])

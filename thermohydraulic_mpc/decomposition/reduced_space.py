@@ -1,0 +1,195 @@
+"""The problem as a function of its independent variables alone."""
+
+import numpy as np
+from scipy import sparse
+
+from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.decomposition.evaluation import Evaluation
+from thermohydraulic_mpc.decomposition.partition import Partition
+from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
+from thermohydraulic_mpc.decomposition.staged import SingularSystem, StagedSystem, Submatrix
+
+NEWTON_ITERATIONS = 50
+NEWTON_TOLERANCE = 1e-11
+# A bound or constraint must win against any number of limits that pull the other way.
+HARD_WEIGHT = 1e3
+_NOWHERE = np.full(1, np.nan)
+
+
+class ReducedSpace:
+    """Derivatives with respect to the independent variables, from one factorisation a step.
+
+    What remains to be satisfied are *conditions*: one side each of a dependent variable's bounds,
+    of a limit, or of a free row. Each is written `excess <= 0`, in units of its own scale.
+    `linearise` must be called before any derivative is asked for.
+    """
+
+    def __init__(self, problem: Problem, start: Vector) -> None:
+        self.problem, self.program = problem, problem.program
+        self.partition = partition = Partition(problem)
+        self.independent = partition.independent
+        functions = self.program.functions
+        hydraulic, thermal = partition.dependent(True), partition.dependent(False)
+        self._stages = np.unique(problem.stage[thermal])
+        steps = [thermal[problem.stage[thermal] == stage] for stage in self._stages]
+        self.hydraulic = StagedSystem(
+            functions, [(partition.row_of[hydraulic], hydraulic)] if len(hydraulic) else []
+        )
+        self.thermal = StagedSystem(functions, [(partition.row_of[s], s) for s in steps])
+
+        self._rows = np.append(partition.free_rows, functions.count - 1)
+        self.row_sizes = self.program.row_sizes(start)
+        rows, columns = functions.pattern
+        entries = np.flatnonzero(np.isin(rows, self._rows))
+        self._row_inputs, places = np.unique(columns[entries], return_inverse=True)
+        shape = len(self._rows), len(self._row_inputs)
+        positions = np.searchsorted(self._rows, rows[entries])
+        self._row_slopes = Submatrix(entries, positions, places, shape, dense=shape[0] == 1)
+        self._prepare_hessian()
+        #: The hydraulic variables for which the thermal factors were last computed.
+        self._factored_at = _NOWHERE
+
+    def refresh(self) -> None:
+        """Follow the program's data and bounds."""
+        program, partition = self.program, self.partition
+        self._factored_at = _NOWHERE
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lifts = np.array(partition.lifts, np.intp)
+        lower[lifts[(lower[lifts] <= 0) & (lower[partition.powers] >= 0)]] = -np.inf
+        lower[self.independent], upper[self.independent] = -np.inf, np.inf
+        free = partition.free_rows
+        bounds = np.concatenate(
+            [
+                np.append(lower, program.row_lower[free]),
+                np.append(upper, program.row_upper[free]),
+                np.append(program.limit_lower, np.full(len(free), np.inf)),
+                np.append(program.limit_upper, np.full(len(free), np.inf)),
+            ]
+        )
+        finite = np.flatnonzero(np.isfinite(bounds))
+        kind, self._source = np.divmod(finite, program.size + len(free))
+        self._bound = bounds[finite]
+        scales = np.append(program.scale, self.row_sizes[free])
+        self._factor = np.where(kind % 2, 1.0, -1.0) / scales[self._source]
+        self.is_limit = kind >= 2
+        self.weights = np.where(self.is_limit, 1.0, HARD_WEIGHT)
+        stages = np.append(self.problem.stage, np.full(len(free), -1))[self._source]
+        #: Conditions in a group are alike, so that the worst few stand for the others.
+        self.group = 4 * (stages + 1) + kind
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        """The cost, and each condition's excess."""
+        rows = self.program.functions(x)[self._rows]
+        return float(rows[-1]), (np.append(x, rows)[self._source] - self._bound) * self._factor
+
+    def evaluation(self, x: Vector, multipliers: Vector | None = None) -> Evaluation:
+        cost, excess = self.values(x)
+        over = np.maximum(excess - VIOLATION_TOLERANCE, 0.0)
+        if multipliers is None:
+            multipliers = np.zeros(len(excess))
+        admissible = not over[~self.is_limit].any()
+        return Evaluation(x, cost, excess, multipliers, float(self.weights @ over), admissible)
+
+    def solve_hydraulics(self, x: Vector) -> None:
+        """Newton's method on the dependent flows and pressures, in place."""
+        functions = self.program.functions
+        for stage in self.hydraulic.stages:
+            sizes = self.row_sizes[stage.rows]
+            residual = functions(x)[stage.rows]
+            for _ in range(NEWTON_ITERATIONS):
+                error = np.linalg.norm(residual / sizes)
+                if error <= NEWTON_TOLERANCE * len(sizes):
+                    break
+                stage.factorise(functions.jacobian_entries(x))
+                origin, step = x[stage.unknowns], stage.solve(residual)
+                for length in 0.5 ** np.arange(12):
+                    x[stage.unknowns] = origin - length * step
+                    residual = functions(x)[stage.rows]
+                    if np.linalg.norm(residual / sizes) < error:
+                        break
+            else:
+                raise SingularSystem
+
+    def factorise_thermal(self, x: Vector) -> None:
+        """For a thermal part that is linear, these factors serve `linearise` at the same flows."""
+        self._factored_at = _NOWHERE
+        entries = self.program.functions.jacobian_entries(x)
+        self.thermal.factorise(entries)
+        self._row_slopes.fill(entries)
+        self._factored_at = x[self.problem.is_hydraulic]
+
+    def linearise(self, x: Vector) -> None:
+        entries = self.program.functions.jacobian_entries(x)
+        self.hydraulic.factorise(entries)
+        self._row_slopes.fill(entries)
+        if np.array_equal(self._factored_at, x[self.problem.is_hydraulic]):
+            self.thermal.couple(entries)
+        else:
+            self._factored_at = _NOWHERE
+            self.thermal.factorise(entries)
+
+    def widths(self, columns: Indices) -> list[int]:
+        """How many of these independent columns, sorted by time, can affect each thermal stage."""
+        return list(np.searchsorted(self.problem.stage[columns], self._stages, side="right"))
+
+    def sensitivities(self, columns: Indices, steps: Vector) -> Vector:
+        """How all variables change with a step in each of these independent columns."""
+        changes = np.zeros((self.program.size, len(columns)))
+        changes[columns, np.arange(len(columns))] = steps
+        self.hydraulic.forward(changes)
+        self.thermal.forward(changes, self.widths(columns))
+        return changes
+
+    def cost_slopes(self, changes: Vector) -> Vector:
+        return np.asarray(self._row_slopes.matrix @ changes[self._row_inputs])[-1]
+
+    def excess_slopes(self, changes: Vector, conditions: Indices | slice = slice(None)) -> Vector:
+        """How these conditions' excess follows each column of `changes`."""
+        source = self._source[conditions]
+        of_row = source >= len(changes)
+        slopes = changes[np.where(of_row, 0, source)]
+        if of_row.any():
+            rows = self._row_slopes.matrix @ changes[self._row_inputs]
+            slopes[of_row] = rows[source[of_row] - len(changes)]
+        return slopes * self._factor[conditions, None]
+
+    def adjoint(self, multipliers: Vector) -> tuple[Vector, Vector]:
+        """The gradient of `cost + multipliers @ excess`, valid in the independent columns.
+
+        Also returns the weights of `functions` in that Lagrangian.
+        """
+        size, count = self.program.size, self.program.functions.count
+        pull = np.bincount(self._source, multipliers * self._factor, size + len(self._rows))
+        pull[-1] = 1.0
+        gradient, duals = pull[:size], np.zeros(count)
+        gradient[self._row_inputs] += pull[size:] @ self._row_slopes.matrix
+        self.thermal.backward(gradient, duals)
+        self.hydraulic.backward(gradient, duals)
+        duals[self._rows] = -pull[size:]
+        return gradient, -duals
+
+    def _prepare_hessian(self) -> None:
+        # Each product of two variables is filed under the hydraulic one, as those are few.
+        rows, columns = self.program.functions.hessian_pattern
+        rank = np.arange(self.program.size) + self.program.size * ~self.problem.is_hydraulic
+        entries = np.flatnonzero(rank[rows] <= rank[columns])
+        self._halves = np.where(rows == columns, 0.5, 1.0)
+        self._curved, places = np.unique(rows[entries], return_inverse=True)
+        shape = self.program.size, len(self._curved)
+        self._curvature = Submatrix(entries, columns[entries], places, shape, dense=False)
+
+    def hessian(self, x: Vector, weights: Vector, changes: Vector) -> Vector:
+        """The second derivatives of the Lagrangian along the columns of `changes`."""
+        self._curvature.fill(self._halves * self.program.functions.hessian_entries(x, weights))
+        rows: sparse.csr_array = self._curvature.matrix.T
+        half = changes[self._curved].T @ (rows @ changes)
+        return half + half.T
+
+    def worst(self, excess: Vector, known: Indices, above: float, each: int) -> Indices:
+        """The conditions beyond those `known` with the largest excess, a few from each group."""
+        wanted = excess > above
+        wanted[known] = False
+        candidates = np.flatnonzero(wanted)
+        ranked = candidates[np.lexsort((-excess[candidates], self.group[candidates]))]
+        groups = self.group[ranked]
+        return ranked[np.arange(len(ranked)) - np.searchsorted(groups, groups) < each]

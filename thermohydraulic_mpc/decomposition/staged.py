@@ -1,0 +1,140 @@
+"""Linear algebra on equations that can be solved one time step after another."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from thermohydraulic_mpc.algebra.functions import Indices, Vector, VectorFunction
+
+# Up to this many unknowns, LAPACK on the full matrix is done before SuperLU has set up.
+LARGEST_DENSE_STAGE = 100
+
+
+class SingularSystem(ArithmeticError):
+    """The equations do not determine their variables at this point."""
+
+
+class Submatrix:
+    """Part of a Jacobian, refilled in place from the list of all its entries."""
+
+    def __init__(
+        self, entries: Indices, rows: Indices, columns: Indices, shape: tuple[int, int], dense: bool
+    ) -> None:
+        self._entries = entries
+        places = columns * shape[0] + rows
+        if dense:
+            self._data = np.zeros(shape[0] * shape[1])
+            self.matrix: Any = self._data.reshape(shape, order="F")
+        else:
+            distinct, places = np.unique(places, return_inverse=True)
+            at = np.unravel_index(distinct, shape, order="F")
+            index = tuple(part.astype(np.intc) for part in at)
+            self.matrix = sparse.csc_array((np.ones(len(distinct)), index), shape)
+            self._data = self.matrix.data
+        self._places = places
+
+    def fill(self, entries: Vector) -> None:
+        self._data[:] = np.bincount(self._places, entries[self._entries], len(self._data))
+
+
+class Stage:
+    """As many equations as unknowns. `inputs` are the other columns that the equations use."""
+
+    def __init__(
+        self, functions: VectorFunction, entries: Indices, rows: Indices, unknowns: Indices
+    ) -> None:
+        self.rows, self.unknowns = rows, unknowns
+        self._dense = len(rows) <= LARGEST_DENSE_STAGE
+        self._lay_out(functions, entries)
+        if not self._dense:
+            # The order that keeps the factors sparse depends on the pattern alone: find it once.
+            pattern = self._own.matrix + len(rows) * sparse.eye_array(len(rows), format="csc")
+            order = np.argsort(splu(pattern, permc_spec="MMD_AT_PLUS_A").perm_c)
+            self.rows, self.unknowns = rows[order], unknowns[order]
+            self._lay_out(functions, entries)
+        self._factors: Any = None
+
+    def _lay_out(self, functions: VectorFunction, entries: Indices) -> None:
+        rows, columns = (part[entries] for part in functions.pattern)
+        size, rows = len(self.rows), _positions(self.rows, rows)
+        own = np.isin(columns, self.unknowns)
+        self.inputs, places = np.unique(columns[~own], return_inverse=True)
+        unknowns = _positions(self.unknowns, columns[own])
+        self._own = Submatrix(entries[own], rows[own], unknowns, (size, size), self._dense)
+        shape = size, len(self.inputs)
+        self.coupling = Submatrix(entries[~own], rows[~own], places, shape, self._dense)
+
+    def factorise(self, entries: Vector) -> None:
+        self._own.fill(entries)
+        if self._dense:
+            *self._factors, failure = lapack.dgetrf(self._own.matrix)
+            if failure:
+                raise SingularSystem
+            return
+        try:
+            self._factors = splu(
+                self._own.matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, panel_size=1, relax=1
+            )
+        except RuntimeError as error:
+            raise SingularSystem from error
+
+    def solve(self, right: Vector, transposed: bool = False) -> Any:
+        if self._dense:
+            return lapack.dgetrs(*self._factors, right, trans=transposed)[0]
+        return self._factors.solve(right, "T" if transposed else "N")
+
+
+class StagedSystem:
+    """A block lower triangular system: each stage uses the unknowns of earlier ones only."""
+
+    def __init__(self, functions: VectorFunction, stages: Sequence[tuple[Indices, Indices]]) -> None:
+        stage_of = np.full(functions.count, len(stages))
+        for number, (rows, _) in enumerate(stages):
+            stage_of[rows] = number
+        numbers = stage_of[functions.pattern[0]]
+        order = np.argsort(numbers, kind="stable")
+        groups = np.split(order, np.searchsorted(numbers[order], np.arange(1, len(stages) + 1)))
+        self.stages = [
+            Stage(functions, entries, rows, unknowns)
+            for entries, (rows, unknowns) in zip(groups, stages, strict=False)
+        ]
+
+    def factorise(self, entries: Vector) -> None:
+        for stage in self.stages:
+            stage.factorise(entries)
+        self.couple(entries)
+
+    def couple(self, entries: Vector) -> None:
+        """Update the derivatives in the stages' inputs, and keep the factors."""
+        for stage in self.stages:
+            stage.coupling.fill(entries)
+
+    def forward(
+        self, changes: Vector, widths: Sequence[int] | None = None, residual: Vector | None = None
+    ) -> None:
+        """Fill in how the unknowns follow each column of `changes` to the other variables.
+
+        Only the first `widths[k]` columns reach stage k. The first also cancels `residual`.
+        """
+        for number, stage in enumerate(self.stages):
+            width = changes.shape[1] if widths is None else widths[number]
+            if width:
+                right = stage.coupling.matrix @ changes[stage.inputs, :width]
+                if residual is not None:
+                    right[:, 0] += residual[stage.rows]
+                changes[stage.unknowns, :width] = -stage.solve(right)
+
+    def backward(self, gradient: Vector, duals: Vector) -> None:
+        """Fold the unknowns' share of `gradient` into the other variables', and note the duals."""
+        for stage in reversed(self.stages):
+            duals[stage.rows] = dual = stage.solve(gradient[stage.unknowns], transposed=True)
+            gradient[stage.inputs] -= dual @ stage.coupling.matrix
+
+
+def _positions(listed: Indices, wanted: Indices) -> Indices:
+    order = np.argsort(listed)
+    return order[np.searchsorted(listed, wanted, sorter=order)]

@@ -1,0 +1,28 @@
+"""The two ways in which a call fails: the input is wrong, or a solver gives up."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A model, file or argument is wrong. The message names the place and the remedy."""
+
+
+class SolveError(RuntimeError):
+    """A solver ended without a usable result."""
+
+
+def some_of(names: Iterable[str], most: int = 6) -> str:
+    """List names for a message, cut short where a large model has thousands."""
+    listed = list(names)
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The remedy for a misspelt name: the nearest known one, or else the choice."""
+    choices = list(known)
+    nearest = get_close_matches(wrong, choices, n=1)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Choose from: {some_of(choices, 12)}." if choices else "Remove it."

@@ -1,0 +1,1 @@
+"""Reading time series, and averaging them over steps."""

@@ -1,0 +1,174 @@
+"""A Program, or a part of it, written out again as a small Pyomo model for any Pyomo solver."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.common.errors import ApplicationError, PyomoException
+from pyomo.common.log import LoggingIntercept
+from pyomo.opt import TerminationCondition, check_optimal_termination
+
+from thermohydraulic_mpc.algebra.functions import (
+    ELEMENTARY,
+    OPERATORS,
+    Indices,
+    Mask,
+    Vector,
+    VectorFunction,
+)
+from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.algebra.symbols import Rebuilder
+from thermohydraulic_mpc.solvers.choice import make_solver
+from thermohydraulic_mpc.solvers.plugin import EmbeddedIpoptSolver
+from thermohydraulic_mpc.solvers.solution import Solution
+
+PYOMO_FUNCTIONS = {
+    **OPERATORS,
+    **{name: getattr(pyo, name) for name in ELEMENTARY},
+    "abs": abs,
+    "if": pyo.Expr_if,
+}
+
+
+class FlatModel:
+    """Minimise `cost` over the `free` columns, subject to `rows`. Other columns are fixed Vars.
+
+    Built once, in scaled variables; `solve` changes only Params, bounds and values.
+
+    Args:
+        soft: whether limits get slack variables. Otherwise they are bounds.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        solver: str,
+        *,
+        cost: VectorFunction,
+        rows: Indices,
+        free: Mask,
+        row_sizes: Vector,
+        soft: bool,
+    ) -> None:
+        self._program, self._rows, self._free, self._is_soft = program, rows, free, soft
+        self._row_sizes = row_sizes
+        self._solver = make_solver(solver)
+        self.model = model = pyo.ConcreteModel()
+        model.x = pyo.Var(range(program.size))
+        self._variables = list(model.x.values())
+        self._data: list[tuple[Any, Any]] = []
+        self._data_of: Vector | None = None
+        bodies = self._expressions(program.functions, rows, row_sizes)
+        model.rows = pyo.Constraint(pyo.Any)
+        sides = self._sides(lambda: (program.row_lower, program.row_upper), rows, row_sizes)
+        for row, body, (lower, upper) in zip(rows.tolist(), bodies, sides, strict=True):
+            model.rows[row] = (body, 0.0) if program.equality[row] else (lower, body, upper)
+        limited = program.limited[free[program.limited] & soft]
+        model.below = pyo.Var(limited.tolist(), bounds=(0, None), initialize=0)
+        model.above = pyo.Var(limited.tolist(), bounds=(0, None), initialize=0)
+        model.limits = pyo.Constraint(pyo.Any)
+        sides = self._sides(
+            lambda: (program.limit_lower, program.limit_upper), limited, program.scale
+        )
+        for j, (lower, upper) in zip(limited.tolist(), sides, strict=True):
+            model.limits[j] = (lower, model.x[j] + model.below[j] - model.above[j], upper)
+        model.penalty = pyo.Param(mutable=True, initialize=0.0)
+        model.cost_weight = pyo.Param(mutable=True, initialize=1.0)
+        total = self._expressions(cost, np.zeros(1, np.intp), np.ones(1))[0]
+        total += model.penalty * (sum(model.below.values()) + sum(model.above.values()))
+        model.cost = pyo.Objective(expr=model.cost_weight * total)
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+
+    def _parameter(self, read: Any) -> Any:
+        """A mutable Param that follows `read()`, a list of numbers."""
+        parameter = pyo.Param(range(len(read())), mutable=True, initialize=0.0)
+        self.model.add_component(f"data_{len(self._data)}", parameter)
+        self._data.append((parameter, read))
+        return parameter
+
+    def _sides(self, read: Any, positions: Indices, sizes: Vector) -> list[tuple[Any, Any]]:
+        """Params for the lower and upper bounds from `read()`, and None for infinite ones."""
+
+        def scaled() -> list[float]:
+            return list((np.array(read())[:, positions] / sizes[positions]).ravel().tolist())
+
+        bounds = [
+            parameter if np.isfinite(number) else None
+            for parameter, number in zip(self._parameter(scaled).values(), scaled(), strict=True)
+        ]
+        return list(zip(bounds[: len(positions)], bounds[len(positions) :], strict=True))
+
+    def _expressions(self, function: VectorFunction, rows: Indices, sizes: Vector) -> list[Any]:
+        program, x = self._program, self._variables
+        slots = np.flatnonzero(np.isin(function.row, rows))
+        row, first, second = function.row[slots], function.first[slots], function.second[slots]
+        scale = np.append(program.scale, 1.0)
+        factors = scale[first] * scale[second] / sizes[row]
+        coefficients = self._parameter(lambda: (function.coefficients[slots] * factors).tolist())
+        terms: dict[int, list[Any]] = {number: [] for number in rows.tolist()}
+        for term, number, *columns in zip(coefficients.values(), row, first, second, strict=True):
+            for j in columns:
+                term = term * x[j] if j < program.size else term
+            terms[number].append(term)
+        if rest := function.remainder:
+            data = self._parameter(lambda: function.remainder_parameters.tolist())
+            leaves = dict(zip(rest.parameters.tolist(), data.values(), strict=True))
+
+            def leaf(symbol: int) -> Any:
+                j = program.column_of.get(symbol)
+                return leaves[symbol] if j is None else float(scale[j]) * x[j]
+
+            rebuilder = Rebuilder(program.table, leaf, PYOMO_FUNCTIONS)
+            for number in terms.keys() & rest.polynomials.keys():
+                terms[number].append(rebuilder.polynomial(rest.polynomials[number]) / sizes[number])
+        return [pyo.quicksum(listed) for listed in terms.values()]
+
+    def _update(self, start: Vector) -> None:
+        program = self._program
+        if self._data_of is not program.data:
+            self._data_of = program.data
+            for parameter, read in self._data:
+                parameter.store_values(dict(enumerate(read())), check=False)
+            bounds = np.array(program.bounds(with_limits=not self._is_soft)) / program.scale
+            for j in np.flatnonzero(self._free):
+                self._variables[j].bounds = bounds[:, j].tolist()
+        values = (start / program.scale).tolist()
+        for variable, number, free in zip(self._variables, values, self._free, strict=True):
+            variable.set_value(number, skip_validation=True)
+            variable.fixed = not free
+
+    def solve(
+        self,
+        start: Vector,
+        options: Mapping[str, Any],
+        *,
+        cost_size: float = 1.0,
+        penalty: float = 0.0,
+    ) -> Solution:
+        program, model = self._program, self.model
+        self._update(start)
+        model.penalty.set_value(penalty)
+        model.cost_weight.set_value(1 / cost_size)
+        duals, bound_duals = np.zeros(len(program.constraints)), np.zeros(program.size)
+        model.dual.clear()
+        # The embedded solvers load a solution only if it is optimal, and do so faster.
+        loads_itself = isinstance(self._solver, EmbeddedIpoptSolver)
+        try:
+            # The status is examined below, so Pyomo's own warnings about it would only be noise.
+            with LoggingIntercept(module="pyomo", level=logging.WARNING):
+                results = self._solver.solve(model, load_solutions=loads_itself, options=dict(options))
+        except (ApplicationError, PyomoException) as error:
+            return Solution(TerminationCondition.error, str(error), start, duals, bound_duals)
+        condition = results.solver.termination_condition
+        if not check_optimal_termination(results):
+            failure = TerminationCondition.error if condition == "optimal" else condition
+            return Solution(failure, str(condition), start, duals, bound_duals)
+        if not loads_itself:
+            model.solutions.load_from(results)
+        found = np.array([variable.value for variable in self._variables]) * program.scale
+        duals[self._rows] = [model.dual.get(row, 0.0) for row in model.rows.values()]
+        duals *= cost_size / self._row_sizes[:-1]
+        x = np.where(self._free, found, start)
+        return Solution(TerminationCondition.optimal, "optimal", x, duals, bound_duals)

@@ -1,0 +1,215 @@
+"""The paper's underground heating system, at any size."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import (
+    require_count,
+    require_non_negative,
+    require_ordered,
+    require_positive,
+)
+from thermohydraulic_mpc.components.assembly import Assembly
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.heater import ElectricHeater
+from thermohydraulic_mpc.components.junction import ONE_LITRE, Mixer, Splitter
+from thermohydraulic_mpc.components.meter import Meter
+from thermohydraulic_mpc.components.pipe import Pipe
+from thermohydraulic_mpc.components.pump import Pump
+from thermohydraulic_mpc.components.quantities import WATTS_PER_KELVIN, units
+from thermohydraulic_mpc.components.solid_volume import SoilVolume
+from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
+from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.indexing import collector_paused
+
+Position = tuple[int, int, int]
+LAYERS = 2
+
+
+class UndergroundHeating(Assembly):
+    """Parallel pipes in two layers of soil, each with a pump, and one heater for all.
+
+    Controls: `pump_1.mass_flow`, `pump_2.mass_flow` and so on, and `heater.temperature_lift`.
+    Inputs: `price`, `air_temperature`, `soil_temperature`, `min_temperature`, `max_temperature`.
+    The defaults are the paper's values, and all are in SI units.
+
+    Args:
+        cell_length, cell_width, cell_height: of every cell, along the pipes, across them and up.
+        soil_heat_capacity: J/(m³ K).
+        pipe_conductance: from a water cell to each soil cell that it touches, in W/K.
+        nominal_pressure_loss: at `nominal_mass_flow`; one for all pipes, or one for each.
+        min_temperature, max_temperature: the limits of every soil cell.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        pipes: int = 2,
+        cells_per_pipe: int = 3,
+        cell_length: float = 15.0,
+        cell_width: float = 0.5,
+        cell_height: float = 0.5,
+        soil_conductivity: float = 1.5,
+        soil_heat_capacity: float = 1.5e6,
+        pipe_conductance: float = 44.86,
+        nominal_pressure_loss: float | Sequence[float] = 8e5,
+        nominal_mass_flow: float = 30.0,
+        min_mass_flow: float = 0.1,
+        max_mass_flow: float = 30.0,
+        pump_efficiency: float = 0.8,
+        max_temperature_lift: float = 20.0,
+        max_heater_power: float | None = None,
+        heater_efficiency: float = 1.0,
+        min_temperature: Any = 278.15,
+        max_temperature: Any = 313.15,
+        price: Any = None,
+        air_temperature: Any = None,
+        soil_temperature: Any = None,
+        fluid: Fluid = WATER,
+    ) -> None:
+        super().__init__(time=time)
+        require_count(self, pipes=pipes, cells_per_pipe=cells_per_pipe)
+        require_positive(
+            self, cell_length=cell_length, cell_width=cell_width, cell_height=cell_height
+        )
+        require_non_negative(
+            self, soil_conductivity=soil_conductivity, pipe_conductance=pipe_conductance
+        )
+        require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
+        self.shape = (cells_per_pipe, 2 * pipes + 1, LAYERS)
+        self.price = self.input(price, units.EUR / units.J)
+        self.air_temperature = self.input(air_temperature, units.K)
+        self.soil_temperature = self.input(soil_temperature, units.K)
+        self.min_temperature = self.input(min_temperature, units.K)
+        self.max_temperature = self.input(max_temperature, units.K)
+        self.soil_conductivity = self.parameter(soil_conductivity, WATTS_PER_KELVIN / units.m)
+        self.pipe_conductance = self.parameter(pipe_conductance, WATTS_PER_KELVIN)
+
+        with collector_paused():
+            self.heater = ElectricHeater(
+                time=time,
+                max_temperature_lift=max_temperature_lift,
+                max_power=max_heater_power,
+                efficiency=heater_efficiency,
+                fluid=fluid,
+            )
+            self.pumps: list[Pump] = []
+            self.pipes: list[Pipe] = []
+            for number, loss in enumerate(self._one_for_each(nominal_pressure_loss, pipes), 1):
+                pump = Pump(
+                    time=time,
+                    min_mass_flow=min_mass_flow,
+                    max_mass_flow=max_mass_flow,
+                    # The rise equals the pipe's loss, so a bound at zero would only be degenerate.
+                    min_pressure_rise=None,
+                    efficiency=pump_efficiency,
+                    fluid=fluid,
+                )
+                pipe = Pipe(
+                    time=time,
+                    length=cell_length * cells_per_pipe,
+                    inner_diameter=math.sqrt(4 * cell_width * cell_height / math.pi),
+                    cells=cells_per_pipe,
+                    nominal_mass_flow=nominal_mass_flow,
+                    nominal_pressure_loss=loss,
+                    fluid=fluid,
+                )
+                self.pumps.append(self.add(f"pump_{number}", pump))
+                self.pipes.append(self.add(f"pipe_{number}", pipe))
+            self._join_circuit(0.0 if min_mass_flow else ONE_LITRE, fluid)
+            self._add_soil(cell_length * cell_width * cell_height, soil_heat_capacity)
+            self._add_conduction((cell_length, cell_width, cell_height))
+        self.meter = Meter(time=time, loads=[self.heater, *self.pumps], price=self.price)
+
+    def cell(self, number: int) -> Component:
+        """The control volume with the paper's number, counted from 1."""
+        length, width, _ = self.shape
+        if not 1 <= number <= math.prod(self.shape):
+            raise InputError(f"There is no cell {number}. Count from 1 to {math.prod(self.shape)}.")
+        row, x = divmod(number - 1, length)
+        z, y = divmod(row, width)
+        return self._volume((x, y, z))
+
+    def _one_for_each(self, losses: Any, pipes: int) -> list[float]:
+        if not hasattr(losses, "__len__"):
+            return [losses] * pipes
+        if len(losses) != pipes:
+            raise InputError(
+                f"UndergroundHeating: nominal_pressure_loss has {len(losses)} values for {pipes} "
+                "pipes. Give one value, or one for each pipe."
+            )
+        return list(losses)
+
+    def _positions(self) -> Iterator[Position]:
+        for z, y, x in product(*map(range, reversed(self.shape))):
+            yield x, y, z
+
+    def _number(self, position: Position) -> int:
+        x, y, z = position
+        return 1 + x + self.shape[0] * (y + self.shape[1] * z)
+
+    def _volume(self, position: Position) -> Any:
+        if _is_water(position):
+            return self.pipes[position[1] // 2].cells[position[0]]
+        return self.component(f"soil_{self._number(position)}")
+
+    def _join_circuit(self, junction_volume: float, fluid: Fluid) -> None:
+        count, time = len(self.pipes), self.time
+        self.splitter = Splitter(time=time, outlets=count, volume=junction_volume, fluid=fluid)
+        self.mixer = Mixer(time=time, inlets=count, volume=junction_volume, fluid=fluid)
+        self.join("supply", self.heater.outlet, self.splitter.inlet)
+        self.join("return_line", self.mixer.outlet, self.heater.inlet)
+        for index, (pump, pipe) in enumerate(zip(self.pumps, self.pipes, strict=True)):
+            self.join(f"suction_{index + 1}", self.splitter.outlets[index], pump.inlet)
+            self.join(f"feed_{index + 1}", pump.outlet, pipe.inlet)
+            self.join(f"drain_{index + 1}", pipe.outlet, self.mixer.inlets[index])
+
+    def _add_soil(self, volume: float, heat_capacity: float) -> None:
+        for position in self._positions():
+            if not _is_water(position):
+                cell = SoilVolume(
+                    time=self.time,
+                    volume=volume,
+                    volumetric_heat_capacity=heat_capacity,
+                    min_temperature=self.min_temperature,
+                    max_temperature=self.max_temperature,
+                )
+                self.add(f"soil_{self._number(position)}", cell)
+
+    def _add_conduction(self, size: tuple[float, float, float]) -> None:
+        self.air = TemperatureBoundary(time=self.time, temperature=self.air_temperature)
+        self.ground = TemperatureBoundary(time=self.time, temperature=self.soil_temperature)
+        across = [math.prod(size) / edge**2 * units.m * self.soil_conductivity for edge in size]
+        for position in self._positions():
+            number, heat = self._number(position), self._volume(position).heat
+            for axis in range(3):
+                x, y, z = (index + (axis == other) for other, index in enumerate(position))
+                neighbour = x, y, z
+                wet = _is_water(position) + _is_water(neighbour)
+                if neighbour[axis] < self.shape[axis] and wet < 2:
+                    self.conduct(
+                        f"link_{number}_{self._number(neighbour)}",
+                        heat,
+                        self._volume(neighbour).heat,
+                        self.pipe_conductance if wet else across[axis],
+                    )
+            if position[2] == LAYERS - 1:
+                self.conduct(f"surface_{number}", heat, self.air.heat, across[2] / 2)
+            outer = [
+                across[axis] / 2
+                for axis in (0, 1)
+                for face in (0, self.shape[axis] - 1)
+                if position[axis] == face
+            ]
+            if outer and not _is_water(position):
+                self.conduct(f"edge_{number}", heat, self.ground.heat, sum(outer))
+
+
+def _is_water(position: Position) -> bool:
+    return position[2] == 0 and position[1] % 2 == 1
