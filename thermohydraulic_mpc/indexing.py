@@ -5,21 +5,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pyomo.core import Block, Var
+from pyomo.core import Block, Constraint, Expression, Param, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.network import Port
+
+_LEAF_CTYPES = {Var, DerivativeVar, Param, Expression, Constraint, Suffix, Port}
 
 
-def blocks(root: BlockData, active: bool = True) -> Iterator[BlockData]:
+def blocks(root: BlockData, active: bool = True) -> list[BlockData]:
     """`root` and the blocks below it, with those of a custom ctype, which Pyomo passes over."""
-    yield root
-    for ctype in tuple(root._ctypes):
-        if isinstance(ctype, type) and issubclass(ctype, Block):
-            for container in own_components(root, ctype):
-                if not container.is_reference():
-                    for child in container.values():
-                        if child.active or not active:
-                            yield from blocks(child, active)
+    found = [root]
+    for block in found:
+        if _LEAF_CTYPES.issuperset(block._ctypes):
+            continue
+        for ctype in block._ctypes:
+            if isinstance(ctype, type) and issubclass(ctype, Block):
+                for container in own_components(block, ctype):
+                    if type(container._data) is dict:  # Anything else is a Reference.
+                        found += [b for b in container._data.values() if b._active or not active]
+    return found
 
 
 def own_components(block: BlockData, ctype: type) -> Iterator[Any]:
@@ -40,7 +45,8 @@ def components(root: BlockData, *ctypes: type, active: bool = True) -> Iterator[
     """All components of the given ctypes on `root` and below."""
     for block in blocks(root, active):
         for ctype in ctypes:
-            yield from own_components(block, ctype)
+            if ctype in block._ctypes:
+                yield from own_components(block, ctype)
 
 
 def derivatives(root: BlockData, time: ContinuousSet) -> list[DerivativeVar]:

@@ -214,7 +214,9 @@ class VectorFunction:
 
     def is_linear(self, columns: Mask, rows: Mask | None = None) -> bool:
         """Whether these rows are linear in these columns while the other columns are held."""
-        quadratic = self.quadratic if rows is None else self.quadratic[rows[self.row[self.quadratic]]]
+        quadratic = (
+            self.quadratic if rows is None else self.quadratic[rows[self.row[self.quadratic]]]
+        )
         if np.any(columns[self.first[quadratic]] & columns[self.second[quadratic]]):
             return False
         return self.remainder is None or self.remainder.is_linear(columns, rows)

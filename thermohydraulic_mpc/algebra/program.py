@@ -28,6 +28,8 @@ from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused, components
 
 ROW_TOLERANCE = 1e-8
+# Pyomo's properties cost ten times its slots, and these are read for every item at every solve.
+_FIXED, _BODY = operator.attrgetter("_fixed"), operator.attrgetter("expr")
 
 
 def active_constraints(block: BlockData) -> list[Any]:
@@ -49,6 +51,7 @@ class Program:
 
     Args:
         frozen: Vars to take as data although they are not fixed.
+        varied: Params to take as variables.
         keep: Vars that must not be eliminated.
         outputs: further expressions, which `outputs(x)` evaluates.
         reduce: False keeps every Var and constraint.
@@ -61,12 +64,13 @@ class Program:
         *,
         limits: Sequence[Any] = (),
         frozen: Iterable[VarData] = (),
+        varied: Sequence[Any] = (),
         keep: Iterable[VarData] = (),
         outputs: Sequence[Any] = (),
         reduce: bool = True,
     ) -> None:
         with collector_paused():
-            self._reader = reader = Reader(frozen)
+            self._reader = reader = Reader(frozen, varied)
             self.table = reader.table
             self.removed: list[Any] = []
             if reduce:
@@ -75,7 +79,9 @@ class Program:
             self.objective = reader.read(objective)
             observed = [reader.read(output) for output in outputs]
             self._limits = [limit for limit in limits if reader.is_free(limit.body)]
-            kept = {reader.symbol(v) for v in (*keep, *(limit.body for limit in self._limits))}
+            kept = {
+                reader.symbol(v) for v in (*keep, *varied, *(limit.body for limit in self._limits))
+            }
             self._bounded = self._bounded_variables()
             kept.update(reader.symbol(variable) for variable in self._bounded)
 
@@ -108,14 +114,13 @@ class Program:
             except SignUnknown:
                 waiting.append(position)
         floors: dict[int, float] = {}
-        self._signed = [
-            (variable, variable.lb > 0)
-            for variable in self._bounded_variables()
-            if variable.lb is not None and variable.lb >= 0
-        ]
-        for variable, _ in self._signed:
+        bounded = self._bounded_variables()
+        lower = _bounds(bounded)[0]
+        self._signed = [bounded[i] for i in np.flatnonzero(lower >= 0)]
+        self._signs = np.sign(lower[lower >= 0])
+        for variable, floor in zip(self._signed, lower[lower >= 0].tolist(), strict=True):
             symbol = reader.symbol(variable)
-            floors[symbol] = max(variable.lb, floors.get(symbol, 0.0))
+            floors[symbol] = max(floor, floors.get(symbol, 0.0))
         propagate_floors(
             self.table, (row for i, row in rows.items() if constraints[i].equality), floors
         )
@@ -132,7 +137,7 @@ class Program:
         return row
 
     def _bounded_variables(self) -> list[VarData]:
-        return [v for v in self._reader.variables if _has_bounds(v) and self._reader.is_free(v)]
+        return list(filter(self._reader.is_free, _bounded(self._reader.variables)))
 
     def _index_data(self) -> None:
         reader, table = self._reader, self.table
@@ -157,10 +162,11 @@ class Program:
         self.live: Mask = np.bincount(self.functions.pattern[0], minlength=1 + len(self.equality))[
             :-1
         ].astype(bool)
-        self._fixed = [variable.fixed for variable in reader.variables]
-        self._unbounded = [v for v in reader.variables if reader.is_free(v) and not _has_bounds(v)]
+        self._fixed = list(map(_FIXED, reader.variables))
+        bounded = set(map(id, _bounded(reader.variables)))
+        self._unbounded = [v for v in reader.variables if id(v) not in bounded]
         self._named = list(reader.named.values())
-        self._named_bodies = [named.expr for named in self._named]
+        self._named_bodies = list(map(_BODY, self._named))
         self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         self.limit_lower, self.limit_upper = self.lower.copy(), self.upper.copy()
         self.row_lower, self.row_upper = np.zeros((2, len(self.constraints)))
@@ -190,7 +196,7 @@ class Program:
         groups = defaultdict(list)
         for variable in self._reader.variables:
             groups[self.column(variable)].append(variable)
-        return [groups[j] for j in range(self.size)]
+        return [groups[j] or [self.table.items[symbol]] for symbol, j in self.column_of.items()]
 
     @property
     def variables(self) -> list[VarData]:
@@ -206,11 +212,17 @@ class Program:
     @cached_property
     def scale(self) -> Vector:
         """Each column's typical size, from the `scaling_factor` suffix on its Var's block."""
-        factors = [
-            next((factor for factor in map(_scaling_factor, group) if factor), 1.0)
-            for group in self.members
-        ]
-        return 1 / np.array(factors)
+        suffixes: dict[int, Suffix | None] = {}
+
+        def factor(variable: VarData) -> float | None:
+            container = variable.parent_component()
+            if id(container) not in suffixes:
+                found = container.parent_block().component("scaling_factor")
+                suffixes[id(container)] = found if isinstance(found, Suffix) else None
+            suffix = suffixes[id(container)]
+            return suffix.get(variable, suffix.get(container)) if suffix else None
+
+        return 1 / np.array([next(filter(None, map(factor, g)), 1.0) for g in self.members])
 
     def row_sizes(self, x: Vector) -> Vector:
         """How much each of `functions` changes with a typical change of one variable."""
@@ -222,22 +234,16 @@ class Program:
     def is_current(self) -> bool:
         """False once a Var was fixed, freed or newly bounded, or an Expression was replaced."""
         return (
-            [variable.fixed for variable in self._reader.variables] == self._fixed
-            and all(map(operator.is_, [named.expr for named in self._named], self._named_bodies))
-            and not any(map(_has_bounds, self._unbounded))
-            and all(
-                (floor := variable.lb) is not None and (floor > 0 if strictly else floor >= 0)
-                for variable, strictly in self._signed
-            )
+            list(map(_FIXED, self._reader.variables)) == self._fixed
+            and all(map(operator.is_, map(_BODY, self._named), self._named_bodies))
+            and not _bounded(self._unbounded)
+            and bool(np.all(np.sign(_bounds(self._signed)[0]) >= self._signs))
         )
 
     def refresh(self) -> None:
         """Read the parameters and bounds from the model."""
         self.set_data(self.read_data())
-        self.lower, self.upper = self._tightest(
-            self._bounded_columns,
-            np.array([variable.bounds for variable in self._bounded], float).reshape(-1, 2).T,
-        )
+        self.lower, self.upper = self._tightest(self._bounded_columns, _bounds(self._bounded))
         self.limit_lower, self.limit_upper = self._tightest(
             self._limit_columns, self._limit_bounds.read()
         )
@@ -292,7 +298,9 @@ class Program:
             return f"the bounds of {some_of(v.name for v in self.members[j])} exclude each other"
         if not self.live.all():
             rows = self.functions(np.ones(self.size))[:-1]
-            broken = (rows < self.row_lower - ROW_TOLERANCE) | (rows > self.row_upper + ROW_TOLERANCE)
+            broken = (rows < self.row_lower - ROW_TOLERANCE) | (
+                rows > self.row_upper + ROW_TOLERANCE
+            )
             for row in np.flatnonzero(broken & ~self.live):
                 return f"'{self.constraints[row].name}' has no free variable and does not hold"
         return None
@@ -300,7 +308,7 @@ class Program:
     def start(self) -> Vector:
         """The Vars' present values. In a group, one with bounds has the most to say."""
         values = [
-            next((v.value for v in sorted(group, key=_has_bounds, reverse=True) if v.value), 0.0)
+            next((v.value for v in (*_bounded(group), *group) if v.value), 0.0)
             for group in self.members
         ]
         return np.array(values, float)
@@ -349,17 +357,17 @@ def _numbers(items: Sequence[Any], infinite: bool = False) -> Vector:
     return numbers
 
 
-def _has_bounds(variable: VarData) -> bool:
-    return (
-        variable._lb is not None
-        or variable._ub is not None
-        or variable._domain is not Reals
-    )
+def _bounded(variables: Iterable[VarData]) -> list[VarData]:
+    return [
+        v for v in variables if v._lb is not None or v._ub is not None or v._domain is not Reals
+    ]
 
 
-def _scaling_factor(variable: VarData) -> float | None:
-    suffix = variable.parent_block().component("scaling_factor")
-    if suffix is None or suffix.ctype is not Suffix:
-        return None
-    factor: float | None = suffix.get(variable, suffix.get(variable.parent_component()))
-    return factor
+def _bounds(variables: Sequence[VarData]) -> Vector:
+    """A row of lower and a row of upper bounds, with NaN for none."""
+    plain = {float, int, type(None)}
+    pairs = [
+        (v._lb, v._ub) if v._domain is Reals and {type(v._lb), type(v._ub)} <= plain else v.bounds
+        for v in variables
+    ]
+    return np.array(pairs, float).reshape(-1, 2).T

@@ -18,12 +18,16 @@ class SignUnknown(Exception):
 
 
 class Reader:
-    """Numbers the variables and parameters it meets. Fixed and `frozen` Vars are parameters."""
+    """Numbers the variables and parameters it meets.
 
-    def __init__(self, frozen: Iterable[VarData] = ()) -> None:
+    Fixed and `frozen` Vars are parameters, and `varied` Params are variables.
+    """
+
+    def __init__(self, frozen: Iterable[VarData] = (), varied: Iterable[ParamData] = ()) -> None:
         self.table = SymbolTable()
         self.symbol_of: dict[int, int] = {}
         self.frozen = {id(variable) for variable in frozen}
+        self._varied = {id(parameter) for parameter in varied}
         self.variables: list[VarData] = []
         self.named: dict[int, Any] = {}
         self.floors: dict[int, float] | None = None
@@ -36,7 +40,9 @@ class Reader:
     def symbol(self, item: VarData | ParamData) -> int:
         symbol = self.symbol_of.get(id(item))
         if symbol is None:
-            symbol = self.symbol_of[id(item)] = self.table.add(item, self.is_free(item))
+            symbol = self.symbol_of[id(item)] = self.table.add(
+                item, self.is_free(item) or id(item) in self._varied
+            )
             if isinstance(item, VarData):
                 self.variables.append(item)
         return symbol

@@ -81,7 +81,10 @@ class Component(ScalarComponentBlock):  # noqa: F821
                 start = clip(start, bound)
         bounded = lower is not None or upper is not None
         variable = Var(
-            self.time, units=kind.units, initialize=start, bounds=(lower, upper) if bounded else None
+            self.time,
+            units=kind.units,
+            initialize=start,
+            bounds=(lower, upper) if bounded else None,
         )
         self.roles.append((variable, kind.role))
         if control:

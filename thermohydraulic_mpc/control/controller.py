@@ -21,6 +21,8 @@ from thermohydraulic_mpc.indexing import collector_paused, join_index, split_ind
 from thermohydraulic_mpc.solvers.choice import resolve
 
 DEFAULT_HORIZON = 12
+Measurement = float | Mapping[str, float] | pd.Series
+Forecast = Mapping[str, Any] | pd.DataFrame
 
 
 class Controller:
@@ -88,14 +90,16 @@ class Controller:
             position = time_position(container, self._time)
             if position is not None:
                 point, rest = split_index(variable.index(), position)
-                column = program.column(container[join_index(later.get(point, point), rest, position)])
+                column = program.column(
+                    container[join_index(later.get(point, point), rest, position)]
+                )
                 successor[j] = j if column is None else column
         return successor
 
     def step(
         self,
-        measurement: float | Mapping[str, float] | pd.Series,
-        forecast: Mapping[str, Any] | pd.DataFrame | None = None,
+        measurement: Measurement,
+        forecast: Forecast | None = None,
     ) -> Plan:
         """Plan from the measured states. The result's `controls` are to be applied for one step.
 
@@ -106,19 +110,39 @@ class Controller:
                 Inputs that are left out keep the values that they have in the model.
         """
         started = time.perf_counter()
-        if not self._planner.problem.is_current():
-            self._read_model()
-        state = self._signals.state_vector(measurement, "measurement")
-        past = [state, *self._past]
-        self._write(past, self._checked({} if forecast is None else forecast))
-        start = self._planner.prepare()
-        start = start[self._successor] if self._warm else self._at_rest(start, state)
+        past, start = self._take(measurement, forecast)
+        start = start[self._successor] if self._warm else self._at_rest(start, past[0])
         plan = self._planner.plan(start, self._warm, started)
         self._past = past[: len(self._history_times)]
         self._applied, self._warm = plan.controls, True
         if plan.status == "fallback":
             warnings.warn(f"Continuing the last plan, as {plan.message}.", stacklevel=2)
         return plan
+
+    def prepare(self, measurement: Measurement, forecast: Forecast | None = None) -> None:
+        """Do ahead of time the set-up that needs typical data, which the first step does otherwise."""
+        self._take(measurement, forecast)
+
+    def _take(
+        self, measurement: Measurement, forecast: Forecast | None
+    ) -> tuple[list[Vector], Vector]:
+        """Put the data into the model. Returns the states, the latest first, and the last plan."""
+        if not self._planner.problem.is_current():
+            self._read_model()
+        past = [self._signals.state_vector(measurement, "measurement"), *self._past]
+        self._write(past, self._checked({} if forecast is None else forecast))
+        return past, self._planner.prepare()
+
+    def size(self) -> dict[str, float]:
+        """How large the problem is, as the solvers see it after aliases are removed."""
+        program = self._planner.problem.program
+        return {
+            "states": len(self._signals.states),
+            "controls": len(self._signals.controls),
+            "variables per step": program.size / self.horizon,
+            "constraints per step": int(program.live.sum()) / self.horizon,
+            "limits per step": len(program.limited) / self.horizon,
+        }
 
     def load_plan(self) -> None:
         """Write the last plan into the model's Vars, to inspect it with Pyomo's tools."""
@@ -130,7 +154,7 @@ class Controller:
     def _history_times(self) -> tuple[float, ...]:
         return tuple(self._time.get_discretization_info().get("history", ()))
 
-    def _checked(self, forecast: Mapping[str, Any] | pd.DataFrame) -> dict[str, list[float]]:
+    def _checked(self, forecast: Forecast) -> dict[str, list[float]]:
         checked = {}
         for name, given in forecast.items():
             look_up(name, self._signals.inputs, "an input")

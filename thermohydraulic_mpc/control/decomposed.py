@@ -17,7 +17,11 @@ MOST_SUBGRADIENT_STEPS = 50
 MOST_TRUST_REGION_STEPS = 100
 MOST_RESTARTS = 20
 # Restarts times variables: a few seconds of search, whatever the size of the model.
-RESTART_EFFORT = 45_000
+RESTART_EFFORT = 40_000
+
+
+def has_linear_thermal_part(problem: Problem) -> bool:
+    return problem.program.functions.is_linear(~problem.is_hydraulic)
 
 
 class Decomposed:
@@ -26,8 +30,7 @@ class Decomposed:
         self.space = ReducedSpace(problem, start)
         self._thread_pools = ThreadpoolController()
         self.subproblems: Subproblems
-        linear = problem.program.functions.is_linear(~problem.is_hydraulic)
-        if settings.method == "decomposition" and linear:
+        if settings.method == "decomposition" and has_linear_thermal_part(problem):
             self.subproblems = StructuredSubproblems(self.space)
         else:
             self.subproblems = GeneralSubproblems(self.space, solver)

@@ -1,11 +1,13 @@
 """The whole problem in one call to Ipopt, or to another nonlinear solver."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.control.decomposed import Decomposed, has_linear_thermal_part
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
@@ -14,28 +16,50 @@ from thermohydraulic_mpc.solvers.embedded import EmbeddedIpopt
 from thermohydraulic_mpc.solvers.flat_model import FlatModel
 from thermohydraulic_mpc.solvers.solution import Solution
 
-COLD_OPTIONS: dict[str, Any] = {"bound_relax_factor": 0.0}
-WARM_OPTIONS: dict[str, Any] = {"mu_init": 1e-3}
+
+def _staying_close(barrier: float, push: float) -> dict[str, Any]:
+    return {
+        "mu_init": barrier,
+        "bound_push": push,
+        "bound_frac": push,
+        "bound_mult_init_method": "mu-based",
+    }
+
+
+OPTIONS: dict[str, Any] = {"bound_relax_factor": 0.0, "tol": 1e-7}
+START_OPTIONS: dict[str, dict[str, Any]] = {
+    "flat": {},
+    "previous plan": _staying_close(barrier=1e-4, push=1e-4),
+    "near optimum": _staying_close(barrier=1e-6, push=1e-8),
+}
 # On control volumes over time, this ordering factorises several times faster than the default.
-EMBEDDED_OPTIONS: dict[str, Any] = {"mumps_pivot_order": 6}
+EMBEDDED_OPTIONS: dict[str, Any] = {"mumps_pivot_order": 5}
 MOST_ITERATIONS = 1000
+# With rows of size one, Ipopt's filter cuts steps short for the curvature of flow times
+# temperature. Smaller rows save a third of the iterations.
+ROW_DAMPING = 30.0
 
 
 class Monolithic:
     """Tries the limits as bounds, and adds slack variables only if that fails.
 
-    Slacks double the problem's size, and most steps do not need them.
+    Slacks double the problem's size, and most steps do not need them. A first plan starts from the
+    decomposition's restarts, since which local optimum Ipopt reaches from a flat start is chance.
     """
 
     def __init__(self, problem: Problem, settings: Settings, solver: str, start: Vector) -> None:
         self._problem, self._settings, self._solver = problem, settings, solver
-        self._row_sizes = problem.program.row_sizes(start)
+        self._row_sizes = ROW_DAMPING * problem.program.row_sizes(start)
+        self._scout = None
+        if settings.restarts != 0 and has_linear_thermal_part(problem):
+            scouting = replace(settings, method="decomposition")
+            self._scout = Decomposed(problem, scouting, solver, start)
         self._backends: dict[bool, EmbeddedIpopt | FlatModel] = {}
         self._violated = False
         backend = self._backend(soft=False)
         if isinstance(backend, EmbeddedIpopt):
-            for warm in (False, True):
-                backend.compile(self._options(warm))
+            for origin in START_OPTIONS:
+                backend.compile(self._options(origin))
 
     def _backend(self, soft: bool) -> EmbeddedIpopt | FlatModel:
         program = self._problem.program
@@ -53,12 +77,11 @@ class Monolithic:
             )
         return self._backends[soft]
 
-    def _options(self, warm: bool) -> dict[str, Any]:
+    def _options(self, origin: str) -> dict[str, Any]:
         if not is_ipopt(self._solver):
             return {}
-        options = {**COLD_OPTIONS, "max_iter": self._settings.max_iterations or MOST_ITERATIONS}
-        if warm:
-            options.update(WARM_OPTIONS)
+        options = {**OPTIONS, **START_OPTIONS[origin]}
+        options["max_iter"] = self._settings.max_iterations or MOST_ITERATIONS
         if self._solver == EMBEDDED:
             options.update(EMBEDDED_OPTIONS)
         if self._settings.time_limit:
@@ -69,26 +92,31 @@ class Monolithic:
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
         problem = self._problem
         lower, upper = problem.program.bounds(with_limits=True)
+        origin = "previous plan" if warm else "flat"
+        if self._scout and not warm:
+            halfway = (time.perf_counter() + deadline) / 2
+            if (scouted := self._scout.solve(start, warm, halfway).x) is not None:
+                start, origin = scouted, "near optimum"
         # Finding out that the limits cannot be kept is slow, and it rarely changes in one step.
         attempts = [False] if not self._violated and np.all(lower <= upper) else []
         if self._settings.limits == "soft" and len(problem.program.limited):
             attempts.append(True)
         message = "a lower limit is above its upper limit"
         for soft in attempts:
-            solution = self._attempt(start, warm, soft)
+            solution = self._attempt(start, origin, soft)
             if solution.solved:
                 self._violated = problem.violation(solution.x) > 0
-                return Outcome(solution.x, True, solution.message, self._solver)
+                return Outcome(
+                    solution.x, True, solution.message, self._solver, solution.iterations
+                )
             message = solution.message
             if time.perf_counter() > deadline:
                 break
         return Outcome(None, False, f"{self._solver} ended with: {message}", self._solver)
 
-    def _attempt(self, start: Vector, warm: bool, soft: bool) -> Solution:
+    def _attempt(self, start: Vector, origin: str, soft: bool) -> Solution:
         cost_size = self._problem.cost_size(start)
         penalty = self._settings.violation_penalty * cost_size
-        solution = self._backend(soft).solve(
-            start, self._options(warm), cost_size=cost_size, penalty=penalty
+        return self._backend(soft).solve(
+            start, self._options(origin), cost_size=cost_size, penalty=penalty
         )
-        self.iterations = solution.iterations
-        return solution

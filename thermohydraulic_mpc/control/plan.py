@@ -36,6 +36,7 @@ class Plan:
         cost: the objective over the horizon, without penalties; NaN for a fallback.
         violations: where the plan leaves its limits, the largest first.
         seconds: the time that planning took.
+        iteration_count: solves of the subproblems, or the embedded Ipopt's iterations.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Plan:
         self.controls = {name: self._value(signals[name], problem.time.at(2)) for name in controls}
         self.violations = self._violations() if solved else []
         self.seconds = 0.0
+        self.iteration_count = outcome.iteration_count
 
     def __repr__(self) -> str:
         return (
@@ -73,7 +75,9 @@ class Plan:
         columns = np.flatnonzero(amounts > REPORTED_VIOLATION * program.scale)
         found = [
             Violation(
-                program.limited_variable[j].parent_component().getname(True, relative_to=problem.model),
+                program.limited_variable[j]
+                .parent_component()
+                .getname(True, relative_to=problem.model),
                 problem.time.at(problem.stage[j] + 1) - problem.time.first(),
                 float(amounts[j]),
             )

@@ -77,20 +77,22 @@ class Plant:
         self.measurement = pd.Series(state, index=list(signals.states))
         self.time = self.cost = self.energy = 0.0
         self.violations: list[Violation] = []
+        self.limits = np.full((2, len(self.limited)), np.nan)
 
     def _outputs(self) -> list[Any]:
-        """What is reported, then each limit's excess, then the cost rate and the power."""
+        """What is reported, then the limits around their variables, then the cost rate and the power."""
         model, point = self.signals.model, self.signals.time.last()
-        self._limited, excess = [], []
-        for limit in (c[point] for part in parts(model) for c in part.limits if c[point].active):
-            lower, body, upper = limit.to_bounded_expression()
-            for bound, sign in ((lower, 1), (upper, -1)):
-                if bound is not None:
-                    self._limited.append(body.parent_component())
-                    excess.append(sign * (bound - body))
+        limits = [c[point] for part in parts(model) for c in part.limits if c[point].active]
+        self.limited = [
+            limit.body.parent_component().getname(fully_qualified=True, relative_to=model)
+            for limit in limits
+        ]
+        sides = [limit.to_bounded_expression() for limit in limits]
         return [
             *(signal.at(point) for signal in self.signals.reported.values()),
-            *excess,
+            *(-np.inf if lower is None else lower for lower, _, _ in sides),
+            *(body for _, body, _ in sides),
+            *(np.inf if upper is None else upper for _, _, upper in sides),
             sum(rate[point] for rate in cost_rates(model)),
             sum(meter.electric_power[point] for meter in meters(model)),
         ]
@@ -130,7 +132,9 @@ class Plant:
             outputs.append(equations.program.outputs(x))
         table = np.array(outputs)
         self.cost, self.energy = (length * table[:, -2:].sum(axis=0)).tolist()
-        self.violations = self._violations(table[:, len(self._names) : -2], length)
+        lower, limited, upper = np.split(table[:, len(self._names) : -2], 3, axis=1)
+        self.limits = np.array([lower[-1], upper[-1]])
+        self.violations = self._violations(np.maximum(lower - limited, limited - upper), length)
         self._x, self._past, self._given = x, past, given
         self.time += self.step_length
         return table[-1, : len(self._names)]
@@ -152,7 +156,7 @@ class Plant:
     def _violations(self, excess: Vector, length: float) -> list[Violation]:
         found = [
             Violation(
-                self._limited[i].getname(fully_qualified=True, relative_to=self.signals.model),
+                self.limited[i],
                 self.time + length * (1 + int(excess[:, i].argmax())),
                 float(excess[:, i].max()),
             )

@@ -41,6 +41,10 @@ class Signal:
         chosen = self.component if component is None else component
         return chosen[join_index(point, self.rest, self.position)]
 
+    @property
+    def unit(self) -> str:
+        return str(self.component.get_units() or "-")
+
 
 class Signals:
     """Names are relative to the block given, as in `pump_1.mass_flow`."""
@@ -97,7 +101,9 @@ class Signals:
                 )
             values = np.array([by_name[name] for name in self.states], float)
         if not np.isfinite(values).all():
-            wrong = (name for name, n in zip(self.states, values, strict=True) if not np.isfinite(n))
+            wrong = (
+                name for name, n in zip(self.states, values, strict=True) if not np.isfinite(n)
+            )
             raise InputError(f"The {what} is not finite for {some_of(wrong)}. Give numbers.")
         return values
 

@@ -22,6 +22,49 @@ TOLERANCE = 1e-10
 CONTRACTION = 0.05
 
 
+def equations_at(signals: Signals, point: float) -> list[Any]:
+    """The physics at one time point, without the formulas for its derivatives.
+
+    Inequalities, and equations among controls alone, bind a controller but not the plant.
+    """
+    time = signals.time
+    differences = {
+        id(rate.parent_block().component(f"{rate.local_name}_disc_eq"))
+        for rate in signals.rates.values()
+    }
+    controls = {id(control.component) for control in signals.controls.values()}
+
+    def is_on_controls(row: Any) -> bool:
+        variables = identify_variables(row.expr)
+        return all(id(variable.parent_component()) in controls for variable in variables)
+
+    equations = []
+    for container in components(signals.model, Constraint):
+        if id(container) in differences or len(container) < len(time) - 1:
+            continue
+        rows = [row for row in items_at(container, time, point) if row.active and row.equality]
+        if container.parent_block().local_name.endswith("_expanded"):
+            equations += rows
+            continue
+        kept = [row for row in rows if not is_on_controls(row)]
+        earlier = items_at(container, time, time.prev(point))
+        if kept and earlier and _numbers_in(rows[0].expr) != _numbers_in(earlier[0].expr):
+            raise InputError(
+                f"'{container.name}' changes with the time itself, and a plant repeats one time "
+                "point. Put what changes into an input."
+            )
+        equations += kept
+    return equations
+
+
+def _numbers_in(node: Any) -> list[float]:
+    if isinstance(node, int | float):
+        return [node]
+    if not node.is_expression_type():
+        return []
+    return [number for argument in node.args for number in _numbers_in(argument)]
+
+
 class ImplicitStep:
     """The model's equations at one time point, with `rate = gain * state + offset` for each state.
 
@@ -47,7 +90,7 @@ class ImplicitStep:
         )
         self.given = {**signals.inputs, **signals.controls}
         self.program = program = Program(
-            [*self._equations(), *formula.rates.values()],
+            [*equations_at(signals, point), *formula.rates.values()],
             frozen=[control.at(point) for control in signals.controls.values()],
             keep=[state.at(point) for state in states],
             outputs=outputs,
@@ -61,7 +104,8 @@ class ImplicitStep:
         self.needed = np.isin(self._symbols, list(program.functions.parameters))
         self._data = program.read_data(skip=set(symbols))
         self.state_columns = self._state_columns(states)
-        self._stage = self._square_system()
+        self._rows = self._square_system()
+        self._stage: Stage | None = None
         self._factored = False
 
     def _state_columns(self, states: list[Signal]) -> Indices:
@@ -69,24 +113,6 @@ class ImplicitStep:
             if self.program.column(state.at(self.point)) is None:
                 raise InputError(f"The state '{name}' is fixed at the last time point. Unfix it.")
         return self.program.columns(state.at(self.point) for state in states)
-
-    def _equations(self) -> list[Any]:
-        """Inequalities, and equations among controls alone, bind a controller but not the plant."""
-        signals, time = self._signals, self._signals.time
-        differences = {
-            id(rate.parent_block().component(f"{rate.local_name}_disc_eq"))
-            for rate in signals.rates.values()
-        }
-        controls = {id(control.component) for control in signals.controls.values()}
-        return [
-            row
-            for container in components(signals.model, Constraint)
-            if id(container) not in differences and len(container) >= len(time) - 1
-            for row in items_at(container, time, self.point)
-            if row.active
-            and row.equality
-            and not all(id(v.parent_component()) in controls for v in identify_variables(row.expr))
-        ]
 
     def _refuse_other_times(self) -> None:
         time = self._signals.time
@@ -97,7 +123,7 @@ class ImplicitStep:
                     "plant steps one point at a time: write the link with a DerivativeVar."
                 )
 
-    def _square_system(self) -> Stage:
+    def _square_system(self) -> Indices:
         program = self.program
         rows, columns = program.functions.pattern
         graph = sparse.csr_matrix(
@@ -114,7 +140,7 @@ class ImplicitStep:
                 f"{some_of(program.constraints[row].name for row in surplus)}: with the controls "
                 "given, there are more equations than unknowns. Remove one, or unfix a variable."
             )
-        return Stage(program.functions, np.arange(len(rows)), row_of, np.arange(program.size))
+        return row_of
 
     def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
         """`given` holds the values of the attribute of that name."""
@@ -133,7 +159,12 @@ class ImplicitStep:
             ) from None
 
     def _newton(self, x: Vector) -> Vector:
-        functions, stage = self.program.functions, self._stage
+        functions = self.program.functions
+        if self._stage is None:
+            typical = functions.jacobian_entries(x)
+            entries, columns = np.arange(len(typical)), np.arange(len(x))
+            self._stage = Stage(functions, entries, self._rows, columns, typical)
+        stage = self._stage
         scale = self.program.scale[stage.unknowns]
 
         def correction() -> tuple[Vector, float]:

@@ -30,6 +30,7 @@ class Outcome:
     converged: bool
     message: str
     route: str
+    iteration_count: int = 0
     iterations: list[Iteration] = field(default_factory=list)
 
 
@@ -78,4 +79,4 @@ class Search:
         if self.best is None:
             converged, message = False, f"no plan kept the bounds and constraints; {message}"
         x = self.best.x if self.best else None
-        return Outcome(x, converged, message, self.subproblems.route, self._log)
+        return Outcome(x, converged, message, self.subproblems.route, len(self._log), self._log)

@@ -75,7 +75,9 @@ class GeneralSubproblems:
         rows = problem.is_hydraulic_row
         self._hydraulic = Part(space, free, rows, hydraulic_cost, solver)
         self._thermal = Part(space, ~problem.is_hydraulic, ~rows, thermal_cost, solver)
-        self.route = f"general: hydraulic by {self._hydraulic.solver}, thermal by {self._thermal.solver}"
+        self.route = (
+            f"general: hydraulic by {self._hydraulic.solver}, thermal by {self._thermal.solver}"
+        )
         self._x, self._cost_size = np.zeros(0), 0.0
 
     def refresh(self) -> None:

@@ -83,7 +83,11 @@ class Partition:
             if slots_in[row] != 2 or row == len(program.equality) or not program.equality[row]:
                 continue
             other = slot - 1 if slot and functions.row[slot - 1] == row else slot + 1
-            power, flow, lift = functions.first[other], functions.first[slot], functions.second[slot]
+            power, flow, lift = (
+                functions.first[other],
+                functions.first[slot],
+                functions.second[slot],
+            )
             if problem.is_flow[lift]:
                 flow, lift = lift, flow
             if (

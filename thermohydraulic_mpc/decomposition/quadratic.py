@@ -103,7 +103,9 @@ class _CentralPath:
         if self._shift:
             # Shifted steps are short. A barrier that fell faster would pin the point to a bound.
             aim = max(aim, min(gap, 0.3 * max(gap, self._imbalance)))
-        gap_move, dual_move = self._direction(max(aim, least_gap) / len(gaps) - gap_move * dual_move)
+        gap_move, dual_move = self._direction(
+            max(aim, least_gap) / len(gaps) - gap_move * dual_move
+        )
         gap_move *= TO_BOUNDARY * _longest(gaps, gap_move)
         self.step = self.step + gap_move[self.below]
         gaps += gap_move

@@ -1,7 +1,8 @@
 """The problem as a function of its independent variables alone."""
 
+from typing import Any
+
 import numpy as np
-from scipy import sparse
 
 from thermohydraulic_mpc.algebra.functions import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
@@ -29,13 +30,14 @@ class ReducedSpace:
         self.partition = partition = Partition(problem)
         self.independent = partition.independent
         functions = self.program.functions
+        typical = functions.jacobian_entries(start)
         hydraulic, thermal = partition.dependent(True), partition.dependent(False)
         self._stages = np.unique(problem.stage[thermal])
         steps = [thermal[problem.stage[thermal] == stage] for stage in self._stages]
         self.hydraulic = StagedSystem(
-            functions, [(partition.row_of[hydraulic], hydraulic)] if len(hydraulic) else []
+            functions, [(partition.row_of[hydraulic], hydraulic)] if len(hydraulic) else [], typical
         )
-        self.thermal = StagedSystem(functions, [(partition.row_of[s], s) for s in steps])
+        self.thermal = StagedSystem(functions, [(partition.row_of[s], s) for s in steps], typical)
 
         self._rows = np.append(partition.free_rows, functions.count - 1)
         self.row_sizes = self.program.row_sizes(start)
@@ -132,12 +134,15 @@ class ReducedSpace:
         """How many of these independent columns, sorted by time, can affect each thermal stage."""
         return list(np.searchsorted(self.problem.stage[columns], self._stages, side="right"))
 
-    def sensitivities(self, columns: Indices, steps: Vector) -> Vector:
-        """How all variables change with a step in each of these independent columns."""
-        changes = np.zeros((self.program.size, len(columns)))
-        changes[columns, np.arange(len(columns))] = steps
+    def sensitivities(self, columns: Indices, direction: Indices, steps: Vector) -> Vector:
+        """How all variables change in each direction, given the steps of the independent columns.
+
+        In single precision: they only guide a step, and are the largest array of the method.
+        """
+        changes: Any = np.zeros((self.program.size, direction.max() + 1), np.float32)
+        changes[columns, direction] = steps
         self.hydraulic.forward(changes)
-        self.thermal.forward(changes, self.widths(columns))
+        self.thermal.forward(changes, self.widths(columns[np.unique(direction, True)[1]]))
         return changes
 
     def cost_slopes(self, changes: Vector) -> Vector:
@@ -181,8 +186,7 @@ class ReducedSpace:
     def hessian(self, x: Vector, weights: Vector, changes: Vector) -> Vector:
         """The second derivatives of the Lagrangian along the columns of `changes`."""
         self._curvature.fill(self._halves * self.program.functions.hessian_entries(x, weights))
-        rows: sparse.csr_array = self._curvature.matrix.T
-        half = changes[self._curved].T @ (rows @ changes)
+        half = (changes[self._curved].T @ self._curvature.times(changes, True)).astype(float)
         return half + half.T
 
     def worst(self, excess: Vector, known: Indices, above: float, each: int) -> Indices:

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.sparse.linalg import splu
 
 from thermohydraulic_mpc.algebra.functions import Indices, Vector, VectorFunction
+from thermohydraulic_mpc.decomposition.substitution import solve_many
 
 # Up to this many unknowns, LAPACK on the full matrix is done before SuperLU has set up.
 LARGEST_DENSE_STAGE = 100
+FEW_RIGHT_HAND_SIDES = 20
 
 
 class SingularSystem(ArithmeticError):
@@ -40,21 +43,35 @@ class Submatrix:
     def fill(self, entries: Vector) -> None:
         self._data[:] = np.bincount(self._places, entries[self._entries], len(self._data))
 
+    def times(self, right: Any, transposed: bool = False) -> Any:
+        """The product in the precision of `right`, which is too large to convert."""
+        matrix = self.matrix.T if transposed else self.matrix
+        return (matrix if right.dtype == float else matrix.astype(right.dtype)) @ right
+
 
 class Stage:
-    """As many equations as unknowns. `inputs` are the other columns that the equations use."""
+    """As many equations as unknowns. `inputs` are the other columns that the equations use.
+
+    Args:
+        entries: the positions of these rows' entries in the Jacobian's pattern.
+        typical: the whole Jacobian's entries at some typical point, by which pivots are chosen.
+    """
 
     def __init__(
-        self, functions: VectorFunction, entries: Indices, rows: Indices, unknowns: Indices
+        self,
+        functions: VectorFunction,
+        entries: Indices,
+        rows: Indices,
+        unknowns: Indices,
+        typical: Vector,
     ) -> None:
         self.rows, self.unknowns = rows, unknowns
         self._dense = len(rows) <= LARGEST_DENSE_STAGE
         self._lay_out(functions, entries)
         if not self._dense:
-            # The order that keeps the factors sparse depends on the pattern alone: find it once.
-            pattern = self._own.matrix + len(rows) * sparse.eye_array(len(rows), format="csc")
-            order = np.argsort(splu(pattern, permc_spec="MMD_AT_PLUS_A").perm_c)
-            self.rows, self.unknowns = rows[order], unknowns[order]
+            self._own.fill(typical)
+            row_order, column_order = _pivot_order(self._own.matrix)
+            self.rows, self.unknowns = rows[row_order], unknowns[column_order]
             self._lay_out(functions, entries)
         self._factors: Any = None
 
@@ -77,7 +94,11 @@ class Stage:
             return
         try:
             self._factors = splu(
-                self._own.matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, panel_size=1, relax=1
+                self._own.matrix,
+                permc_spec="NATURAL",
+                diag_pivot_thresh=1e-7,
+                panel_size=1,
+                relax=1,
             )
         except RuntimeError as error:
             raise SingularSystem from error
@@ -85,13 +106,17 @@ class Stage:
     def solve(self, right: Vector, transposed: bool = False) -> Any:
         if self._dense:
             return lapack.dgetrs(*self._factors, right, trans=transposed)[0]
-        return self._factors.solve(right, "T" if transposed else "N")
+        if right.ndim == 2 and right.shape[1] > FEW_RIGHT_HAND_SIDES and not transposed:
+            return solve_many(self._factors, right)
+        return self._factors.solve(right.astype(float, copy=False), "T" if transposed else "N")
 
 
 class StagedSystem:
     """A block lower triangular system: each stage uses the unknowns of earlier ones only."""
 
-    def __init__(self, functions: VectorFunction, stages: Sequence[tuple[Indices, Indices]]) -> None:
+    def __init__(
+        self, functions: VectorFunction, stages: Sequence[tuple[Indices, Indices]], typical: Vector
+    ) -> None:
         stage_of = np.full(functions.count, len(stages))
         for number, (rows, _) in enumerate(stages):
             stage_of[rows] = number
@@ -99,7 +124,7 @@ class StagedSystem:
         order = np.argsort(numbers, kind="stable")
         groups = np.split(order, np.searchsorted(numbers[order], np.arange(1, len(stages) + 1)))
         self.stages = [
-            Stage(functions, entries, rows, unknowns)
+            Stage(functions, entries, rows, unknowns, typical)
             for entries, (rows, unknowns) in zip(groups, stages, strict=False)
         ]
 
@@ -123,7 +148,7 @@ class StagedSystem:
         for number, stage in enumerate(self.stages):
             width = changes.shape[1] if widths is None else widths[number]
             if width:
-                right = stage.coupling.matrix @ changes[stage.inputs, :width]
+                right = stage.coupling.times(changes[stage.inputs, :width])
                 if residual is not None:
                     right[:, 0] += residual[stage.rows]
                 changes[stage.unknowns, :width] = -stage.solve(right)
@@ -133,6 +158,22 @@ class StagedSystem:
         for stage in reversed(self.stages):
             duals[stage.rows] = dual = stage.solve(gradient[stage.unknowns], transposed=True)
             gradient[stage.inputs] -= dual @ stage.coupling.matrix
+
+
+def _pivot_order(matrix: sparse.csc_array) -> tuple[Indices, Indices]:
+    """Rows and columns in an order that puts large entries on the diagonal and keeps fill low.
+
+    Found once, it spares every later factorisation the search, and nearly all pivoting.
+    """
+    costs = matrix.copy()
+    logarithms = np.log(np.clip(np.nan_to_num(np.abs(matrix.data)), 1e-20, 1e20))
+    # Whole numbers, as the matching can cycle on costs that differ only by rounding.
+    costs.data = np.round(4 * (50 - logarithms))
+    rows, columns = min_weight_full_bipartite_matching(costs.tocsr())
+    size = len(rows)
+    pattern = costs[rows][:, columns] + 1e3 * size * sparse.eye_array(size, format="csc")
+    order = np.argsort(splu(pattern.tocsc(), permc_spec="MMD_AT_PLUS_A").perm_c)
+    return rows[order], columns[order]
 
 
 def _positions(listed: Indices, wanted: Indices) -> Indices:

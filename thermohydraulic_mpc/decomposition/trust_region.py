@@ -3,10 +3,12 @@
 import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.decomposition.coordinates import Coordinates
 from thermohydraulic_mpc.decomposition.driver import Search
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
-from thermohydraulic_mpc.decomposition.local_model import Coordinates, LocalModel
+from thermohydraulic_mpc.decomposition.local_model import LocalModel
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
+from thermohydraulic_mpc.decomposition.restarts import Shaker
 from thermohydraulic_mpc.decomposition.staged import SingularSystem
 
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.5, 2.0, 1e-5
@@ -14,74 +16,72 @@ FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.5, 2.0, 1e-5
 RESTART_SLACK = 10.0
 # Restarts end once this many in a row have come back to the best plan.
 AGREEING_RESTARTS = 3
-RESTART_NOISE = 0.4
+# Flows share directions until a step promises less than this share of the cost.
+COARSE_TOLERANCE = 3e-3
+# A restart is given up if this many steps like the next would not catch up with the best plan.
+HOPEFUL_STEPS = 4
 
 
 class TrustRegionMaster:
     def __init__(self, search: Search, tolerance: float, most_iterations: int) -> None:
         self._search, self._tolerance, self._most_iterations = search, tolerance, most_iterations
         self._coordinates = Coordinates(search.space)
-        self._is_primal = np.isin(self._coordinates.columns, search.subproblems.primal)
+        self._is_primal = np.zeros(search.space.program.size, bool)
+        self._is_primal[search.subproblems.primal] = True
 
     def run(self, start: Vector, restarts: int) -> tuple[bool, str]:
         search = self._search
         first = search.evaluate(start)
         if first is None:
             return False, "the subproblems have no solution at the starting flows"
-        if not self._is_primal.any():
+        if not self._is_primal[self._coordinates.columns].any():
             return True, "there is no flow to choose"
-        if restarts:
+        if restarts and self._coordinates.curved.any():
             self._descend(first, RESTART_SLACK * self._tolerance)
             self._restart(restarts)
         return self._descend(search.best or first, self._tolerance)
 
     def _restart(self, restarts: int) -> None:
-        """Shake the best plan and descend again. Seeded, so that a run repeats exactly."""
-        search, random = self._search, np.random.default_rng(0)
+        """Shake the best plan and descend again."""
+        search, shake = self._search, Shaker(self._coordinates)
         tolerance, agreeing = RESTART_SLACK * self._tolerance, 0
         for _ in range(restarts):
             if search.best is None or agreeing == AGREEING_RESTARTS:
                 return
             before = search.best.merit(search.penalty)
-            if shaken := search.evaluate(self._shaken(search.best.x, random)):
-                self._descend(shaken, tolerance)
+            if shaken := search.evaluate(shake(search.best.x)):
+                self._descend(shaken, tolerance, rival=before)
                 change = abs(self._reached.merit(search.penalty) - before)
                 agreeing = agreeing + 1 if change <= tolerance * abs(before) else 0
 
-    def _shaken(self, x: Vector, random: np.random.Generator) -> Vector:
-        """Flows drawn halfway to their mean, then raised or lowered together in each step.
-
-        Local optima differ mostly in which pipes run at which time.
-        """
-        coordinates, problem = self._coordinates, self._search.space.problem
-        columns, curved = coordinates.columns, coordinates.curved
-        position = coordinates.of(x[columns])
-        if curved.any():
-            factors = np.exp(random.normal(0.0, RESTART_NOISE, len(problem.time)))
-            drawn = (position[curved] + position[curved].mean()) / 2
-            position[curved] = drawn * factors[problem.stage[columns[curved]]]
-        shaken = x.copy()
-        shaken[columns] = coordinates.values(position)
-        return shaken
-
-    def _descend(self, plan: Evaluation, tolerance: float) -> tuple[bool, str]:
+    def _descend(
+        self, plan: Evaluation, tolerance: float, rival: float = np.inf
+    ) -> tuple[bool, str]:
         try:
-            return self._iterate(plan, tolerance)
+            return self._iterate(plan, tolerance, rival)
         except (SingularSystem, FloatingPointError):
             return False, "the equations are singular at these flows"
 
-    def _iterate(self, plan: Evaluation, tolerance: float) -> tuple[bool, str]:
+    def _iterate(self, plan: Evaluation, tolerance: float, rival: float) -> tuple[bool, str]:
         search, space, penalty = self._search, self._search.space, self._search.penalty
         self._reached, radius, prices = plan, FIRST_RADIUS, np.zeros(len(plan.excess))
-        model = LocalModel(space, self._coordinates, plan, plan.multipliers)
+        coarse = self._coordinates.is_crowded
+        model = LocalModel(space, self._coordinates, plan, plan.multipliers, coarse)
         for _ in range(self._most_iterations):
             least_gain = tolerance * (model.cost_size + 1e-3 * penalty * plan.violation)
             program, step, multipliers = model.step(radius, penalty, least_gain / 10)
+            if coarse and abs(program.gain(step)) < COARSE_TOLERANCE * least_gain / tolerance:
+                coarse, radius = False, max(radius, FIRST_RADIUS)
+                model = LocalModel(space, self._coordinates, plan, model.multipliers, coarse)
+                continue
             if abs(program.gain(step)) < least_gain or radius < SMALLEST_RADIUS:
                 return True, "no step promises to gain more than the tolerance"
+            hope = HOPEFUL_STEPS * abs(program.gain(step)) * max(1.0, FIRST_RADIUS / radius)
+            if plan.merit(penalty) - hope > rival:
+                return False, "an earlier descent did better"
             prices = self._prices(prices, multipliers, model.cost_size)
             promised = program.gain(step, prices[model.rows])
-            length = np.abs(step[self._is_primal]).max()
+            length = np.abs(step[self._is_primal[model.columns]]).max()
             trial = search.evaluate(model.trial(step), length) if program.gain(step) > 0 else None
             gained = _merit(plan, prices) - _merit(trial, prices) if trial else -np.inf
             if trial and gained > 0:
@@ -90,7 +90,7 @@ class TrustRegionMaster:
                 if multipliers.max(initial=0.0) > 10 * trial.multipliers.max(initial=0.0) > 0:
                     multipliers = trial.multipliers
                 self._reached = plan = trial
-                model = LocalModel(space, self._coordinates, plan, multipliers)
+                model = LocalModel(space, self._coordinates, plan, multipliers, coarse)
             if gained <= 0:
                 radius = min(radius, length) / 3
             elif gained < 0.25 * promised:

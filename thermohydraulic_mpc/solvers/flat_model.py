@@ -158,7 +158,9 @@ class FlatModel:
         try:
             # The status is examined below, so Pyomo's own warnings about it would only be noise.
             with LoggingIntercept(module="pyomo", level=logging.WARNING):
-                results = self._solver.solve(model, load_solutions=loads_itself, options=dict(options))
+                results = self._solver.solve(
+                    model, load_solutions=loads_itself, options=dict(options)
+                )
         except (ApplicationError, PyomoException) as error:
             return Solution(TerminationCondition.error, str(error), start, duals, bound_duals)
         condition = results.solver.termination_condition

@@ -106,7 +106,9 @@ class Translation:
             return section.setdefault(labels.getSymbol(item, lambda _: f"i{id(item)}"), {})
 
         for name, pairs in self._multipliers(solution).items():
-            section, key = (stored.constraint, "Dual") if name == "dual" else (stored.variable, name)
+            section, key = (
+                (stored.constraint, "Dual") if name == "dual" else (stored.variable, name)
+            )
             for item, number in pairs:
                 entry(section, item)[key] = number
         for variable, old in zip(variables, before, strict=True):

@@ -1,0 +1,1 @@
+"""Speed, memory and cost beside peers. Run `python -m benchmarks --help`."""

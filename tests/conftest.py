@@ -1,0 +1,36 @@
+import os
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from benchmarks.one_run import step_inputs
+from data.synthetic_winter import synthetic_winter
+from tests.models import as_forecast
+
+REAL_DATA = Path(__file__).parents[2] / "shared"
+# The solver executable that the tests use is installed beside the interpreter.
+os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not (REAL_DATA / "data").is_dir():
+        pytest.skip("the measured data are other people's, and are not in this repository")
+    return REAL_DATA / "data"
+
+
+@pytest.fixture(scope="session")
+def reference_case(real_data):
+    return real_data.parent / "cases" / "reference.toml"
+
+
+@pytest.fixture(scope="session")
+def winter():
+    return as_forecast(step_inputs(synthetic_winter()))
+
+
+@pytest.fixture(params=["embedded", "pounce"])
+def solver(request):
+    """Both routes: the library in this process, and an executable that reads NL files."""
+    return request.param

@@ -1,0 +1,169 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import thermohydraulic_mpc as th
+from benchmarks.equations import Pitch
+from benchmarks.hand_written import HandWritten
+from benchmarks.one_run import WithPackage, close_loop, step_inputs
+from data.synthetic_winter import synthetic_winter
+from tests.models import FROST, HOUR, empty, pitch
+
+METHODS = ["decomposition", "subgradient", "monolithic"]
+
+
+def loop(winter, steps, start=279.15, **settings):
+    m = pitch(1, 2)
+    controller = th.Controller(m.pitch, **settings)
+    return th.closed_loop(controller, th.Plant(m.pitch, 2 * HOUR, start), winter, steps)
+
+
+@pytest.mark.parametrize("size, papers", [((1, 2), 19), ((2, 3), 43), ((7, 5), 202)])
+def test_the_solver_sees_few_variables(size, papers):
+    assert th.Controller(pitch(*size), 3).size()["variables per step"] <= 1.25 * papers
+
+
+@pytest.mark.parametrize(
+    "system, seed", [(Pitch(1, 4), 2), (Pitch(2, 2, [3e5, 2e6]), 3), (Pitch(2, 3), 4)]
+)
+@pytest.mark.parametrize("method", ["decomposition", "monolithic"])
+def test_closed_loop_beside_hand_written_casadi(system, seed, method):
+    inputs = step_inputs(synthetic_winter(seed=seed))
+    ours = close_loop(WithPackage(system, None, inputs, method=method), system, inputs, 24)
+    peer = close_loop(HandWritten(system), system, inputs, 24)
+    assert ours["failed"] == peer["failed"] == 0
+    assert ours["violation"] < 1e-3
+    assert ours["plans"][0] <= 1.001 * peer["plans"][0]
+    assert ours["cost"] <= 1.02 * peer["cost"]
+
+
+def test_an_executable_solver_controls_alike(winter):
+    runs = [
+        loop(winter, 8, method="monolithic", solver=name, restarts=0)
+        for name in ("embedded", "pounce")
+    ]
+    assert runs[1].steps["route"].iloc[0] == "pounce"
+    assert runs[1].cost == pytest.approx(runs[0].cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_plant_does_what_was_planned(winter, method):
+    m = pitch(1, 2)
+    controller, plant = th.Controller(m.pitch, method=method), th.Plant(m.pitch, 2 * HOUR, 279.15)
+    for k in range(3):
+        plan = controller.step(plant.measurement, winter[k:])
+        planned = plan.trajectory.iloc[0].filter(regex=r"\.temperature$")
+        measured = plant.step(plan.controls, winter.iloc[k])
+        assert measured[planned.index].to_numpy() == pytest.approx(planned.to_numpy(), abs=1e-5)
+    controller.load_plan()
+    assert pyo.value(th.total_cost(m)) == pytest.approx(plan.cost)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_soft_limits_give_the_hard_optimum_where_there_is_one(winter, method):
+    soft, hard = (loop(winter, 3, method=method, limits=limits) for limits in ("soft", "hard"))
+    assert soft.violations == []
+    assert soft.steps["plan_cost"].tolist() == pytest.approx(hard.steps["plan_cost"].tolist())
+
+
+@pytest.mark.parametrize("method", ["decomposition", "monolithic"])
+def test_a_heater_too_small_gives_the_least_violation(method):
+    """Nothing can do better than full power from the start."""
+    m = pitch(1, 2, max_heater_power=1500.0, **FROST)
+    plan = th.Controller(m.pitch, method=method).step(278.5)
+    worst = plan.violations[0]
+    assert plan.status == "optimal"
+    assert 278.15 - plan.trajectory.loc[worst.time, worst.name] == pytest.approx(worst.amount)
+    flat_out = {"pump_1.mass_flow": 30, "heater.temperature_lift": 1500 / (30 * 4200)}
+    best = th.simulate(
+        pitch(1, 2, **FROST).pitch, step=2 * HOUR, initial_temperature=278.5, inputs=flat_out
+    )
+    unavoidable = (
+        (278.15 - best.filter(regex=r"^soil_\d+\.temperature$")).clip(lower=0).sum(axis=None)
+    )
+    assert sum(v.amount for v in plan.violations) == pytest.approx(unavoidable, rel=2e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cold_start_is_reported_and_overcome(winter, method):
+    run = loop(winter, 6, start=276.0, method=method)
+    assert run.violations[0].time == 2 * HOUR and run.violations[0].name.startswith("soil_")
+    assert max(violation.time for violation in run.violations) <= 8 * HOUR
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_hard_limits_that_cannot_be_kept_fall_back_and_recover(method):
+    controller = th.Controller(
+        pitch(1, 2, max_heater_power=2e4, **FROST), method=method, limits="hard"
+    )
+    first = controller.step(280.0)
+    with pytest.warns(UserWarning, match="Continuing the last plan"):
+        second = controller.step(270.0)
+    assert second.status == "fallback"
+    assert second.controls == pytest.approx(
+        first.trajectory.iloc[1][list(first.controls)].to_dict()
+    )
+    assert controller.step(282.0).status != "fallback"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_changes_to_the_model_reach_the_next_plan(method):
+    m = pitch(1, 2, **FROST)
+    controller, pump = th.Controller(m.pitch, method=method), m.pitch.pump_1
+    assert controller.step(279.15).trajectory["pump_1.mass_flow"].max() > 0.6
+    pump.mass_flow.setub(0.6)
+    assert controller.step(279.15).trajectory["pump_1.mass_flow"].max() <= 0.6
+    m.pitch.floor = pyo.Constraint(m.time, rule=lambda _, t: pump.mass_flow[t] >= 0.5)
+    assert controller.step(279.15).trajectory["pump_1.mass_flow"].min() >= 0.5 - 1e-5
+    warmer = controller.step(279.15, {"min_temperature": [278.15] * 11 + [280]})
+    assert warmer.trajectory.filter(like="soil_").iloc[-1].min() == pytest.approx(280, abs=1e-4)
+
+
+def test_the_model_is_read_once(winter, monkeypatch):
+    m = pitch(1, 2)
+    controller, plant = (
+        th.Controller(m.pitch, method="monolithic"),
+        th.Plant(m.pitch, 2 * HOUR, 280),
+    )
+    controller.prepare(280, winter)
+    for builder in ("casadi.nlpsol", "thermohydraulic_mpc.algebra.program.Reader"):
+        monkeypatch.setattr(builder, None)
+    assert (th.closed_loop(controller, plant, winter, 3).steps["status"] == "optimal").all()
+
+
+@pytest.mark.parametrize(
+    "measurement, forecast, message",
+    [
+        (np.nan, FROST, "measurement is not finite"),
+        ({"soil_1.temperature": 280}, FROST, "measurement lacks"),
+        (280, {**FROST, "price": [1e-8] * 5}, "'price' has 5 values"),
+        (280, {**FROST, "price": [1e-8, np.nan] * 6}, "'price' is nan in step 2"),
+        (280, {**FROST, "prize": 1}, "Did you mean 'price'"),
+        (280, {"price": 1e-8}, "air_temperature.*missing"),
+    ],
+)
+def test_bad_data_are_named(measurement, forecast, message):
+    with pytest.raises(th.InputError, match=message):
+        th.Controller(pitch(1, 1).pitch).step(measurement, forecast)
+
+
+@pytest.mark.parametrize(
+    "settings, message",
+    [
+        ({"method": "monolitic"}, "Did you mean 'monolithic'"),
+        ({"timelimit": 3}, "Did you mean 'time_limit'"),
+        ({"horizon": 0}, "is 0"),
+        ({"solver": "nonesuch"}, "not installed"),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(th.InputError, match=message):
+        th.Controller(pitch(1, 1), **settings)
+
+
+def test_electricity_without_a_meter_is_named():
+    m = empty()
+    m.pitch = th.UndergroundHeating(time=m.time)
+    m.pitch.meter.loads.remove(m.pitch.pump_2)
+    with pytest.raises(th.InputError, match="Nothing pays for the electricity of pitch.pump_2"):
+        th.Controller(m)

@@ -1,0 +1,69 @@
+"""Everything public that is slow to import. The package offers it under its own name."""
+
+from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.cases.running import run_case
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.conduction import Conduction
+from thermohydraulic_mpc.components.discretization import discretize
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.heater import ElectricHeater
+from thermohydraulic_mpc.components.junction import Junction, Mixer, Splitter
+from thermohydraulic_mpc.components.meter import Meter
+from thermohydraulic_mpc.components.pipe import Pipe
+from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.pump import Pump
+from thermohydraulic_mpc.components.sink import Sink
+from thermohydraulic_mpc.components.solid_volume import SoilVolume, SolidVolume
+from thermohydraulic_mpc.components.source import Source
+from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
+from thermohydraulic_mpc.components.water_volume import WaterVolume
+from thermohydraulic_mpc.control.bilinear import BilinearForm, bilinear_form
+from thermohydraulic_mpc.control.closed_loop import Run, closed_loop
+from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.costs import total_cost
+from thermohydraulic_mpc.control.plan import Plan, Violation
+from thermohydraulic_mpc.control.planner import solve
+from thermohydraulic_mpc.control.plant import Plant
+from thermohydraulic_mpc.control.settings import Settings
+from thermohydraulic_mpc.control.simulation import simulate
+from thermohydraulic_mpc.report.figures import plot_run
+from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
+
+__all__ = [
+    "BilinearForm",
+    "Case",
+    "Component",
+    "Conduction",
+    "Controller",
+    "ElectricHeater",
+    "Fluid",
+    "Junction",
+    "Meter",
+    "Mixer",
+    "Pipe",
+    "Plan",
+    "Plant",
+    "Pump",
+    "Run",
+    "Settings",
+    "Sink",
+    "SoilVolume",
+    "SolidVolume",
+    "Source",
+    "Splitter",
+    "TemperatureBoundary",
+    "UndergroundHeating",
+    "Violation",
+    "WATER",
+    "WaterVolume",
+    "backward_flow",
+    "bilinear_form",
+    "closed_loop",
+    "discretize",
+    "forward_flow",
+    "plot_run",
+    "run_case",
+    "simulate",
+    "solve",
+    "total_cost",
+]

@@ -1,0 +1,68 @@
+"""The types of a case file's values, and the wording of what is wrong with them."""
+
+from functools import partial
+from typing import Annotated, Any, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from thermohydraulic_mpc.errors import InputError, suggestion
+from thermohydraulic_mpc.series.units import parse_quantity
+
+# Wide enough for any weather and any liquid circuit, and narrow enough to catch degC taken for K.
+PLAUSIBLE_KELVINS = (173.15, 523.15)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def in_unit(target: str) -> BeforeValidator:
+    return BeforeValidator(partial(parse_quantity, target=target))
+
+
+def plausible(kelvins: float) -> float:
+    low, high = PLAUSIBLE_KELVINS
+    if not low <= kelvins <= high:
+        raise InputError(
+            f"{kelvins:.6g} K is not a plausible temperature. Check the unit: 'K' or 'degC'."
+        )
+    return kelvins
+
+
+Count = Annotated[int, Field(strict=True, ge=1)]
+Fraction = Annotated[float, Field(strict=True, gt=0, le=1)]
+PositiveNumber = Annotated[float, Field(strict=True, gt=0)]
+Positive, NonNegative = Field(gt=0), Field(ge=0)
+Duration = Annotated[float, Positive, in_unit("s")]
+Length = Annotated[float, Positive, in_unit("m")]
+MassFlow = Annotated[float, NonNegative, in_unit("kg/s")]
+Power = Annotated[float, NonNegative, in_unit("W")]
+Temperature = Annotated[float, in_unit("K"), AfterValidator(plausible)]
+TemperatureDifference = Annotated[float, NonNegative, in_unit("delta_K")]
+
+
+def validated(table: type[Table], data: Any, *prefix: str) -> Any:
+    """The data as this table. Raises InputError with the key and the remedy if they are not."""
+    try:
+        return table.model_validate(data)
+    except ValidationError as failure:
+        # A misspelt key also leaves one missing, and the misspelling is the news.
+        error = min(failure.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    *path, key = [str(part) for part in error["loc"]] or [""]
+    place = ".".join([*prefix, *path, key]).strip(".")
+    if error["type"] == "extra_forbidden":
+        for name in path:
+            table = _inner_table(table.model_fields[name].annotation)
+        raise InputError(f"{place} is an unknown key. {suggestion(key, table.model_fields)}")
+    if error["type"] == "missing":
+        raise InputError(f"{place} is missing. Add it.")
+    if error["type"] == "value_error":
+        raise InputError(f"{place}: {error['ctx']['error']}")
+    if error["type"] in ("model_type", "dict_type"):
+        raise InputError(f"{place} is {error['input']!r}. Write it as a table of keys.")
+    raise InputError(f"{place} is {error['input']!r}. {error['msg'].replace('Input', 'It')}.")
+
+
+def _inner_table(annotation: Any) -> Any:
+    options = (annotation, *get_args(annotation))
+    return next(kind for kind in options if isinstance(kind, type) and issubclass(kind, Table))

@@ -1,0 +1,69 @@
+"""The tables of a case file other than `[system]`."""
+
+from datetime import UTC, date, datetime, time
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from thermohydraulic_mpc.cases.fields import Count, Duration, PositiveNumber, Table
+from thermohydraulic_mpc.control.controller import DEFAULT_HORIZON
+from thermohydraulic_mpc.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+def _instant(given: Any) -> datetime:
+    """A date alone is its midnight in UTC. A time of day needs its zone."""
+    example = "Write it like 2021-02-08T00:00:00Z."
+    if isinstance(given, str):
+        try:
+            given = (datetime if len(given) > 10 else date).fromisoformat(given)
+        except ValueError:
+            raise InputError(f"'{given}' is not a time. {example}") from None
+    if isinstance(given, datetime):
+        if given.tzinfo is None:
+            raise InputError(f"{given.isoformat()} has no time zone. {example}")
+        return given.astimezone(UTC)
+    if isinstance(given, date):
+        return datetime.combine(given, time(), UTC)
+    raise InputError(f"{given} is not a date. {example}")
+
+
+class TimeTable(Table):
+    start: Annotated[datetime, BeforeValidator(_instant)]
+    step: Duration = 7200.0
+    steps: Count = 24
+
+
+class FileInput(Table):
+    file: str
+    column: str | None = None
+    unit: str
+    timezone: str | None = None
+
+
+class ControllerTable(Table):
+    """Keys that are left out are None here, and take the defaults of `Settings`."""
+
+    horizon: Count = DEFAULT_HORIZON
+    method: str | None = None
+    solver: str | None = None
+    limits: str | None = None
+    time_limit: Duration | None = None
+    tolerance: PositiveNumber | None = None
+    max_iterations: Count | None = None
+    restarts: Annotated[int, Field(strict=True, ge=0)] | None = None
+    violation_penalty: PositiveNumber | None = None
+
+
+class PlantTable(Table):
+    substeps: Count = 1
+
+
+class CaseTable(Table):
+    format_version: Count
+    system: dict[str, Any]
+    time: TimeTable
+    inputs: dict[str, Any]
+    controller: ControllerTable = ControllerTable()
+    plant: PlantTable = PlantTable()
