@@ -10,7 +10,7 @@ from benchmarks.equations import FLOW_BOUNDS, HORIZON, LIFT_BOUNDS, START, STEP,
 OPTIONS = {"print_level": 0, "sb": "yes", "mumps_pivot_order": 5}
 WARM_OPTIONS = {
     "warm_start_init_point": "yes",
-    "mu_init": 1e-4,
+    "mu_init": 1e-5,
     "warm_start_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
 }

@@ -39,6 +39,7 @@ class WithPackage:
         self._controls = [f"pump_{number + 1}.mass_flow" for number in range(pitch.pipes)]
         self._controls.append("heater.temperature_lift")
         self._controller.prepare(START, self._named(forecast))
+        self.variables = self._controller.size()["variables per step"]
         self.plans = []
 
     def _named(self, forecast: np.ndarray) -> dict:
@@ -109,6 +110,8 @@ def main() -> None:
     controller = make(job["method"], pitch, inputs, job["time_limit"])
     setup = time.perf_counter() - started
     result = close_loop(controller, pitch, inputs, job["steps"])
+    if job["method"] in PACKAGE_METHODS:
+        result["variables"] = controller.variables
     if job["method"] == "decomposition":
         log = controller.plans[0].iterations
         result["iteration_seconds"] = log["seconds"].iloc[-1] / len(log)

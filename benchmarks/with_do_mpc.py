@@ -16,6 +16,8 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # It warns of each optional feature that is not installed.
     import do_mpc
 
+warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
+
 
 class WithDoMpc:
     def __init__(self, pitch: Pitch, time_limit: float = 1e6) -> None:

@@ -41,7 +41,7 @@ def decay(points=(0, 1)):
 @pytest.mark.parametrize("history", [False, True])
 def test_error_falls_with_the_order(order, uneven, history):
     errors = []
-    for steps in (40, 80):
+    for steps in (80, 160):
         grid = np.linspace(0, 1, steps + 1)
         m = decay((grid + uneven * 0.4 * grid * (1 - grid)).tolist())
         bdf(m, wrt=m.t, order=order, history=history)

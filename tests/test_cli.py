@@ -102,7 +102,7 @@ def test_earlier_results_are_kept(case, tmp_path):
         ("system.pipes=0", "system.pipes is 0"),
         ("system.pipes=true", "system.pipes is True"),
         ("system.min_mass_flow=50 kg/s", "min_mass_flow is 50.0 and max_mass_flow is 30.0"),
-        ("time.step=0 h", "time.step is '0 h'. It should be greater than 0"),
+        ("time.step=0 h", "time.step is 0.0. It should be greater than 0"),
         ("time.step=2 kg", "time.step: 'kg' is the wrong kind of unit"),
         ("time.step=2 h**9**9**9", "not a known unit"),
         ("time.steps=500", "ends at 2030-01-28T00:00:00Z"),

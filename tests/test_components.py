@@ -139,9 +139,9 @@ def test_conductions_in_series_cool_a_solid_exponentially():
     m.first = th.Conduction(time=m.time, conductance=60)
     join(m, m.solid.heat, m.first.start)
     conduct(m, m.first.end, m.air.heat, 30)
-    result = th.simulate(m, step=2, initial_temperature=300)
+    result = th.simulate(m, step=1, initial_temperature=300)
     exact = 270 + 30 * np.exp(-20 * result.index / 1.5e5)
-    assert result["solid.temperature"].to_numpy() == pytest.approx(exact, abs=0.005)
+    assert result["solid.temperature"].to_numpy() == pytest.approx(exact, abs=0.003)
 
 
 @pytest.mark.parametrize("discretized", [False, True])

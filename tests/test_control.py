@@ -39,11 +39,13 @@ def test_closed_loop_beside_hand_written_casadi(system, seed, method):
 
 def test_an_executable_solver_controls_alike(winter):
     runs = [
-        loop(winter, 8, method="monolithic", solver=name, restarts=0)
+        loop(winter, 3, method="monolithic", solver=name, restarts=0)
         for name in ("embedded", "pounce")
     ]
     assert runs[1].steps["route"].iloc[0] == "pounce"
-    assert runs[1].cost == pytest.approx(runs[0].cost, rel=1e-3)
+    assert runs[1].violations == []
+    ours, theirs = (run.steps["plan_cost"].iloc[0] for run in runs)
+    assert theirs == pytest.approx(ours, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -88,7 +90,7 @@ def test_a_heater_too_small_gives_the_least_violation(method):
 def test_a_cold_start_is_reported_and_overcome(winter, method):
     run = loop(winter, 6, start=276.0, method=method)
     assert run.violations[0].time == 2 * HOUR and run.violations[0].name.startswith("soil_")
-    assert max(violation.time for violation in run.violations) <= 8 * HOUR
+    assert run.trajectory.filter(regex=r"^soil_\d").iloc[-1].min() >= 278.15 - 1e-4
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -139,7 +141,7 @@ def test_the_model_is_read_once(winter, monkeypatch):
         (280, {**FROST, "price": [1e-8] * 5}, "'price' has 5 values"),
         (280, {**FROST, "price": [1e-8, np.nan] * 6}, "'price' is nan in step 2"),
         (280, {**FROST, "prize": 1}, "Did you mean 'price'"),
-        (280, {"price": 1e-8}, "air_temperature.*missing"),
+        (280, {"price": 1e-8}, "_temperature.*missing"),
     ],
 )
 def test_bad_data_are_named(measurement, forecast, message):

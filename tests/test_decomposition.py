@@ -1,6 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import differentiate, identify_variables
 from scipy import sparse
 from scipy.optimize import LinearConstraint, minimize
 from scipy.sparse.linalg import splu
@@ -138,7 +139,7 @@ def test_many_right_hand_sides(fast_kernel, monkeypatch):
 
 
 def by_ipopt_on_the_pyomo_model(m):
-    """Through an executable and Pyomo's own writer, so that none of the package's algebra is used."""
+    """Through an executable and Pyomo's own writer, without any of the package's algebra."""
     if m.component("cost") is None:
         m.cost = pyo.Objective(expr=th.total_cost(m))
     pyo.assert_optimal_termination(pyo.SolverFactory("pounce").solve(m))
@@ -146,8 +147,13 @@ def by_ipopt_on_the_pyomo_model(m):
 
 
 def largest_residual(m):
-    rows = m.component_data_objects(pyo.Constraint, active=True)
-    return -min(min(row.lslack(), row.uslack()) for row in rows)
+    """As the least change of one variable that would mend the worst row."""
+    worst = 0.0
+    for row in m.component_data_objects(pyo.Constraint, active=True):
+        if (miss := -min(row.lslack(), row.uslack())) > 1e-9:
+            slopes = differentiate(row.body, wrt_list=list(identify_variables(row.body)))
+            worst = max(worst, miss / max(map(abs, slopes)))
+    return worst
 
 
 def ramp(m):
@@ -238,8 +244,8 @@ def test_users_additions_are_honoured_at_the_optimum(addition):
     assert plan.status == "optimal"
     assert plan.route.startswith("general" if addition is add_nonlinear_cost else "structured")
     assert plan.cost <= optimum + 2e-3 * abs(optimum)
-    assert largest_residual(ours) < 0.02
-    assert plan.cost == pytest.approx(pyo.value(ours.component("cost") or th.total_cost(ours)))
+    assert largest_residual(ours) < 1e-4
+    assert plan.cost == pytest.approx(pyo.value(getattr(ours, "cost", th.total_cost(ours))))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -297,8 +303,9 @@ def test_subgradient_keeps_its_best_iterate_and_the_model_as_it_was(make):
 
 def test_subgradient_steps_shrink_with_the_root_and_halve_when_infeasible():
     m = frosty()
-    m.enough = pyo.Constraint(m.time, rule=lambda m, t: m.pitch.heater.mass_flow[t] >= 2.5)
-    log = th.solve(m, method="subgradient", tolerance=1e-12, max_iterations=4).iterations[1:]
+    m.enough = pyo.Constraint(m.time, rule=lambda m, t: m.pitch.heater.mass_flow[t] >= 3.3)
+    log = th.solve(m, method="subgradient", tolerance=1e-12, max_iterations=4).iterations
+    log = log[log["step"] > 0]
     alpha, iteration, factor, backtracks = log["step"].iloc[0], 1, 1.0, 0
     for step, violation in zip(log["step"], log["violation"], strict=True):
         assert step == pytest.approx(factor * alpha / np.sqrt(iteration))

@@ -13,7 +13,7 @@ def run(path, size, method, steps=24, **more):
     return th.closed_loop(*case.build(), case.inputs, case.steps)
 
 
-@pytest.mark.parametrize("size", reversed(REFERENCE))
+@pytest.mark.parametrize("size", REFERENCE)
 @pytest.mark.parametrize("method", ["monolithic", "decomposition"])
 def test_first_plan_and_24_steps(reference_case, size, method):
     result = run(reference_case, size, method)

@@ -158,7 +158,9 @@ def test_outlet_of_the_liege_bench(real_data):
     chain(m, m.source, m.pipe, m.sink)
     inputs = {
         "source.mass_flow": 0.589,
-        "source.temperature": pd.Series(table[:, 5] + 273.15, table[:, 0]),
+        "source.temperature": pd.Series(
+            np.interp(np.arange(600), table[:, 0], table[:, 5]) + 273.15
+        ),
         "pipe.ambient_temperature": 291.15,
     }
     outlet = th.simulate(m, step=1.0, initial_temperature=291.35, inputs=inputs)["sink.temperature"]

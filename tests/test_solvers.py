@@ -61,7 +61,7 @@ def tangle(seed, sense):
 def test_values_and_duals_match_an_executable(seed, sense):
     ours, theirs = tangle(seed, sense), solved(tangle(seed, sense), pyo.SolverFactory("pounce"))
     result = embedded().solve(ours)
-    assert result.problem.number_of_variables == 5
+    assert result.problem.number_of_variables == 6
     for i in ours.x:
         assert ours.x[i].value == pytest.approx(theirs.x[i].value, abs=1e-5)
     for i in ours.rows:

@@ -18,8 +18,9 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 ELEMENTARY = (
-    "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh ceil floor"
-).split()
+    *("exp", "log", "log10", "sqrt", "ceil", "floor"),
+    *(name for f in ("sin", "cos", "tan") for name in (f, f"a{f}", f"{f}h", f"a{f}h")),
+)
 OPERATORS: dict[str, Callable[..., Any]] = {
     "identity": lambda argument: argument,
     "reciprocal": lambda argument: 1 / argument,
@@ -45,8 +46,8 @@ class BufferedFunction:
         self._output = np.zeros(output.nnz())
         self._buffer, self._evaluate = self.function.buffer()
         for position, array in enumerate(self._inputs):
-            self._buffer.set_arg(position, memoryview(array))
-        self._buffer.set_res(0, memoryview(self._output))
+            self._buffer.set_arg(position, array.data)
+        self._buffer.set_res(0, self._output.data)
 
     def __call__(self, *inputs: Vector) -> Vector:
         for array, given in zip(self._inputs, inputs, strict=True):

@@ -351,7 +351,7 @@ def _numbers(items: Sequence[Any], infinite: bool = False) -> Vector:
     missing = np.flatnonzero(np.isnan(numbers) if infinite else ~np.isfinite(numbers))
     if len(missing):
         raise InputError(
-            f"{some_of(str(items[i]) for i in missing)}: the value is missing or not finite. "
+            f"{some_of(str(items[i]) for i in missing.tolist())}: the value is missing or not finite. "
             "Give it a number before solving."
         )
     return numbers

@@ -10,6 +10,7 @@ from typing import Any
 
 from pyomo.core import Block, Constraint, Expression, Objective, Param, Var
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.initializer import IndexedCallInitializer, ScalarCallInitializer
 from pyomo.core.expr import SumExpression, identify_variables
 from pyomo.dae import ContinuousSet, Integral
 from pyomo.dae.misc import expand_components, generate_finite_elements
@@ -139,7 +140,7 @@ def _retake_sums(model: BlockData, time: ContinuousSet, old: list[float]) -> Non
         if component.is_reference() or time_position(component, time) is not None:
             continue
         rule = component._rule
-        has_rule = rule is not None and not rule.constant() and not rule.contains_indices()
+        has_rule = isinstance(rule, ScalarCallInitializer | IndexedCallInitializer)
         for index, item in list(component.items()):
             if not _sums_over(item.expr, time, len(old)):
                 continue
@@ -154,7 +155,8 @@ def _retake_sums(model: BlockData, time: ContinuousSet, old: list[float]) -> Non
 
 
 def _sums_over(expression: Any, time: ContinuousSet, points: int) -> bool:
-    if not hasattr(expression, "args"):
+    # A named part is looked at, or summed anew, in its own right.
+    if not hasattr(expression, "args") or expression.is_named_expression_type():
         return False
     if not isinstance(expression, SumExpression):
         return any(_sums_over(argument, time, points) for argument in expression.args)

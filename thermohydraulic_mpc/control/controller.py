@@ -3,13 +3,13 @@
 import time
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.discretization import discretize, is_discretized, time_set
 from thermohydraulic_mpc.control.plan import Plan
@@ -17,12 +17,12 @@ from thermohydraulic_mpc.control.planner import Planner
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals, look_up
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.indexing import collector_paused, join_index, split_index, time_position
+from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.solvers.choice import resolve
 
 DEFAULT_HORIZON = 12
-Measurement = float | Mapping[str, float] | pd.Series
-Forecast = Mapping[str, Any] | pd.DataFrame
+Measurement: TypeAlias = float | Mapping[str, float] | pd.Series
+Forecast: TypeAlias = Mapping[str, Any] | pd.DataFrame
 
 
 class Controller:
@@ -68,7 +68,6 @@ class Controller:
     def _read_model(self) -> None:
         self._signals = Signals(self.model)
         self._planner = Planner(self._signals, self.settings, from_state=True)
-        self._successor = self._successors()
         self._warm = False
 
     @property
@@ -79,22 +78,6 @@ class Controller:
     def step_length(self) -> float:
         """Seconds from one call of `step` to the next."""
         return float(self._time.at(2) - self._time.first())
-
-    def _successors(self) -> Indices:
-        """For each column, that of the same variable one step later; at the end, its own."""
-        program, points = self._planner.problem.program, list(self._time)
-        later = dict(zip(points, points[1:], strict=False))
-        successor = np.arange(program.size)
-        for j, (variable, *_) in enumerate(program.members):
-            container = variable.parent_component()
-            position = time_position(container, self._time)
-            if position is not None:
-                point, rest = split_index(variable.index(), position)
-                column = program.column(
-                    container[join_index(later.get(point, point), rest, position)]
-                )
-                successor[j] = j if column is None else column
-        return successor
 
     def step(
         self,
@@ -111,7 +94,8 @@ class Controller:
         """
         started = time.perf_counter()
         past, start = self._take(measurement, forecast)
-        start = start[self._successor] if self._warm else self._at_rest(start, past[0])
+        later = self._planner.problem.later_columns
+        start = start[later] if self._warm else self._at_rest(start, past[0])
         plan = self._planner.plan(start, self._warm, started)
         self._past = past[: len(self._history_times)]
         self._applied, self._warm = plan.controls, True
@@ -120,7 +104,7 @@ class Controller:
         return plan
 
     def prepare(self, measurement: Measurement, forecast: Forecast | None = None) -> None:
-        """Do ahead of time the set-up that needs typical data, which the first step does otherwise."""
+        """Do now the set-up that needs typical data, which is otherwise part of the first step."""
         self._take(measurement, forecast)
 
     def _take(

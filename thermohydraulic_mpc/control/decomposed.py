@@ -1,7 +1,5 @@
 """The two decomposition methods: which subproblem route and which master step they use."""
 
-from threadpoolctl import ThreadpoolController
-
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.driver import Outcome, Search
@@ -28,7 +26,6 @@ class Decomposed:
     def __init__(self, problem: Problem, settings: Settings, solver: str, start: Vector) -> None:
         self._problem, self._settings = problem, settings
         self.space = ReducedSpace(problem, start)
-        self._thread_pools = ThreadpoolController()
         self.subproblems: Subproblems
         if settings.method == "decomposition" and has_linear_thermal_part(problem):
             self.subproblems = StructuredSubproblems(self.space)
@@ -49,10 +46,7 @@ class Decomposed:
             restarts = 0 if warm else self._restarts()
             return TrustRegionMaster(search, settings.tolerance, most).run(start, restarts)
 
-        # NumPy and SciPy each bring a pool of threads, and on matrices of this size the two
-        # only get in each other's way: several times slower than one thread.
-        with self._thread_pools.limit(limits=1, user_api="blas"):
-            return Search(self.space, self.subproblems, penalty, deadline).run(master)
+        return Search(self.space, self.subproblems, penalty, deadline).run(master)
 
     def _restarts(self) -> int:
         if self._settings.restarts is not None:

@@ -18,18 +18,19 @@ from thermohydraulic_mpc.solvers.solution import Solution
 
 
 def _staying_close(barrier: float, push: float) -> dict[str, Any]:
-    return {
-        "mu_init": barrier,
-        "bound_push": push,
-        "bound_frac": push,
-        "bound_mult_init_method": "mu-based",
-    }
+    return {"mu_init": barrier, "bound_push": push, "bound_frac": push}
 
 
 OPTIONS: dict[str, Any] = {"bound_relax_factor": 0.0, "tol": 1e-7}
 START_OPTIONS: dict[str, dict[str, Any]] = {
     "flat": {},
     "previous plan": _staying_close(barrier=1e-4, push=1e-4),
+    "previous multipliers": {
+        "warm_start_init_point": "yes",
+        "mu_init": 1e-5,
+        "warm_start_bound_push": 1e-6,
+        "warm_start_mult_bound_push": 1e-6,
+    },
     "near optimum": _staying_close(barrier=1e-6, push=1e-8),
 }
 # On control volumes over time, this ordering factorises several times faster than the default.
@@ -56,6 +57,7 @@ class Monolithic:
             self._scout = Decomposed(problem, scouting, solver, start)
         self._backends: dict[bool, EmbeddedIpopt | FlatModel] = {}
         self._violated = False
+        self._multipliers: tuple[Vector, Vector] | None = None
         backend = self._backend(soft=False)
         if isinstance(backend, EmbeddedIpopt):
             for origin in START_OPTIONS:
@@ -84,6 +86,8 @@ class Monolithic:
         options["max_iter"] = self._settings.max_iterations or MOST_ITERATIONS
         if self._solver == EMBEDDED:
             options.update(EMBEDDED_OPTIONS)
+            if "bound_push" in options:
+                options["bound_mult_init_method"] = "mu-based"
         if self._settings.time_limit:
             clock = "max_wall_time" if self._solver == EMBEDDED else "max_cpu_time"
             options[clock] = float(self._settings.time_limit)
@@ -117,6 +121,15 @@ class Monolithic:
     def _attempt(self, start: Vector, origin: str, soft: bool) -> Solution:
         cost_size = self._problem.cost_size(start)
         penalty = self._settings.violation_penalty * cost_size
-        return self._backend(soft).solve(
-            start, self._options(origin), cost_size=cost_size, penalty=penalty
-        )
+        backend, problem = self._backend(soft), self._problem
+        last, self._multipliers = self._multipliers, None
+        if not isinstance(backend, EmbeddedIpopt) or soft:
+            return backend.solve(start, self._options(origin), cost_size=cost_size, penalty=penalty)
+        duals = None
+        if last and origin == "previous plan":
+            origin = "previous multipliers"
+            duals = last[0][problem.later_rows], last[1][problem.later_columns]
+        solution = backend.solve(start, self._options(origin), duals=duals, cost_size=cost_size)
+        if solution.solved:
+            self._multipliers = solution.duals, solution.bound_duals
+        return solution

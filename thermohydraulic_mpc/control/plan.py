@@ -81,7 +81,7 @@ class Plan:
                 problem.time.at(problem.stage[j] + 1) - problem.time.first(),
                 float(amounts[j]),
             )
-            for j in columns
+            for j in columns.tolist()
         ]
         return sorted(found, key=lambda violation: -violation.amount)
 

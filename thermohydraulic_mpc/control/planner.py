@@ -18,6 +18,7 @@ from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.solvers.choice import resolve
+from thermohydraulic_mpc.solvers.threads import one_thread
 
 
 class Planner:
@@ -48,7 +49,8 @@ class Planner:
         if contradiction := program.contradiction():
             outcome = Outcome(None, False, contradiction, "none")
         else:
-            outcome = self.method.solve(start, warm, started + (settings.time_limit or np.inf))
+            with one_thread():
+                outcome = self.method.solve(start, warm, started + (settings.time_limit or np.inf))
         if outcome.x is not None and settings.limits == "hard" and problem.violation(outcome.x):
             outcome.x, outcome.message = None, "no plan was found that keeps the hard limits"
         self.x = np.clip(start if outcome.x is None else outcome.x, program.lower, program.upper)

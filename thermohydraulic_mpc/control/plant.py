@@ -80,7 +80,7 @@ class Plant:
         self.limits = np.full((2, len(self.limited)), np.nan)
 
     def _outputs(self) -> list[Any]:
-        """What is reported, then the limits around their variables, then the cost rate and the power."""
+        """What is reported, the limits around their variables, the cost rate and the power."""
         model, point = self.signals.model, self.signals.time.last()
         limits = [c[point] for part in parts(model) for c in part.limits if c[point].active]
         self.limited = [

@@ -43,7 +43,8 @@ class Signal:
 
     @property
     def unit(self) -> str:
-        return str(self.component.get_units() or "-")
+        unit = self.component.get_units()
+        return "-" if unit is None else str(unit)
 
 
 class Signals:
@@ -93,7 +94,7 @@ class Signals:
         if isinstance(given, Real):
             values = np.full(len(self.states), float(given))
         else:
-            by_name = given.to_dict() if hasattr(given, "to_dict") else given
+            by_name: Any = given.to_dict() if hasattr(given, "to_dict") else given
             if missing := [name for name in self.states if name not in by_name]:
                 raise InputError(
                     f"The {what} lacks {some_of(missing)}. Give every state by name, or one "

@@ -102,7 +102,7 @@ class ImplicitStep:
         self._symbols = np.array(symbols, np.intp)
         #: Which of `given` the equations need. A price, for one, is needed only for outputs.
         self.needed = np.isin(self._symbols, list(program.functions.parameters))
-        self._data = program.read_data(skip=set(symbols))
+        self._data = program.read_data(skip=set(self._symbols.tolist()))
         self.state_columns = self._state_columns(states)
         self._rows = self._square_system()
         self._stage: Stage | None = None
@@ -146,8 +146,9 @@ class ImplicitStep:
         """`given` holds the values of the attribute of that name."""
         data = self._data
         data[self._symbols], data[self._offsets] = given, offsets
-        if self._gain is not None:
-            data[self._gain] = gain
+        if self._gain is not None and data[self._gain] != gain:
+            # Factors for a much shorter step would make every correction look converged.
+            data[self._gain], self._factored = gain, False
         self.program.set_data(data)
         try:
             return self._newton(guess.copy())

@@ -96,7 +96,9 @@ class LocalModel:
             program = QuadraticProgram(
                 self._gradient, self._hessian, excess[rows], slopes, prices, lower, upper
             )
-            step, row_multipliers = program.solve(tolerance, 0.3 * self._pull @ (upper - lower))
+            step, row_multipliers = program.solve(
+                tolerance, 0.3 * float(self._pull @ (upper - lower))
+            )
             self._change = self._changes @ (step * self._unit).astype(self._changes.dtype)
             reached = excess + space.excess_slopes(self._change[:, None])[:, 0]
             missed = space.worst(reached, rows, OVERSHOOT, each)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,10 @@ from thermohydraulic_mpc.indexing import (
     components,
     derivatives,
     items_at,
+    join_index,
+    split_index,
     time_of,
+    time_position,
 )
 from thermohydraulic_mpc.solvers.translation import Structure
 
@@ -106,13 +110,30 @@ class Problem:
         hydraulic[rows[~self.is_hydraulic[columns]]] = False
         return hydraulic[:-1] & self.program.live
 
+    @cached_property
+    def later_columns(self) -> Indices:
+        """For each column, that of the same variable one step later; at the end, its own."""
+        return self._later([group[0] for group in self.program.members])
+
+    @cached_property
+    def later_rows(self) -> Indices:
+        return self._later(self.program.constraints)
+
+    def _later(self, items: Sequence[Any]) -> Indices:
+        following = dict(pairwise(self.time))
+        position_of = {id(item): position for position, item in enumerate(items)}
+        later = np.arange(len(items))
+        for position, item in enumerate(items):
+            container = item.parent_component()
+            place = time_position(container, self.time)
+            if place is not None:
+                point, rest = split_index(item.index(), place)
+                twin = container._data.get(join_index(following.get(point, point), rest, place))
+                later[position] = position_of.get(id(twin), position)
+        return later
+
     def is_current(self) -> bool:
         return self._structure.same_as(Structure(self.model)) and self.program.is_current()
-
-    def name(self, column: int) -> str:
-        """The most telling name among the Vars that the column stands for."""
-        group = self.program.members[column]
-        return str(max(group, key=lambda v: v.has_lb() + v.has_ub()).name)
 
     def violation(self, x: Vector) -> float:
         """The sum of all violations of limits, each relative to its variable's scale."""

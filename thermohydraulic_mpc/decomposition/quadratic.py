@@ -47,10 +47,9 @@ class QuadraticProgram:
         """
         path = _CentralPath(self, max(barrier, tolerance))
         for _ in range(MOST_ITERATIONS):
-            error = path.measure()
-            if error < max(tolerance, SHARE_OF_GAIN_LEFT * (gain := self.gain(path.step))):
-                if gain > -tolerance:
-                    break
+            error, gain = path.measure(), self.gain(path.step)
+            if error < max(tolerance, SHARE_OF_GAIN_LEFT * gain) and gain > -tolerance:
+                break
             path.advance(tolerance / 100)
         return path.step, path.duals[path.room]
 
@@ -99,7 +98,7 @@ class _CentralPath:
         gap_move, dual_move = self._direction(np.zeros(len(gaps)))
         gap_move *= _longest(gaps, gap_move)
         dual_move *= _longest(duals, dual_move)
-        aim = min((gaps + gap_move) @ (duals + dual_move) / gap, 1.0) ** 3 * gap
+        aim = min(float((gaps + gap_move) @ (duals + dual_move)) / gap, 1.0) ** 3 * gap
         if self._shift:
             # Shifted steps are short. A barrier that fell faster would pin the point to a bound.
             aim = max(aim, min(gap, 0.3 * max(gap, self._imbalance)))

@@ -164,7 +164,7 @@ class ReducedSpace:
         Also returns the weights of `functions` in that Lagrangian.
         """
         size, count = self.program.size, self.program.functions.count
-        pull = np.bincount(self._source, multipliers * self._factor, size + len(self._rows))
+        pull: Any = np.bincount(self._source, multipliers * self._factor, size + len(self._rows))
         pull[-1] = 1.0
         gradient, duals = pull[:size], np.zeros(count)
         gradient[self._row_inputs] += pull[size:] @ self._row_slopes.matrix

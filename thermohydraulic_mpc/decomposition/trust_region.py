@@ -68,7 +68,7 @@ class TrustRegionMaster:
         coarse = self._coordinates.is_crowded
         model = LocalModel(space, self._coordinates, plan, plan.multipliers, coarse)
         for _ in range(self._most_iterations):
-            least_gain = tolerance * (model.cost_size + 1e-3 * penalty * plan.violation)
+            least_gain = tolerance * (model.cost_size + 1e-4 * penalty * plan.violation)
             program, step, multipliers = model.step(radius, penalty, least_gain / 10)
             if coarse and abs(program.gain(step)) < COARSE_TOLERANCE * least_gain / tolerance:
                 coarse, radius = False, max(radius, FIRST_RADIUS)
