@@ -59,18 +59,16 @@ class Pitch:
                 upstream = temperature[cell]
         return heat / self.capacity
 
-    def mixing(self, temperature, flows, supply, lift):
-        """Zero when the supply is the mixed return plus the lift."""
-        return casadi.dot(flows, temperature[self.water[:, -1].tolist()] + lift - supply)
-
     def power(self, flows, lift):
         pumping = np.broadcast_to(self.nominal_pressure_loss, self.pipes) / 30**2 / (1000 * 0.8)
         return casadi.dot(casadi.DM(pumping), flows**3) + SPECIFIC_HEAT * lift * casadi.sum1(flows)
 
-    def step_equations(self, now, last, before, flows, supply, lift, air, ground):
-        """One step of BDF2, and the mixing."""
+    def step_equations(self, now, last, before, flows, lift, loop, air, ground):
+        """One step of BDF2, the heater and the mixing. `loop` is the supply and the return."""
+        supply, mixed = casadi.vertsplit(loop)
         rates = self.rates(now, flows, supply, air, ground)
         return casadi.vertcat(
             now - 4 / 3 * last + before / 3 - 2 / 3 * STEP * rates,
-            self.mixing(now, flows, supply, lift),
+            supply - mixed - lift,
+            casadi.dot(flows, now[self.water[:, -1].tolist()] - mixed),
         )

@@ -24,15 +24,14 @@ class HandWritten:
     def __init__(self, pitch: Pitch, time_limit: float = 1e6) -> None:
         size, pipes = pitch.size, pitch.pipes
         self._pitch = pitch
-        plan = casadi.SX.sym("plan", size + pipes + 2, HORIZON)
+        plan = casadi.SX.sym("plan", size + pipes + 3, HORIZON)
         past, data = casadi.SX.sym("past", size, 2), casadi.SX.sym("data", 3, HORIZON)
         last, before, rows, cost = past[:, 0], past[:, 1], [], 0
         for k in range(HORIZON):
-            now, flows, lift, supply = casadi.vertsplit(
-                plan[:, k], [0, size, size + pipes, size + pipes + 1, size + pipes + 2]
-            )
+            now, flows = plan[:size, k], plan[size:-3, k]
+            lift, loop = plan[-3, k], plan[-2:, k]
             price, air, ground = casadi.vertsplit(data[:, k])
-            rows.append(pitch.step_equations(now, last, before, flows, supply, lift, air, ground))
+            rows.append(pitch.step_equations(now, last, before, flows, lift, loop, air, ground))
             cost += price * STEP * pitch.power(flows, lift)
             last, before = now, last
         problem = {
@@ -47,10 +46,10 @@ class HandWritten:
             for chosen in (options, {**options, **WARM_OPTIONS})
         )
         self._lower, self._upper = (
-            np.tile([*cells, *[FLOW_BOUNDS[side]] * pipes, LIFT_BOUNDS[side], free], HORIZON)
+            np.tile([*cells, *[FLOW_BOUNDS[side]] * pipes, LIFT_BOUNDS[side], free, free], HORIZON)
             for side, (cells, free) in enumerate([(pitch.lowest, -np.inf), (pitch.highest, np.inf)])
         )
-        self._guess = np.tile([START] * size + [2.0] * pipes + [1.0, START], (HORIZON, 1))
+        self._guess = np.tile([START] * size + [2.0] * pipes + [1.0, START, START], (HORIZON, 1))
         self._multipliers: dict[str, np.ndarray] = {}
         self._last: np.ndarray | None = None
 
@@ -75,4 +74,4 @@ class HandWritten:
             for name in ("lam_x", "lam_g")
             if solved
         }
-        return plan[0, self._pitch.size : -1], float(result["f"]) if solved else np.nan, solved
+        return plan[0, self._pitch.size : -2], float(result["f"]) if solved else np.nan, solved

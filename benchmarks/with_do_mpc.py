@@ -23,9 +23,9 @@ class WithDoMpc:
     def __init__(self, pitch: Pitch, time_limit: float = 1e6) -> None:
         model = do_mpc.model.Model("discrete")
         last, before = (model.set_variable("_x", name, pitch.size) for name in ("last", "before"))
-        now, supply = (
+        now, loop = (
             model.set_variable("_z", "now", pitch.size),
-            model.set_variable("_z", "supply"),
+            model.set_variable("_z", "loop", 2),
         )
         flows, lift = (
             model.set_variable("_u", "flows", pitch.pipes),
@@ -33,7 +33,7 @@ class WithDoMpc:
         )
         price, air, ground = casadi.vertsplit(model.set_variable("_tvp", "data", 3))
         model.set_alg(
-            "step", pitch.step_equations(now, last, before, flows, supply, lift, air, ground)
+            "step", pitch.step_equations(now, last, before, flows, lift, loop, air, ground)
         )
         model.set_rhs("last", now)
         model.set_rhs("before", last)
@@ -53,7 +53,7 @@ class WithDoMpc:
         self._forecast = mpc.get_tvp_template()
         mpc.set_tvp_fun(lambda _: self._forecast)
         mpc.setup()
-        mpc.x0, mpc.z0 = np.full(2 * pitch.size, START), np.full(pitch.size + 1, START)
+        mpc.x0, mpc.z0 = np.full(2 * pitch.size, START), np.full(pitch.size + 2, START)
         mpc.u0 = np.array([2.0] * pitch.pipes + [1.0])
         mpc.set_initial_guess()
         self._last: np.ndarray | None = None

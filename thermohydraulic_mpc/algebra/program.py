@@ -8,8 +8,7 @@ from typing import Any
 
 import casadi
 import numpy as np
-from pyomo.core import Constraint, Reals, Suffix, value
-from pyomo.core.base.block import BlockData
+from pyomo.core import Reals, Suffix, value
 from pyomo.core.base.var import VarData
 
 from thermohydraulic_mpc.algebra.functions import (
@@ -25,21 +24,11 @@ from thermohydraulic_mpc.algebra.presolve import Elimination, merge_aliases, pro
 from thermohydraulic_mpc.algebra.reader import Reader, SignUnknown
 from thermohydraulic_mpc.algebra.symbols import Polynomial, Rebuilder, add_to
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import collector_paused, components
+from thermohydraulic_mpc.indexing import collector_paused
 
 ROW_TOLERANCE = 1e-8
 # Pyomo's properties cost ten times its slots, and these are read for every item at every solve.
-_FIXED, _BODY = operator.attrgetter("_fixed"), operator.attrgetter("expr")
-
-
-def active_constraints(block: BlockData) -> list[Any]:
-    return [
-        row
-        for container in components(block, Constraint)
-        if container.active and not container.is_reference()
-        for row in container._data.values()
-        if row.active
-    ]
+_FIXED, _BODY = operator.attrgetter("_fixed"), operator.attrgetter("_arg")
 
 
 class Program:
@@ -351,8 +340,8 @@ def _numbers(items: Sequence[Any], infinite: bool = False) -> Vector:
     missing = np.flatnonzero(np.isnan(numbers) if infinite else ~np.isfinite(numbers))
     if len(missing):
         raise InputError(
-            f"{some_of(str(items[i]) for i in missing.tolist())}: the value is missing or not finite. "
-            "Give it a number before solving."
+            f"{some_of(str(items[i]) for i in missing.tolist())}: the value is missing or not "
+            "finite. Give it a number before solving."
         )
     return numbers
 

@@ -6,12 +6,12 @@ from typing import Any
 from pyomo.core import quicksum
 from pyomo.core.base.block import BlockData
 
+from thermohydraulic_mpc.algebra.structure import active_objective, as_cost
 from thermohydraulic_mpc.components.circuits import parts
 from thermohydraulic_mpc.components.discretization import is_discretized, time_set
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.quantities import units
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.solvers.translation import active_objectives, as_cost
 
 
 def cost_rates(model: BlockData) -> list[Any]:
@@ -38,13 +38,8 @@ def total_cost(model: BlockData) -> Any:
 
 def objective(model: BlockData) -> Any:
     """The model's own active Objective if it has one, and otherwise its total cost."""
-    own = active_objectives(model)
-    if len(own) > 1:
-        raise InputError(
-            f"{some_of(o.name for o in own)} are all active objectives. Deactivate all but one."
-        )
-    if own:
-        return as_cost(own[0])
+    if (own := active_objective(model)) is not None:
+        return as_cost(own)
     metered = {id(load) for meter in meters(model) for load in (meter, *meter.loads)}
     unmetered = [
         part.name

@@ -13,13 +13,19 @@ from thermohydraulic_mpc.decomposition.trust_region import TrustRegionMaster
 
 MOST_SUBGRADIENT_STEPS = 50
 MOST_TRUST_REGION_STEPS = 100
-MOST_RESTARTS = 20
+MOST_RESTARTS = 16
 # Restarts times variables: a few seconds of search, whatever the size of the model.
 RESTART_EFFORT = 40_000
 
 
 def has_linear_thermal_part(problem: Problem) -> bool:
     return problem.program.functions.is_linear(~problem.is_hydraulic)
+
+
+def restarts_for(problem: Problem, settings: Settings) -> int:
+    if settings.restarts is not None:
+        return settings.restarts
+    return min(MOST_RESTARTS, RESTART_EFFORT // max(problem.program.size, 1))
 
 
 class Decomposed:
@@ -43,12 +49,7 @@ class Decomposed:
                 most = settings.max_iterations or MOST_SUBGRADIENT_STEPS
                 return subgradient_master(search, start, settings.tolerance, most)
             most = settings.max_iterations or MOST_TRUST_REGION_STEPS
-            restarts = 0 if warm else self._restarts()
+            restarts = 0 if warm else restarts_for(self._problem, settings)
             return TrustRegionMaster(search, settings.tolerance, most).run(start, restarts)
 
         return Search(self.space, self.subproblems, penalty, deadline).run(master)
-
-    def _restarts(self) -> int:
-        if self._settings.restarts is not None:
-            return self._settings.restarts
-        return min(MOST_RESTARTS, RESTART_EFFORT // max(self._problem.program.size, 1))

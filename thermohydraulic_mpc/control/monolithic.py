@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.control.decomposed import Decomposed, has_linear_thermal_part
+from thermohydraulic_mpc.control.decomposed import Decomposed, has_linear_thermal_part, restarts_for
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
@@ -39,13 +39,18 @@ MOST_ITERATIONS = 1000
 # With rows of size one, Ipopt's filter cuts steps short for the curvature of flow times
 # temperature. Smaller rows save a third of the iterations.
 ROW_DAMPING = 30.0
+# Smaller gains are not worth a second solve, and mostly put cost off beyond the horizon.
+CLEAR_GAIN = 0.1
 
 
 class Monolithic:
     """Tries the limits as bounds, and adds slack variables only if that fails.
 
-    Slacks double the problem's size, and most steps do not need them. A first plan starts from the
-    decomposition's restarts, since which local optimum Ipopt reaches from a flat start is chance.
+    Slacks double the problem's size, and most steps do not need them.
+
+    Which local optimum Ipopt reaches is chance, and with many pipes some cost several times the
+    best. So the decomposition scouts, in a small share of the time: Ipopt starts its first plan
+    from the scout's, and solves a later one again if the scout found a clearly better one.
     """
 
     def __init__(self, problem: Problem, settings: Settings, solver: str, start: Vector) -> None:
@@ -53,7 +58,11 @@ class Monolithic:
         self._row_sizes = ROW_DAMPING * problem.program.row_sizes(start)
         self._scout = None
         if settings.restarts != 0 and has_linear_thermal_part(problem):
-            scouting = replace(settings, method="decomposition")
+            # Beside Ipopt's time, a longer search costs nothing.
+            restarts = settings.restarts or 3 * restarts_for(problem, settings)
+            scouting = replace(
+                settings, method="decomposition", restarts=restarts, max_iterations=None
+            )
             self._scout = Decomposed(problem, scouting, solver, start)
         self._backends: dict[bool, EmbeddedIpopt | FlatModel] = {}
         self._violated = False
@@ -94,13 +103,31 @@ class Monolithic:
         return options
 
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
+        scouted = None
+        if self._scout:
+            scouted = self._scout.solve(start, warm, (time.perf_counter() + deadline) / 2).x
+        if scouted is None:
+            return self._solve_from(start, "previous plan" if warm else "flat", deadline)
+        if not warm:
+            return self._solve_from(scouted, "near optimum", deadline)
+        own = self._solve_from(start, "previous plan", deadline)
+        if time.perf_counter() > deadline or not self._is_clearly_better(scouted, own.x):
+            return own
+        again = self._solve_from(scouted, "near optimum", deadline)
+        again.iteration_count += own.iteration_count
+        return own if again.x is None else again
+
+    def _is_clearly_better(self, one: Vector, other: Vector | None) -> bool:
+        if other is None:
+            return True
+        problem = self._problem
+        penalty = self._settings.violation_penalty * problem.cost_size(one)
+        first, second = (problem.cost(x) + penalty * problem.violation(x) for x in (one, other))
+        return first < second - CLEAR_GAIN * max(abs(second), 1e-2 * problem.cost_size(one))
+
+    def _solve_from(self, start: Vector, origin: str, deadline: float) -> Outcome:
         problem = self._problem
         lower, upper = problem.program.bounds(with_limits=True)
-        origin = "previous plan" if warm else "flat"
-        if self._scout and not warm:
-            halfway = (time.perf_counter() + deadline) / 2
-            if (scouted := self._scout.solve(start, warm, halfway).x) is not None:
-                start, origin = scouted, "near optimum"
         # Finding out that the limits cannot be kept is slow, and it rarely changes in one step.
         attempts = [False] if not self._violated and np.all(lower <= upper) else []
         if self._settings.limits == "soft" and len(problem.program.limited):
@@ -109,7 +136,7 @@ class Monolithic:
         for soft in attempts:
             solution = self._attempt(start, origin, soft)
             if solution.solved:
-                self._violated = problem.violation(solution.x) > 0
+                self._violated = soft and problem.violation(solution.x) > 0
                 return Outcome(
                     solution.x, True, solution.message, self._solver, solution.iterations
                 )

@@ -30,7 +30,7 @@ class Settings:
     solver: str = "auto"
     limits: str = "soft"
     time_limit: float | None = None
-    tolerance: float = 1e-4
+    tolerance: float = 2e-4
     max_iterations: int | None = None
     restarts: int | None = None
     violation_penalty: float = 1e4

@@ -12,6 +12,7 @@ from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.algebra.structure import Structure
 from thermohydraulic_mpc.components.circuits import parts
 from thermohydraulic_mpc.components.quantities import Role
 from thermohydraulic_mpc.indexing import (
@@ -24,7 +25,6 @@ from thermohydraulic_mpc.indexing import (
     time_of,
     time_position,
 )
-from thermohydraulic_mpc.solvers.translation import Structure
 
 # Smaller violations are what is left of a solver's tolerance. In kelvins, for temperatures.
 VIOLATION_TOLERANCE = 1e-6
@@ -133,7 +133,7 @@ class Problem:
         return later
 
     def is_current(self) -> bool:
-        return self._structure.same_as(Structure(self.model)) and self.program.is_current()
+        return self._structure.is_current() and self.program.is_current()
 
     def violation(self, x: Vector) -> float:
         """The sum of all violations of limits, each relative to its variable's scale."""

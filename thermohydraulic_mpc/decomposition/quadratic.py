@@ -15,7 +15,7 @@ from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 MOST_ITERATIONS = 60
 TO_BOUNDARY = 0.995
 # A step is a trial, so it need only reach most of the gain that the model offers.
-SHARE_OF_GAIN_LEFT = 0.1
+SHARE_OF_GAIN_LEFT = 0.3
 
 
 @dataclass

@@ -13,14 +13,14 @@ from thermohydraulic_mpc.decomposition.coordinates import Coordinates
 
 
 class Shaker:
-    """Takes three moves in turn. They are seeded, so that a run repeats exactly."""
+    """Takes two moves in turn. They are seeded, so that a run repeats exactly."""
 
     def __init__(self, coordinates: Coordinates) -> None:
         self._coordinates = coordinates
         self._random = np.random.default_rng(0)
         stages, self._stage = np.unique(coordinates.stage[coordinates.curved], return_inverse=True)
         self._count = len(stages)
-        self._moves = cycle([self._level, self._soften, self._reorder])
+        self._moves = cycle([self._level, self._reorder])
 
     def __call__(self, x: Vector) -> Vector:
         coordinates = self._coordinates
@@ -35,9 +35,6 @@ class Shaker:
 
     def _level(self, flows: Vector) -> Vector:
         return float(flows.mean()) * np.exp(self._by_step(0.4))
-
-    def _soften(self, flows: Vector) -> Vector:
-        return (flows + float(flows.mean())) / 2 * np.exp(self._by_step(0.4))
 
     def _reorder(self, flows: Vector) -> Vector:
         swapped = flows[np.argsort(self._stage + self._by_step(1.2), kind="stable")]

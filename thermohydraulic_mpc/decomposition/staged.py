@@ -39,14 +39,21 @@ class Submatrix:
             self.matrix = sparse.csc_array((np.ones(len(distinct)), index), shape)
             self._data = self.matrix.data
         self._places = places
+        self._variants: dict[Any, Any] = {}
 
     def fill(self, entries: Vector) -> None:
         self._data[:] = np.bincount(self._places, entries[self._entries], len(self._data))
 
     def times(self, right: Any, transposed: bool = False) -> Any:
         """The product in the precision of `right`, which is too large to convert."""
-        matrix = self.matrix.T if transposed else self.matrix
-        return (matrix if right.dtype == float else matrix.astype(right.dtype)) @ right
+        if not sparse.issparse(self.matrix):
+            return (self.matrix.T if transposed else self.matrix) @ right
+        # Making a sparse matrix takes longer than multiplying a small one, so each is kept.
+        key = transposed, right.dtype
+        if key not in self._variants:
+            self._variants[key] = (self.matrix.T if transposed else self.matrix).astype(right.dtype)
+        self._variants[key].data[:] = self._data
+        return self._variants[key] @ right
 
 
 class Stage:
@@ -157,7 +164,7 @@ class StagedSystem:
         """Fold the unknowns' share of `gradient` into the other variables', and note the duals."""
         for stage in reversed(self.stages):
             duals[stage.rows] = dual = stage.solve(gradient[stage.unknowns], transposed=True)
-            gradient[stage.inputs] -= dual @ stage.coupling.matrix
+            gradient[stage.inputs] -= stage.coupling.times(dual, transposed=True)
 
 
 def _pivot_order(matrix: sparse.csc_array) -> tuple[Indices, Indices]:

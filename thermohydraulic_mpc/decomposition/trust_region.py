@@ -13,13 +13,13 @@ from thermohydraulic_mpc.decomposition.staged import SingularSystem
 
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.5, 2.0, 1e-5
 # Restarts only have to tell local optima apart, so they stop this much earlier.
-RESTART_SLACK = 10.0
-# Restarts end once this many in a row have come back to the best plan.
+RESTART_SLACK = 5.0
+# If the first restarts, this many, all come back to the same plan, it is taken as the only one.
 AGREEING_RESTARTS = 3
 # Flows share directions until a step promises less than this share of the cost.
 COARSE_TOLERANCE = 3e-3
 # A restart is given up if this many steps like the next would not catch up with the best plan.
-HOPEFUL_STEPS = 4
+HOPEFUL_STEPS = 2
 
 
 class TrustRegionMaster:
@@ -44,15 +44,17 @@ class TrustRegionMaster:
     def _restart(self, restarts: int) -> None:
         """Shake the best plan and descend again."""
         search, shake = self._search, Shaker(self._coordinates)
-        tolerance, agreeing = RESTART_SLACK * self._tolerance, 0
-        for _ in range(restarts):
-            if search.best is None or agreeing == AGREEING_RESTARTS:
+        tolerance, reached = RESTART_SLACK * self._tolerance, []
+        while search.best and len(reached) < restarts:
+            best = search.best.merit(search.penalty)
+            if len(reached) == AGREEING_RESTARTS and np.allclose(
+                reached, best, rtol=tolerance, atol=0
+            ):
                 return
-            before = search.best.merit(search.penalty)
-            if shaken := search.evaluate(shake(search.best.x)):
-                self._descend(shaken, tolerance, rival=before)
-                change = abs(self._reached.merit(search.penalty) - before)
-                agreeing = agreeing + 1 if change <= tolerance * abs(before) else 0
+            shaken = search.evaluate(shake(search.best.x))
+            if shaken:
+                self._descend(shaken, tolerance, rival=best)
+            reached.append(self._reached.merit(search.penalty) if shaken else np.inf)
 
     def _descend(
         self, plan: Evaluation, tolerance: float, rival: float = np.inf

@@ -1,21 +1,19 @@
 """Between a whole Pyomo model and an embedded solver: reading it, and writing results back."""
 
-import operator
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.core import Objective, Suffix, SymbolMap, minimize
+from pyomo.core import Suffix, SymbolMap, minimize
 from pyomo.core.base.block import BlockData
 from pyomo.opt import Solution as StoredSolution
 from pyomo.opt import SolutionStatus, SolverResults, TerminationCondition
 from scipy.sparse.linalg import splu
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.algebra.program import Program, active_constraints
-from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.indexing import components
+from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.algebra.structure import Structure, active_objective, as_cost
 from thermohydraulic_mpc.solvers.embedded import EmbeddedIpopt
 from thermohydraulic_mpc.solvers.highs import EmbeddedHighs
 from thermohydraulic_mpc.solvers.solution import Solution
@@ -23,53 +21,20 @@ from thermohydraulic_mpc.solvers.solution import Solution
 MULTIPLIER_SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
 
 
-def active_objectives(model: BlockData) -> list[Any]:
-    return [o for container in components(model, Objective) for o in container.values() if o.active]
-
-
-def as_cost(objective: Any) -> Any:
-    return objective if objective.sense == minimize else -objective
-
-
-class Structure:
-    """A record of a model's active constraints and objectives, to notice when they change."""
-
-    def __init__(self, model: BlockData) -> None:
-        self.constraints = active_constraints(model)
-        self.objectives = active_objectives(model)
-        self._parts = [row._expr for row in self.constraints] + [
-            part for objective in self.objectives for part in (objective.expr, objective.sense)
-        ]
-
-    def same_as(self, other: "Structure") -> bool:
-        return len(self._parts) == len(other._parts) and all(
-            map(operator.is_, self._parts, other._parts)
-        )
-
-
 class Translation:
     def __init__(self, model: BlockData, linear: bool) -> None:
         self._model = model
         self._structure = Structure(model)
-        objectives = self._structure.objectives
-        if len(objectives) > 1:
-            raise InputError(
-                f"'{objectives[0].name}' and '{objectives[1].name}' are both active objectives. "
-                "Deactivate all but one."
-            )
-        self._cost = as_cost(objectives[0]) if objectives else 0.0
-        self._sign = 1.0 if not objectives or objectives[0].sense == minimize else -1.0
+        objective = active_objective(model)
+        self._cost = 0.0 if objective is None else as_cost(objective)
+        self._sign = 1.0 if objective is None or objective.sense == minimize else -1.0
         self.program = Program(self._structure.constraints, self._cost)
         backend = EmbeddedHighs if linear else EmbeddedIpopt
         self._backend = backend(self.program) if self.program.size else None
         self._last: Solution | None = None
 
     def describes(self, model: BlockData) -> bool:
-        return (
-            model is self._model
-            and self._structure.same_as(Structure(model))
-            and self.program.is_current()
-        )
+        return model is self._model and self._structure.is_current() and self.program.is_current()
 
     def solve(self, options: Mapping[str, Any]) -> Solution:
         program = self.program
