@@ -13,7 +13,7 @@ from benchmarks.one_run import step_inputs
 from benchmarks.tables import write_report
 from data.synthetic_winter import synthetic_winter
 
-METHODS = ("decomposition", "subgradient", "monolithic", "casadi", "do-mpc")
+METHODS = ("decomposition", "subgradient", "monolithic", "no-scout", "casadi", "do-mpc")
 SIZES = ("1x2", "2x3", "7x5", "20x10", "50x20")
 # Every controller gets one core: on matrices of this size, more threads slow them all down.
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -25,7 +25,7 @@ def steps_for(method: str, cells: int) -> int:
         return int(method == "decomposition")
     if cells > 200:
         return int(method in ("decomposition", "monolithic", "casadi"))
-    return 3 if cells > 100 and method == "do-mpc" else 24
+    return 2 if cells > 100 and method == "do-mpc" else 24
 
 
 def main() -> None:

@@ -15,7 +15,12 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.equations import HORIZON, SPECIFIC_HEAT, START, STEP, Pitch
 
-PACKAGE_METHODS = ("decomposition", "subgradient", "monolithic")
+PACKAGE_METHODS = {
+    "decomposition": {"method": "decomposition"},
+    "subgradient": {"method": "subgradient"},
+    "monolithic": {"method": "monolithic"},
+    "no-scout": {"method": "monolithic", "scout": False},
+}
 
 
 class WithPackage:
@@ -92,7 +97,9 @@ def step_inputs(hourly: pd.DataFrame, start: str | None = None) -> np.ndarray:
 
 def make(method: str, pitch: Pitch, inputs: np.ndarray, time_limit: float):
     if method in PACKAGE_METHODS:
-        return WithPackage(pitch, time_limit, inputs[:HORIZON], method=method, solver="embedded")
+        return WithPackage(
+            pitch, time_limit, inputs[:HORIZON], solver="embedded", **PACKAGE_METHODS[method]
+        )
     if method == "casadi":
         from benchmarks.hand_written import HandWritten
 

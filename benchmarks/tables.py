@@ -45,16 +45,16 @@ def papers_table(runs: pd.DataFrame) -> list[dict]:
     rows = []
     for system, group in runs.groupby("system", sort=False):
         by_method = group.set_index("method")
-        if {"monolithic", "subgradient"} <= set(by_method.index):
-            whole, split = by_method.loc["monolithic"], by_method.loc["subgradient"]
+        if {"no-scout", "subgradient"} <= set(by_method.index):
+            whole, split = by_method.loc["no-scout"], by_method.loc["subgradient"]
             rows.append(
                 {
                     "Pipes x cells": system,
                     "Variables a step": f"{whole.variables:g}",
-                    "EUR a step, monolithic": f"{whole.cost / whole.steps:.4f}",
+                    "EUR a step, Ipopt": f"{whole.cost / whole.steps:.4f}",
                     "EUR a step, subgradient": f"{split.cost / split.steps:.4f}",
                     "Difference": f"{split.cost / whole.cost - 1:+.1%}",
-                    "s a step, monolithic": f"{np.mean(whole.seconds):.2f}",
+                    "s a step, Ipopt": f"{np.mean(whole.seconds):.2f}",
                     "s a step, subgradient": f"{np.mean(split.seconds):.2f}",
                 }
             )

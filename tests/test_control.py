@@ -29,7 +29,9 @@ def test_the_solver_sees_few_variables(size, papers):
 @pytest.mark.parametrize("method", ["decomposition", "monolithic"])
 def test_closed_loop_beside_hand_written_casadi(system, seed, method):
     inputs = step_inputs(synthetic_winter(seed=seed))
-    ours = close_loop(WithPackage(system, None, inputs, method=method), system, inputs, 24)
+    ours = close_loop(
+        WithPackage(system, None, inputs, method=method, scout=False), system, inputs, 24
+    )
     peer = close_loop(HandWritten(system), system, inputs, 24)
     assert ours["failed"] == peer["failed"] == 0
     assert ours["violation"] < 1e-3
@@ -39,7 +41,7 @@ def test_closed_loop_beside_hand_written_casadi(system, seed, method):
 
 def test_an_executable_solver_controls_alike(winter):
     runs = [
-        loop(winter, 3, method="monolithic", solver=name, restarts=0)
+        loop(winter, 3, method="monolithic", solver=name, scout=False)
         for name in ("embedded", "pounce")
     ]
     assert runs[1].steps["route"].iloc[0] == "pounce"
@@ -72,7 +74,7 @@ def test_soft_limits_give_the_hard_optimum_where_there_is_one(winter, method):
 def test_a_heater_too_small_gives_the_least_violation(method):
     """Nothing can do better than full power from the start."""
     m = pitch(1, 2, max_heater_power=1500.0, **FROST)
-    plan = th.Controller(m.pitch, method=method).step(278.5)
+    plan = th.Controller(m.pitch, method=method, scout=False).step(278.5)
     worst = plan.violations[0]
     assert plan.status == "optimal"
     assert 278.15 - plan.trajectory.loc[worst.time, worst.name] == pytest.approx(worst.amount)

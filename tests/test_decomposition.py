@@ -251,7 +251,7 @@ def test_users_additions_are_honoured_at_the_optimum(addition):
 @pytest.mark.parametrize("seed", range(4))
 def test_random_systems_reach_the_optimum(seed):
     plan = th.solve(random_system(seed))
-    alone = th.solve(random_system(seed), method="monolithic", restarts=0)
+    alone = th.solve(random_system(seed), method="monolithic", scout=False)
     assert not plan.violations
     assert plan.cost <= 1.002 * alone.cost
 

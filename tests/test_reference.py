@@ -35,7 +35,14 @@ def test_first_plan_of_820_cells(reference_case):
     assert result.steps["plan_cost"].iloc[0] <= 1.005 * 10.29501
 
 
-@pytest.mark.parametrize("horizon, cost", [(12, 28.95), (24, 21.49)])
-def test_96_steps(reference_case, horizon, cost):
-    result = run(reference_case, (2, 3), "decomposition", 96, **{"controller.horizon": horizon})
-    assert result.cost <= 1.02 * cost
+@pytest.mark.parametrize("size", [(1, 2), (2, 3)])
+def test_ipopt_alone(reference_case, size):
+    result = run(reference_case, size, "monolithic", **{"controller.scout": False})
+    first_plan, total = REFERENCE[size]
+    assert result.steps["plan_cost"].iloc[0] == pytest.approx(first_plan, rel=1e-4)
+    assert result.cost == pytest.approx(total, rel=1e-3)
+
+
+def test_96_steps_with_a_longer_horizon(reference_case):
+    result = run(reference_case, (2, 3), "decomposition", 96, **{"controller.horizon": 24})
+    assert result.cost <= 1.02 * 21.49

@@ -53,6 +53,7 @@ class ControllerTable(Table):
     tolerance: PositiveNumber | None = None
     max_iterations: Count | None = None
     restarts: Annotated[int, Field(strict=True, ge=0)] | None = None
+    scout: Annotated[bool, Field(strict=True)] | None = None
     violation_penalty: PositiveNumber | None = None
 
 

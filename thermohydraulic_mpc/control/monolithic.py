@@ -39,8 +39,6 @@ MOST_ITERATIONS = 1000
 # With rows of size one, Ipopt's filter cuts steps short for the curvature of flow times
 # temperature. Smaller rows save a third of the iterations.
 ROW_DAMPING = 30.0
-# Smaller gains are not worth a second solve, and mostly put cost off beyond the horizon.
-CLEAR_GAIN = 0.1
 
 
 class Monolithic:
@@ -49,17 +47,16 @@ class Monolithic:
     Slacks double the problem's size, and most steps do not need them.
 
     Which local optimum Ipopt reaches is chance, and with many pipes some cost several times the
-    best. So the decomposition scouts, in a small share of the time: Ipopt starts its first plan
-    from the scout's, and solves a later one again if the scout found a clearly better one.
+    best. Unless `scout` is off, it therefore starts from the decomposition's plan.
     """
 
     def __init__(self, problem: Problem, settings: Settings, solver: str, start: Vector) -> None:
         self._problem, self._settings, self._solver = problem, settings, solver
         self._row_sizes = ROW_DAMPING * problem.program.row_sizes(start)
         self._scout = None
-        if settings.restarts != 0 and has_linear_thermal_part(problem):
+        if settings.scout and has_linear_thermal_part(problem):
             # Beside Ipopt's time, a longer search costs nothing.
-            restarts = settings.restarts or 3 * restarts_for(problem, settings)
+            restarts = restarts_for(problem, settings) * (3 if settings.restarts is None else 1)
             scouting = replace(
                 settings, method="decomposition", restarts=restarts, max_iterations=None
             )
@@ -103,27 +100,11 @@ class Monolithic:
         return options
 
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
-        scouted = None
         if self._scout:
             scouted = self._scout.solve(start, warm, (time.perf_counter() + deadline) / 2).x
-        if scouted is None:
-            return self._solve_from(start, "previous plan" if warm else "flat", deadline)
-        if not warm:
-            return self._solve_from(scouted, "near optimum", deadline)
-        own = self._solve_from(start, "previous plan", deadline)
-        if time.perf_counter() > deadline or not self._is_clearly_better(scouted, own.x):
-            return own
-        again = self._solve_from(scouted, "near optimum", deadline)
-        again.iteration_count += own.iteration_count
-        return own if again.x is None else again
-
-    def _is_clearly_better(self, one: Vector, other: Vector | None) -> bool:
-        if other is None:
-            return True
-        problem = self._problem
-        penalty = self._settings.violation_penalty * problem.cost_size(one)
-        first, second = (problem.cost(x) + penalty * problem.violation(x) for x in (one, other))
-        return first < second - CLEAR_GAIN * max(abs(second), 1e-2 * problem.cost_size(one))
+            if scouted is not None:
+                return self._solve_from(scouted, "near optimum", deadline)
+        return self._solve_from(start, "previous plan" if warm else "flat", deadline)
 
     def _solve_from(self, start: Vector, origin: str, deadline: float) -> Outcome:
         problem = self._problem

@@ -22,7 +22,8 @@ class Settings:
         tolerance: the relative change in cost at which a decomposition stops.
         max_iterations: the most master steps in one descent, or Ipopt iterations for "monolithic".
         restarts: how often a first plan is shaken in search of a better local optimum; by default
-            the larger the model, the fewer. With 0, "monolithic" is Ipopt alone.
+            the larger the model, the fewer.
+        scout: whether "monolithic" takes Ipopt's starting point from the decomposition.
         violation_penalty: what one kelvin in one volume for one step weighs, in typical step costs.
     """
 
@@ -33,6 +34,7 @@ class Settings:
     tolerance: float = 2e-4
     max_iterations: int | None = None
     restarts: int | None = None
+    scout: bool = True
     violation_penalty: float = 1e4
 
     def __post_init__(self) -> None:

@@ -53,7 +53,9 @@ class TrustRegionMaster:
                 return
             shaken = search.evaluate(shake(search.best.x))
             if shaken:
-                self._descend(shaken, tolerance, rival=best)
+                self._descend(
+                    shaken, tolerance, best if len(reached) >= AGREEING_RESTARTS else np.inf
+                )
             reached.append(self._reached.merit(search.penalty) if shaken else np.inf)
 
     def _descend(
