@@ -123,6 +123,49 @@ def test_changes_to_the_model_reach_the_next_plan(method):
     assert warmer.trajectory.filter(like="soil_").iloc[-1].min() == pytest.approx(280, abs=1e-4)
 
 
+def test_a_constraint_outside_the_block_is_refused_by_name():
+    m = pitch(1, 1, **FROST)
+    controller = th.Controller(m.pitch, 3)
+    controller.step(280)
+    m.cap = pyo.Constraint(m.time, rule=lambda m, t: m.pitch.pump_1.mass_flow[t] <= 1)
+    with pytest.raises(th.InputError, match="'cap' involves 'pitch'.*pass the whole model"):
+        controller.step(280)
+
+
+def test_free_initial_states_are_pointed_out():
+    with pytest.warns(UserWarning, match="not fixed at the first time point"):
+        th.solve(pitch(1, 1, **FROST))
+
+
+def test_the_scouts_plan_serves_when_ipopt_gives_up():
+    m = pitch(1, 2, **FROST)
+    plan = th.Controller(m.pitch, method="monolithic", max_iterations=1).step(279.15)
+    assert (plan.status, plan.route, plan.violations) == ("stopped", "the decomposition's plan", [])
+    assert "Maximum Iterations" in plan.message
+
+
+@pytest.mark.parametrize(
+    "parameters, horizon",
+    [
+        ({"min_mass_flow": 0.0}, 8),
+        ({"min_mass_flow": 2.0, "max_mass_flow": 2.0}, 8),
+        ({"max_temperature_lift": 0.0, "air_temperature": 280.0}, 8),
+        ({"price": 0.0}, 8),
+        ({"price": -FROST["price"]}, 8),
+        ({"min_temperature": 270.0}, 1),
+        ({"cell_length": 1500.0, "pipe_conductance": 4486.0, "max_mass_flow": 3e3}, 8),
+    ],
+)
+def test_odd_systems_beside_ipopt_alone(parameters, horizon):
+    ours, alone = (
+        th.Controller(pitch(2, 1, **{**FROST, **parameters}), horizon, **settings).step(279.5)
+        for settings in ({}, {"method": "monolithic", "scout": False})
+    )
+    assert ours.status == alone.status == "optimal"
+    assert bool(ours.violations) == bool(alone.violations)
+    assert ours.cost <= alone.cost + 2e-3 * abs(alone.cost) + 1e-6
+
+
 def test_the_model_is_read_once(winter, monkeypatch):
     m = pitch(1, 2)
     controller, plant = (

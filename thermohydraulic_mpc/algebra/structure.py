@@ -7,7 +7,7 @@ from pyomo.core import Block, Constraint, Objective, minimize
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import blocks, components
+from thermohydraulic_mpc.indexing import blocks, components, own_components
 
 
 def _active(model: BlockData, ctype: type) -> list[Any]:
@@ -40,6 +40,7 @@ class Structure:
 
     def __init__(self, model: BlockData) -> None:
         self.constraints = _active(model, Constraint)
+        self._block, model = model, model.model()
         self._blocks = blocks(model, active=False)
         self._containers = list(components(model, Block, Constraint, Objective, active=False))
         self._rows, self._objectives = (
@@ -47,6 +48,22 @@ class Structure:
             for ctype in (Constraint, Objective)
         )
         self._sizes, self._parts = self._measure()
+
+    def outside(self) -> list[Any]:
+        """The active constraints and objectives of the whole model that are not in the block."""
+        root = self._block.model()
+        if root is self._block:
+            return []
+        inside = {id(block) for block in blocks(self._block)}
+        return [
+            item
+            for block in blocks(root)
+            if id(block) not in inside
+            for ctype in (Constraint, Objective)
+            for container in own_components(block, ctype)
+            for item in container.values()
+            if item.active
+        ]
 
     def _measure(self) -> tuple[list[int], list[Any]]:
         sizes: list[int] = []

@@ -100,11 +100,14 @@ class Monolithic:
         return options
 
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
-        if self._scout:
-            scouted = self._scout.solve(start, warm, (time.perf_counter() + deadline) / 2).x
-            if scouted is not None:
-                return self._solve_from(scouted, "near optimum", deadline)
-        return self._solve_from(start, "previous plan" if warm else "flat", deadline)
+        halfway = (time.perf_counter() + deadline) / 2
+        scouted = self._scout.solve(start, warm, halfway).x if self._scout else None
+        if scouted is None:
+            return self._solve_from(start, "previous plan" if warm else "flat", deadline)
+        outcome = self._solve_from(scouted, "near optimum", deadline)
+        if outcome.x is None:
+            return Outcome(scouted, False, outcome.message, "the decomposition's plan")
+        return replace(outcome, route=f"{outcome.route}, from the decomposition's plan")
 
     def _solve_from(self, start: Vector, origin: str, deadline: float) -> Outcome:
         problem = self._problem

@@ -1,6 +1,7 @@
 """Solving a model's problem by the chosen method, once or again and again."""
 
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
-from thermohydraulic_mpc.errors import SolveError
+from thermohydraulic_mpc.errors import SolveError, some_of
 from thermohydraulic_mpc.solvers.choice import resolve
 from thermohydraulic_mpc.solvers.threads import one_thread
 
@@ -69,7 +70,15 @@ def solve(model: BlockData, **settings: Any) -> Plan:
     """
     chosen = Settings.from_keywords(settings)
     discretize(model)
-    planner = Planner(Signals(model), chosen, from_state=False)
+    signals = Signals(model)
+    first = signals.time.first()
+    if free := [name for name, state in signals.states.items() if not state.at(first).fixed]:
+        warnings.warn(
+            f"{some_of(free)}: not fixed at the first time point, so the optimiser chooses the "
+            "start. Fix them there, unless a constraint of yours determines them.",
+            stacklevel=2,
+        )
+    planner = Planner(signals, chosen, from_state=False)
     plan = planner.plan(planner.prepare(), warm=False, started=time.perf_counter())
     if plan.status == "fallback":
         raise SolveError(f"No plan: {plan.message}. Check the model's bounds and constraints.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
@@ -15,6 +16,7 @@ from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure
 from thermohydraulic_mpc.components.circuits import parts
 from thermohydraulic_mpc.components.quantities import Role
+from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import (
     collector_paused,
     components,
@@ -78,7 +80,7 @@ class Problem:
                 keep=[*controls, *states],
                 outputs=outputs,
             )
-            self.limits = limits
+            self._refuse_outside_links()
             self.is_control, self.is_state = self._mask(controls), self._mask(states)
             self.is_flow = self._with_role(Role.FLOW)
             self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
@@ -87,6 +89,14 @@ class Problem:
             self.stage: Indices = np.array(
                 [stage_of.get(time_of(group[0], time), -1) for group in program.members], np.intp
             )
+
+    def _refuse_outside_links(self) -> None:
+        for item in self._structure.outside():
+            if any(self.program.symbol(v) is not None for v in identify_variables(item.expr)):
+                raise InputError(
+                    f"'{item.parent_component().name}' involves '{self.model.name}' but lies "
+                    "outside it, and would be ignored. Move it inside, or pass the whole model."
+                )
 
     def _mask(self, variables: Iterable[Any]) -> Mask:
         mask = np.zeros(self.program.size, bool)

@@ -52,10 +52,10 @@ class TrustRegionMaster:
             ):
                 return
             shaken = search.evaluate(shake(search.best.x))
+            # A descent that is given up cannot agree, which matters only if more are to follow.
+            may_agree = len(reached) < AGREEING_RESTARTS < restarts
             if shaken:
-                self._descend(
-                    shaken, tolerance, best if len(reached) >= AGREEING_RESTARTS else np.inf
-                )
+                self._descend(shaken, tolerance, np.inf if may_agree else best)
             reached.append(self._reached.merit(search.penalty) if shaken else np.inf)
 
     def _descend(
@@ -78,8 +78,10 @@ class TrustRegionMaster:
                 coarse, radius = False, max(radius, FIRST_RADIUS)
                 model = LocalModel(space, self._coordinates, plan, model.multipliers, coarse)
                 continue
-            if abs(program.gain(step)) < least_gain or radius < SMALLEST_RADIUS:
+            if abs(program.gain(step)) < least_gain:
                 return True, "no step promises to gain more than the tolerance"
+            if radius < SMALLEST_RADIUS:
+                return False, "the trust region shrank to nothing"
             hope = HOPEFUL_STEPS * abs(program.gain(step)) * max(1.0, FIRST_RADIUS / radius)
             if plan.merit(penalty) - hope > rival:
                 return False, "an earlier descent did better"
