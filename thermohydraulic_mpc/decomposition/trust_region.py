@@ -44,7 +44,8 @@ class TrustRegionMaster:
     def _restart(self, restarts: int) -> None:
         """Shake the best plan and descend again."""
         search, shake = self._search, Shaker(self._coordinates)
-        tolerance, reached = RESTART_SLACK * self._tolerance, []
+        tolerance = RESTART_SLACK * self._tolerance
+        reached: list[float] = []
         while search.best and len(reached) < restarts:
             best = search.best.merit(search.penalty)
             if len(reached) == AGREEING_RESTARTS and np.allclose(
