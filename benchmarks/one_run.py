@@ -4,9 +4,11 @@ Every controller drives the same hand-written plant, and is charged by it.
 """
 
 import json
+import re
 import resource
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -109,6 +111,13 @@ def make(method: str, pitch: Pitch, inputs: np.ndarray, time_limit: float):
     return WithDoMpc(pitch, time_limit)
 
 
+def peak_megabytes() -> float:
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    # Linux's getrusage would report the parent's peak where that is the higher.
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**10
+
+
 def main() -> None:
     job = json.load(sys.stdin)
     inputs = np.array(job["inputs"])
@@ -122,9 +131,7 @@ def main() -> None:
     if job["method"] == "decomposition":
         log = controller.plans[0].iterations
         result["iteration_seconds"] = log["seconds"].iloc[-1] / len(log)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps({**result, "setup": setup, "megabytes": megabytes}))
+    print(json.dumps({**result, "setup": setup, "megabytes": peak_megabytes()}))
 
 
 if __name__ == "__main__":

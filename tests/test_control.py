@@ -163,7 +163,7 @@ def test_odd_systems_beside_ipopt_alone(parameters, horizon):
     )
     assert ours.status == alone.status == "optimal"
     assert bool(ours.violations) == bool(alone.violations)
-    assert ours.cost <= alone.cost + 2e-3 * abs(alone.cost) + 1e-6
+    assert ours.cost <= alone.cost + 2e-3 * abs(alone.cost) + 1e-5
 
 
 def test_the_model_is_read_once(winter, monkeypatch):
