@@ -48,6 +48,7 @@ class ReducedSpace:
         positions = np.searchsorted(self._rows, rows[entries])
         self._row_slopes = Submatrix(entries, positions, places, shape, dense=shape[0] == 1)
         self._prepare_hessian()
+        self._workspace: Any = np.empty(self.program.size * len(self.independent), np.float32)
         #: The hydraulic variables for which the thermal factors were last computed.
         self._factored_at = _NOWHERE
 
@@ -138,8 +139,11 @@ class ReducedSpace:
         """How all variables change in each direction, given the steps of the independent columns.
 
         In single precision: they only guide a step, and are the largest array of the method.
+        The next call writes over the result, which spares mapping that much memory anew.
         """
-        changes: Any = np.zeros((self.program.size, direction.max() + 1), np.float32)
+        size, width = self.program.size, direction.max() + 1
+        changes = self._workspace[: size * width].reshape(size, width)
+        changes.fill(0.0)
         changes[columns, direction] = steps
         self.hydraulic.forward(changes)
         self.thermal.forward(changes, self.widths(columns[np.unique(direction, True)[1]]))

@@ -158,7 +158,7 @@ class StagedSystem:
                 right = stage.coupling.times(changes[stage.inputs, :width])
                 if residual is not None:
                     right[:, 0] += residual[stage.rows]
-                changes[stage.unknowns, :width] = -stage.solve(right)
+                changes[stage.unknowns, :width] = stage.solve(np.negative(right, out=right))
 
     def backward(self, gradient: Vector, duals: Vector) -> None:
         """Fold the unknowns' share of `gradient` into the other variables', and note the duals."""

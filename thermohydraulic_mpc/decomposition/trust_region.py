@@ -17,7 +17,7 @@ RESTART_SLACK = 5.0
 # If the first restarts, this many, all come back to the same plan, it is taken as the only one.
 AGREEING_RESTARTS = 3
 # Flows share directions until a step promises less than this share of the cost.
-COARSE_TOLERANCE = 3e-3
+COARSE_TOLERANCE = 1e-3
 # A restart is given up if this many steps like the next would not catch up with the best plan.
 HOPEFUL_STEPS = 2
 
