@@ -16,6 +16,7 @@ def run(path, size, method, steps=24, **more):
 @pytest.mark.parametrize("size", REFERENCE)
 @pytest.mark.parametrize("method", ["monolithic", "decomposition"])
 def test_first_plan_and_24_steps(reference_case, size, method):
+    """At 7 x 5 the run's cost is sensitive to rounding; docs/benchmarks.md gives the spread."""
     result = run(reference_case, size, method)
     assert result.steps["plan_cost"].iloc[0] <= 1.001 * REFERENCE[size][0]
     assert result.cost <= 1.02 * REFERENCE[size][1]
