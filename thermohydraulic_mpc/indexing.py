@@ -49,6 +49,10 @@ def components(root: BlockData, *ctypes: type, active: bool = True) -> Iterator[
                 yield from own_components(block, ctype)
 
 
+def is_discretized(time: ContinuousSet) -> bool:
+    return "scheme" in time.get_discretization_info()
+
+
 def derivatives(root: BlockData, time: ContinuousSet) -> list[DerivativeVar]:
     """Derivatives with respect to `time`, before or after they are reclassified as Var."""
     return [

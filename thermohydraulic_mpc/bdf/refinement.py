@@ -20,6 +20,7 @@ from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import (
     blocks,
     components,
+    is_discretized,
     join_index,
     own_components,
     split_index,
@@ -173,7 +174,7 @@ def retake_integrals(model: BlockData) -> None:
     """Sum each Integral anew, in place, so that whatever uses it follows."""
     for block in blocks(model):
         for integral in list(own_components(block, Integral)):
-            if "scheme" in integral.get_continuousset().get_discretization_info():
+            if is_discretized(integral.get_continuousset()):
                 for index in integral.index_set():
                     integral[index] = integral._rule(block, index)
                 if integral.is_fully_discretized():

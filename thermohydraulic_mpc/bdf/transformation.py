@@ -18,6 +18,7 @@ from thermohydraulic_mpc.indexing import (
     collector_paused,
     components,
     derivatives,
+    is_discretized,
     join_index,
     split_index,
     time_position,
@@ -78,9 +79,7 @@ class BDFTransformation(Transformation):
 def _time_set(model: BlockData, wrt: ContinuousSet | None) -> ContinuousSet:
     if wrt is None:
         candidates = [
-            found
-            for found in components(model.model(), ContinuousSet)
-            if "scheme" not in found.get_discretization_info()
+            found for found in components(model.model(), ContinuousSet) if not is_discretized(found)
         ]
         if len(candidates) != 1:
             raise InputError(
@@ -102,7 +101,7 @@ def _time_set(model: BlockData, wrt: ContinuousSet | None) -> ContinuousSet:
 def _check(
     model: BlockData, time: ContinuousSet, nfe: int, order: int, history: bool | Sequence[float]
 ) -> None:
-    if "scheme" in time.get_discretization_info():
+    if is_discretized(time):
         raise InputError(f"'{time.name}' is already discretised. Start from a fresh model.")
     if not isinstance(order, Integral) or not 1 <= order <= HIGHEST_ORDER:
         raise InputError(f"order is {order!r}. Give a whole number from 1 to {HIGHEST_ORDER}.")

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
-from typing import Any
 
 from pyomo.core import Constraint, Param
 from pyomo.core.base.block import BlockData
@@ -138,14 +137,10 @@ class Circuits:
             port = max(inlets, key=lambda inlet: inlet.parent_block().sets_flow)
             block, time = _arcs(port)[0].expanded_block, port.parent_block().time
             block.mass_flow_equality.deactivate()
-            if not any(_is_held(record.port.pressure[time.last()]) for record in circuit):
+            if not any(record.port.pressure[time.last()].is_fixed() for record in circuit):
                 block.reference_pressure = Param(
                     initialize=QUANTITIES["pressure"].start, units=units.Pa, mutable=True
                 )
                 block.pressure_reference = Constraint(
                     time, rule={t: port.pressure[t] == block.reference_pressure for t in time}
                 )
-
-
-def _is_held(pressure: Any) -> bool:
-    return bool(pressure.is_fixed())

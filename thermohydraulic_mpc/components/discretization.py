@@ -7,7 +7,7 @@ from pyomo.network.plugins.expand_arcs import ExpandArcs
 
 from thermohydraulic_mpc.components.circuits import Circuits, parts
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import collector_paused
+from thermohydraulic_mpc.indexing import collector_paused, is_discretized
 
 
 def time_set(model: BlockData) -> ContinuousSet:
@@ -21,10 +21,6 @@ def time_set(model: BlockData) -> ContinuousSet:
             "Pass the same one to all."
         )
     return next(iter(sets.values()))
-
-
-def is_discretized(time: ContinuousSet) -> bool:
-    return "scheme" in time.get_discretization_info()
 
 
 def discretize(

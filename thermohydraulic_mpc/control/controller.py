@@ -11,13 +11,13 @@ from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.bdf import history_of
-from thermohydraulic_mpc.components.discretization import discretize, is_discretized, time_set
+from thermohydraulic_mpc.components.discretization import discretize, time_set
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planner import Planner
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals, look_up
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.indexing import collector_paused
+from thermohydraulic_mpc.indexing import collector_paused, is_discretized
 from thermohydraulic_mpc.solvers.choice import resolve
 
 DEFAULT_HORIZON = 12

@@ -8,10 +8,11 @@ from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.structure import active_objective, as_cost
 from thermohydraulic_mpc.components.circuits import parts
-from thermohydraulic_mpc.components.discretization import is_discretized, time_set
+from thermohydraulic_mpc.components.discretization import time_set
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.quantities import units
 from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.indexing import is_discretized
 
 
 def cost_rates(model: BlockData) -> list[Any]:

@@ -20,7 +20,7 @@ from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Violation
 from thermohydraulic_mpc.control.signals import Signals, look_up
 from thermohydraulic_mpc.control.stepping import ImplicitStep
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import collector_paused, components
+from thermohydraulic_mpc.indexing import collector_paused, components, is_discretized
 
 
 def expanded(model: BlockData) -> BlockData:
@@ -28,7 +28,7 @@ def expanded(model: BlockData) -> BlockData:
     if any(arc.active for arc in components(model, Arc)):
         root = model.model()
         model = root.clone() if model is root else root.clone().find_component(model)
-    elif "scheme" not in time_set(model).get_discretization_info():
+    elif not is_discretized(time_set(model)):
         return model
     discretize(model, len(time_set(model)) - 1, order=1)
     return model

@@ -77,6 +77,7 @@ class ImplicitStep:
         self._signals = signals
         self.point = point = signals.time.last()
         states = list(signals.states.values())
+        # Kept, as Pyomo's items refer to their model only weakly.
         self._formula = formula = ConcreteModel()
         formula.gain = Param(mutable=True, initialize=1.0)
         formula.offset = Param(range(len(states)), mutable=True, initialize=0.0)
