@@ -31,5 +31,16 @@ def synthetic_winter(days: int = 21, seed: int = 1) -> pd.DataFrame:
     return pd.DataFrame(table, times).round(2)
 
 
+def with_buildings(winter: pd.DataFrame) -> pd.DataFrame:
+    """Adds a house's heat demand, which follows the air and peaks in the morning, and its gains."""
+    hour = winter.index.hour.to_numpy()
+    habit = 1 + 0.35 * np.exp(-(((hour - 6) / 2) ** 2)) - 0.3 * ((hour < 4) | (hour > 21))
+    sun = np.maximum(np.cos(np.pi * (hour - 11) / 8), 0) * (abs(hour - 11) < 4)
+    demand = 0.3 * (17 - winter["air_temperature_c"]) * habit
+    return winter.assign(heat_demand_kw=demand, heat_gain_kw=0.4 + 0.9 * sun).round(2)
+
+
 if __name__ == "__main__":
-    synthetic_winter().to_csv(EXAMPLES / "synthetic_winter.csv", date_format="%Y-%m-%dT%H:%M:%SZ")
+    with_buildings(synthetic_winter()).to_csv(
+        EXAMPLES / "synthetic_winter.csv", date_format="%Y-%m-%dT%H:%M:%SZ"
+    )

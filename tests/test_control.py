@@ -83,7 +83,7 @@ def test_a_heater_too_small_gives_the_least_violation(method):
         pitch(1, 2, **FROST).pitch, step=2 * HOUR, initial_temperature=278.5, inputs=flat_out
     )
     unavoidable = (
-        (278.15 - best.filter(regex=r"^soil_\d+\.temperature$")).clip(lower=0).sum(axis=None)
+        (278.15 - best.filter(regex=r"^soil_\d+\.temperature$")).clip(lower=0).to_numpy().sum()
     )
     assert sum(v.amount for v in plan.violations) == pytest.approx(unavoidable, rel=2e-3)
 

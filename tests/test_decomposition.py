@@ -73,8 +73,8 @@ def assert_gradient_matches_differences(subproblems, x, penalty):
 )
 def test_subgradient_from_the_suffixes_matches_differences(make, route, solver):
     space, x = space_and_point(make())
-    subproblems = GeneralSubproblems(space, resolve(solver))
-    assert subproblems.route.endswith(route.format(resolve(solver)))
+    subproblems = GeneralSubproblems(space, resolve(solver), x)
+    assert subproblems.route.endswith(route.format(resolve(solver), x))
     assert_gradient_matches_differences(subproblems, x, None)
 
 
@@ -85,7 +85,10 @@ def test_subgradient_from_the_suffixes_matches_differences(make, route, solver):
 )
 def test_structured_route_gives_the_values_and_gradients_of_the_general_one(make):
     space, x = space_and_point(make(), seed=1)
-    general, structured = GeneralSubproblems(space, "ipopt_embedded"), StructuredSubproblems(space)
+    general, structured = (
+        GeneralSubproblems(space, "ipopt_embedded", x),
+        StructuredSubproblems(space),
+    )
     slow, fast = general.solve(x, PENALTY), structured.solve(x, PENALTY)
     assert fast.cost > 0.01
     assert fast.merit(PENALTY) == pytest.approx(slow.merit(PENALTY), rel=1e-6)
@@ -242,7 +245,7 @@ def test_users_additions_are_honoured_at_the_optimum(addition):
     addition(theirs)
     plan, optimum = th.solve(ours), by_ipopt_on_the_pyomo_model(theirs)
     assert plan.status == "optimal"
-    assert plan.route.startswith("general" if addition is add_nonlinear_cost else "structured")
+    assert plan.route.startswith("linearised" if addition is add_nonlinear_cost else "structured")
     assert plan.cost <= optimum + 2e-3 * abs(optimum)
     assert largest_residual(ours) < 1e-4
     assert plan.cost == pytest.approx(pyo.value(getattr(ours, "cost", th.total_cost(ours))))

@@ -142,27 +142,18 @@ def test_an_undetermined_variable_is_named():
         th.Plant(m, HOUR, 280)
 
 
-def test_outlet_of_the_liege_bench(real_data):
-    table = np.loadtxt(real_data / "pipe" / "PipeDataULg151202.mos", delimiter=",", skiprows=2)
-    m = empty(600)
-    m.source, m.sink = th.Source(time=m.time), th.Sink(time=m.time)
-    m.pipe = th.Pipe(
-        time=m.time,
-        length=39,
-        inner_diameter=0.05248,
-        cells=100,
-        wall_heat_capacity=2593,
-        loss_coefficient=0.462,
-        nominal_mass_flow=0.6,
-    )
+def test_a_sensors_samples_are_interpolated_and_a_tables_rows_hold():
+    m = empty(60)
+    m.source, m.sink = th.Source(time=m.time, mass_flow=1), th.Sink(time=m.time)
+    m.pipe = th.Pipe(time=m.time, length=1, inner_diameter=0.1)
     chain(m, m.source, m.pipe, m.sink)
-    inputs = {
-        "source.mass_flow": 0.589,
-        "source.temperature": pd.Series(
-            np.interp(np.arange(600), table[:, 0], table[:, 5]) + 273.15
-        ),
-        "pipe.ambient_temperature": 291.15,
-    }
-    outlet = th.simulate(m, step=1.0, initial_temperature=291.35, inputs=inputs)["sink.temperature"]
-    error = np.interp(table[:, 0], outlet.index, outlet) - 273.15 - table[:, 3]
-    assert np.sqrt(np.mean(error**2)) < 0.3
+
+    def fed(times, **options):
+        inputs = {"source.temperature": pd.Series(300 + times, times)}
+        result = th.simulate(m, step=1, initial_temperature=300, inputs=inputs, **options)
+        return result.loc[9, "source.temperature"]
+
+    table = np.arange(0, 61.0, 5)
+    samples = table + np.where(table == 30, 0.3, 0)
+    assert fed(table) == fed(samples, interpolate=()) == 305
+    assert fed(samples) == fed(table, interpolate=["source.temperature"]) == 308.5

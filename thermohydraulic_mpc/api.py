@@ -2,10 +2,14 @@
 
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.running import run_case
+from thermohydraulic_mpc.components.boiler import Boiler
 from thermohydraulic_mpc.components.component import Component
 from thermohydraulic_mpc.components.conduction import Conduction
+from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.discretization import discretize
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
+from thermohydraulic_mpc.components.heat_exchanger import HeatExchanger
+from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump
 from thermohydraulic_mpc.components.heater import ElectricHeater
 from thermohydraulic_mpc.components.junction import Junction, Mixer, Splitter
 from thermohydraulic_mpc.components.meter import Meter
@@ -15,8 +19,11 @@ from thermohydraulic_mpc.components.pump import Pump
 from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.solid_volume import SoilVolume, SolidVolume
 from thermohydraulic_mpc.components.source import Source
+from thermohydraulic_mpc.components.tank import StorageTank
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
+from thermohydraulic_mpc.components.valve import Valve
 from thermohydraulic_mpc.components.water_volume import WaterVolume
+from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.control.bilinear import BilinearForm, bilinear_form
 from thermohydraulic_mpc.control.closed_loop import Run, closed_loop
 from thermohydraulic_mpc.control.controller import Controller
@@ -27,19 +34,33 @@ from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.simulation import simulate
 from thermohydraulic_mpc.report.figures import plot_run
+from thermohydraulic_mpc.systems.district_heating import DistrictHeating
+from thermohydraulic_mpc.systems.floor_heating import FloorHeating
+from thermohydraulic_mpc.systems.pandapipes_network import PandapipesNetwork
+from thermohydraulic_mpc.systems.supply_plant import SupplyPlant
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 __all__ = [
     "BilinearForm",
+    "Boiler",
     "Case",
+    "Chiller",
     "Component",
     "Conduction",
+    "Consumer",
     "Controller",
+    "DistrictHeating",
     "ElectricHeater",
+    "FloorHeating",
     "Fluid",
+    "GLYCOL",
+    "HOT_WATER",
+    "HeatExchanger",
+    "HeatPump",
     "Junction",
     "Meter",
     "Mixer",
+    "PandapipesNetwork",
     "Pipe",
     "Plan",
     "Plant",
@@ -51,11 +72,15 @@ __all__ = [
     "SolidVolume",
     "Source",
     "Splitter",
+    "StorageTank",
+    "SupplyPlant",
     "TemperatureBoundary",
     "UndergroundHeating",
+    "Valve",
     "Violation",
     "WATER",
     "WaterVolume",
+    "Zone",
     "backward_flow",
     "bilinear_form",
     "closed_loop",

@@ -4,6 +4,7 @@ import sys
 import tomllib
 import warnings
 from collections.abc import Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,15 +58,21 @@ def main() -> None:
     metavar="DIR",
     help="Folder for the results; by default a new one, thmpc-demo.",
 )
+@click.option(
+    "--example",
+    type=click.Choice(sorted(path.stem for path in EXAMPLES.glob("*.toml"))),
+    default="underground_heating",
+    show_default=True,
+)
 @settings
 @overwrite
-def demo(out: Path | None, assignments: Sequence[str], overwrite: bool) -> None:
-    """Run the bundled example: underground heating in a synthetic winter."""
+def demo(out: Path | None, example: str, assignments: Sequence[str], overwrite: bool) -> None:
+    """Run a bundled example, in a synthetic winter."""
     if out is None:
         out, number = Path("thmpc-demo"), 1
         while out.exists() and not overwrite:
             out = Path(f"thmpc-demo-{(number := number + 1)}")
-    _run(_load(EXAMPLES / "underground_heating.toml", assignments), out, overwrite)
+    _run(_load(EXAMPLES / f"{example}.toml", assignments), out, overwrite)
 
 
 @main.command()
@@ -132,13 +139,19 @@ def _run(case: "Case", out: Path, overwrite: bool) -> None:
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
         task = progress.add_task("Controlling", total=case.steps)
         summary = run_case(case, out, overwrite=overwrite, on_step=lambda _: progress.advance(task))
-    if summary["violations"]:
-        worst = max(summary["violations"], key=lambda violation: violation["kelvins"])
-        warnings.warn(
-            f"{worst['cell']} was {worst['kelvins']:.3g} K outside its limits at {worst['time']}. "
-            f"summary.json lists all {len(summary['violations'])} violations.",
-            stacklevel=1,
-        )
+    for key, name, size in (
+        ("violations", "cell", "kelvins"),
+        ("hydraulic_violations", "name", "amount"),
+    ):
+        if summary[key]:
+            worst = max(summary[key], key=itemgetter(size))
+            warnings.warn(
+                f"{worst[name]} was {worst[size]:.3g} {worst.get('unit', 'K')} outside its limits "
+                f"at {worst['time']}. summary.json lists all {len(summary[key])} violations.",
+                stacklevel=1,
+            )
+    if summary["unmet_heat_kwh"] > 1e-3:
+        warnings.warn(f"{summary['unmet_heat_kwh']:.4g} kWh of demand were not met.", stacklevel=1)
     click.echo(
         f"{summary['steps']} steps cost {summary['cost_eur']:.2f} EUR for "
         f"{summary['energy_kwh']:.1f} kWh. The results are in {out}."

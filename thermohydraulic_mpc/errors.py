@@ -1,6 +1,7 @@
 """The two ways in which a call fails: the input is wrong, or a solver gives up."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class SolveError(RuntimeError):
     """A solver ended without a usable result."""
+
+
+@contextmanager
+def within(place: object, separator: str = ": ") -> Iterator[None]:
+    """Put the place before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}{separator}{error}") from None
 
 
 def some_of(names: Iterable[str], most: int = 6) -> str:

@@ -201,17 +201,7 @@ class Program:
     @cached_property
     def scale(self) -> Vector:
         """Each column's typical size, from the `scaling_factor` suffix on its Var's block."""
-        suffixes: dict[int, Suffix | None] = {}
-
-        def factor(variable: VarData) -> float | None:
-            container = variable.parent_component()
-            if id(container) not in suffixes:
-                found = container.parent_block().component("scaling_factor")
-                suffixes[id(container)] = found if isinstance(found, Suffix) else None
-            suffix = suffixes[id(container)]
-            return suffix.get(variable, suffix.get(container)) if suffix else None
-
-        return 1 / np.array([next(filter(None, map(factor, g)), 1.0) for g in self.members])
+        return 1 / np.array([next(filter(None, map(_scaling, g)), 1.0) for g in self.members])
 
     def row_sizes(self, x: Vector) -> Vector:
         """How much each of `functions` changes with a typical change of one variable."""
@@ -315,6 +305,16 @@ class Program:
         variables, positions, function = self._recovery
         for variable, number in zip(variables, function(x)[positions].tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
+
+
+def _scaling(variable: VarData) -> float | None:
+    container = variable.parent_component()
+    suffix = vars(container.parent_block()).get("scaling_factor")
+    return suffix.get(variable, suffix.get(container)) if isinstance(suffix, Suffix) else None
+
+
+def scale_of(variable: VarData) -> float:
+    return 1 / (_scaling(variable) or 1.0)
 
 
 class _Bounds:

@@ -1,28 +1,23 @@
 """Reading a case file, and making its controller and plant."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pyomo.core import ConcreteModel
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.cases.fields import plausible, validated
+from thermohydraulic_mpc.cases.fields import validated
+from thermohydraulic_mpc.cases.inputs import OWN_DEMANDS, name_demands, read_inputs
 from thermohydraulic_mpc.cases.kinds import KINDS, SystemTable
-from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, CaseTable, FileInput
+from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, CaseTable
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.settings import Settings
-from thermohydraulic_mpc.errors import InputError, suggestion
-from thermohydraulic_mpc.series.averaging import over_steps
-from thermohydraulic_mpc.series.reading import read_column
-from thermohydraulic_mpc.series.units import parse_quantity, to_si
+from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.solvers.choice import resolve
 
 
@@ -42,7 +37,7 @@ class Case:
         self, path: str | PathLike[str], overrides: Mapping[str, Any] | None = None
     ) -> None:
         self.path = Path(path)
-        with _within(self.path):
+        with within(self.path):
             data = _read_toml(self.path)
             for key, given in (overrides or {}).items():
                 _override(data, key, given)
@@ -52,17 +47,13 @@ class Case:
             self._settings = self.table.controller.model_dump(
                 exclude_none=True, exclude={"horizon"}
             )
-            with _within("controller", "."):
+            with within("controller", "."):
                 resolve(Settings(**self._settings).solver)
             self.steps = self.table.time.steps
             self.inputs = self._read_inputs()
 
     def _read_inputs(self) -> pd.DataFrame:
-        time, kinds, given = self.table.time, self.system.inputs, self.table.inputs
-        for name in given.keys() - kinds.keys():
-            raise InputError(f"inputs.{name} is an unknown key. {suggestion(name, kinds)}")
-        for name in (name for name, kind in kinds.items() if kind.required and name not in given):
-            raise InputError(f"inputs.{name} is missing. Add it, as a constant or from a file.")
+        time = self.table.time
         count = time.steps + self.table.controller.horizon
         try:
             edges = pd.date_range(time.start, periods=count, freq=pd.Timedelta(seconds=time.step))
@@ -70,30 +61,22 @@ class Case:
             raise InputError(
                 "time.step: the steps do not fit the calendar. Check its unit."
             ) from None
-        columns = {name: self._read_input(name, edges) for name in kinds if name in given}
+        columns = read_inputs(self.table.inputs, self.system, self.path.parent, edges)
+        if self.system.kind == "district_heating":
+            columns = name_demands(columns, self._system_on(_horizon_model(1.0)))
         return pd.DataFrame(columns, edges[:-1].rename("time"))
 
-    def _read_input(self, name: str, edges: pd.DatetimeIndex) -> Vector:
-        given, unit = self.table.inputs[name], self.system.inputs[name].unit
-        source = validated(FileInput, given, "inputs", name) if isinstance(given, dict) else None
-        with _within(f"inputs.{name}"):
-            if source is None:
-                values = np.full(len(edges) - 1, parse_quantity(given, unit))
-            else:
-                path = self.path.parent / source.file
-                series = read_column(path, source.column, source.timezone)
-                means = over_steps(series, edges, f"column '{series.name}' of {path}")
-                values = to_si(means, source.unit, unit)
-            for extreme in (values.min(), values.max()) if unit == "K" else ():
-                plausible(extreme)
-        return values
+    def _system_on(self, model: ConcreteModel) -> Any:
+        with within("system"):
+            own_demands = self.table.inputs.get(OWN_DEMANDS, ())
+            model.system = self.system.build(model.time, self.path.parent, own_demands)
+        return model.system
 
     def model(self) -> ConcreteModel:
         """A new model whose `time` spans the horizon, with the block `system`."""
-        model = ConcreteModel()
-        model.time = ContinuousSet(bounds=(0, self.table.time.step * self.table.controller.horizon))
-        with _within(f"{self.path}: system"):
-            model.system = self.system.build(model.time)
+        model = _horizon_model(self.table.time.step * self.table.controller.horizon)
+        with within(self.path):
+            self._system_on(model)
         return model
 
     def build(self) -> tuple[Controller, Plant]:
@@ -109,12 +92,10 @@ class Case:
         return controller, plant
 
 
-@contextmanager
-def _within(place: object, separator: str = ": ") -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}{separator}{error}") from None
+def _horizon_model(seconds: float) -> ConcreteModel:
+    model = ConcreteModel()
+    model.time = ContinuousSet(bounds=(0, seconds))
+    return model
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

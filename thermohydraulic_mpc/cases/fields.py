@@ -37,6 +37,13 @@ Duration = Annotated[float, Positive, in_unit("s")]
 Length = Annotated[float, Positive, in_unit("m")]
 MassFlow = Annotated[float, NonNegative, in_unit("kg/s")]
 Power = Annotated[float, NonNegative, in_unit("W")]
+Pressure = Annotated[float, NonNegative, in_unit("Pa")]
+Price = Annotated[float, in_unit("EUR/J")]
+Volume = Annotated[float, NonNegative, in_unit("m^3")]
+Conductance = Annotated[float, NonNegative, in_unit("W/K")]
+Conductivity = Annotated[float, NonNegative, in_unit("W/m/K")]
+Thickness = Annotated[float, NonNegative, in_unit("m")]
+Switch = Annotated[bool, Field(strict=True)]
 Temperature = Annotated[float, in_unit("K"), AfterValidator(plausible)]
 TemperatureDifference = Annotated[float, NonNegative, in_unit("delta_K")]
 
@@ -52,7 +59,9 @@ def validated(table: type[Table], data: Any, *prefix: str) -> Any:
     place = ".".join([*prefix, *path, key]).strip(".")
     if error["type"] == "extra_forbidden":
         for name in path:
-            table = _inner_table(table.model_fields[name].annotation)
+            # A name that is no field is a key of a table of tables, such as a plant's node.
+            if name in table.model_fields:
+                table = _inner_table(table.model_fields[name].annotation)
         raise InputError(f"{place} is an unknown key. {suggestion(key, table.model_fields)}")
     if error["type"] == "missing":
         raise InputError(f"{place} is missing. Add it.")

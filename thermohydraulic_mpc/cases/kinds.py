@@ -1,27 +1,39 @@
 """The kinds of system that a case file can describe: its `[system]` table and its inputs."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.cases.fields import (
+    Conductance,
+    Conductivity,
     Count,
     Fraction,
     Length,
     MassFlow,
     NonNegative,
     Positive,
+    PositiveNumber,
     Power,
+    Pressure,
+    Price,
     Table,
     Temperature,
     TemperatureDifference,
+    Thickness,
+    Volume,
     in_unit,
 )
 from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.fluid import Fluid
+from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
+from thermohydraulic_mpc.errors import InputError, suggestion
 from thermohydraulic_mpc.series.units import parse_quantity
+from thermohydraulic_mpc.systems.district_heating import DistrictHeating
+from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 
@@ -38,20 +50,39 @@ class FluidTable(Table):
     conductivity: Annotated[float, Positive, in_unit("W/m/K")] | None = None
 
 
+FLUIDS = {"water": WATER, "hot_water": HOT_WATER, "glycol": GLYCOL}
+
+
+def _named_fluid(given: Any) -> Any:
+    if not isinstance(given, str):
+        return given
+    if given not in FLUIDS:
+        raise InputError(f"'{given}' is unknown. {suggestion(given, FLUIDS)}")
+    return FluidTable.model_construct(**asdict(FLUIDS[given]))
+
+
 class SystemTable(Table):
     """Keys that are left out are None here, and take the defaults of the system's class."""
 
     inputs: ClassVar[dict[str, InputKind]]
     block: ClassVar[type[Component]]
+    usual_fluid: ClassVar[Fluid] = WATER
 
     kind: str
     initial_temperature: Temperature = 279.15
-    fluid: FluidTable = FluidTable()
+    fluid: Annotated[FluidTable, BeforeValidator(_named_fluid)] = FluidTable()
+    surcharge: Price | None = None
 
-    def build(self, time: ContinuousSet) -> Component:
-        own = self.model_dump(exclude_none=True, exclude=set(SystemTable.model_fields))
-        fluid = Fluid(**self.fluid.model_dump(exclude_none=True))
-        return self.block(time=time, **own, **{"fluid": fluid})
+    def arguments(self) -> dict[str, Any]:
+        own = self.model_dump(exclude_none=True, exclude={"kind", "initial_temperature"})
+        return {**own, "fluid": replace(self.usual_fluid, **own["fluid"])}
+
+    def build(self, time: ContinuousSet, folder: Path, own_demands: Collection[str]) -> Component:
+        """Files are relative to `folder`. `own_demands` are the keys of `inputs.heat_demands`."""
+        return self.block(time=time, **self.arguments())
+
+    def required_inputs(self) -> set[str]:
+        return {name for name, kind in self.inputs.items() if kind.required}
 
 
 def _one_or_each(given: Any) -> float | list[float]:
@@ -75,9 +106,9 @@ class UndergroundHeatingTable(SystemTable):
     cell_length: Length | None = None
     cell_width: Length | None = None
     cell_height: Length | None = None
-    soil_conductivity: Annotated[float, NonNegative, in_unit("W/m/K")] | None = None
+    soil_conductivity: Conductivity | None = None
     soil_heat_capacity: Annotated[float, Positive, in_unit("J/m^3/K")] | None = None
-    pipe_conductance: Annotated[float, NonNegative, in_unit("W/K")] | None = None
+    pipe_conductance: Conductance | None = None
     nominal_pressure_loss: Annotated[Any, BeforeValidator(_one_or_each)] = None
     nominal_mass_flow: MassFlow | None = None
     min_mass_flow: MassFlow | None = None
@@ -90,4 +121,109 @@ class UndergroundHeatingTable(SystemTable):
     max_temperature: Temperature | None = None
 
 
-KINDS: dict[str, type[SystemTable]] = {"underground_heating": UndergroundHeatingTable}
+class FloorHeatingTable(SystemTable):
+    block = FloorHeating
+    inputs = {
+        "price": InputKind("EUR/J"),
+        "air_temperature": InputKind("K"),
+        "heat_gain": InputKind("W", required=False),
+        "min_temperature": InputKind("K", required=False),
+        "max_temperature": InputKind("K", required=False),
+    }
+
+    initial_temperature: Temperature = 294.15
+    floor_area: Annotated[float, Positive, in_unit("m^2")] | None = None
+    cells: Count | None = None
+    slab_heat_capacity: Annotated[float, Positive, in_unit("J/m^2/K")] | None = None
+    zone_heat_capacity: Annotated[float, Positive, in_unit("J/m^2/K")] | None = None
+    pipe_conductance: Annotated[float, Positive, in_unit("W/m^2/K")] | None = None
+    floor_conductance: Annotated[float, Positive, in_unit("W/m^2/K")] | None = None
+    loss_conductance: Conductance | None = None
+    heat_pump: Power | None = None
+    carnot_fraction: Fraction | None = None
+    nominal_pressure_loss: Pressure | None = None
+    pump_efficiency: Fraction | None = None
+    max_floor_temperature: Temperature | None = None
+    max_supply_temperature: Temperature | None = None
+    min_temperature: Temperature | None = None
+    max_temperature: Temperature | None = None
+
+
+class SupplyPlantTable(Table):
+    heat_pump: Power | None = None
+    chiller: Power | None = None
+    boiler: Power | None = None
+    tank_volume: Volume | None = None
+    tank_layers: Count | None = None
+    tank_loss: Conductance | None = None
+    carnot_fraction: Fraction | None = None
+    boiler_efficiency: PositiveNumber | None = None
+    pump_efficiency: Fraction | None = None
+    max_pressure_rise: Pressure | None = None
+    max_mass_flow: MassFlow | None = None
+    min_temperature: Temperature | None = None
+    max_temperature: Temperature | None = None
+    supply_temperature: Temperature | None = None
+    pressure_rise: Pressure | None = None
+    mass_flow: MassFlow | None = None
+
+
+class PipeDefaultsTable(Table):
+    inner_diameter: Length | None = None
+    roughness: Thickness | None = None
+    loss_coefficient: Conductivity | None = None
+    insulation_thickness: Thickness | None = None
+    insulation_conductivity: Conductivity | None = None
+    wall_thickness: Thickness | None = None
+    wall_conductivity: Conductivity | None = None
+    wall_heat_capacity: Annotated[float, NonNegative, in_unit("J/m/K")] | None = None
+
+
+class DistrictHeatingTable(SystemTable):
+    block = DistrictHeating
+    usual_fluid = HOT_WATER
+    inputs = {
+        "price": InputKind("EUR/J"),
+        "fuel_price": InputKind("EUR/J", required=False),
+        "air_temperature": InputKind("K", required=False),
+        "soil_temperature": InputKind("K"),
+        "heat_demand": InputKind("W", required=False),
+        "supply_temperature_limit": InputKind("K", required=False),
+    }
+
+    initial_temperature: Temperature = 328.15
+    pipes: str
+    nodes: str | None = None
+    plants: dict[str, SupplyPlantTable]
+    consumers: list[str | int] | None = None
+    supply_temperature_limit: Temperature | None = None
+    min_pressure_difference: Pressure | None = None
+    temperature_drop: TemperatureDifference | None = None
+    return_temperature: Temperature | None = None
+    bypass_mass_flow: MassFlow | None = None
+    room_temperature: Temperature | None = None
+    cell_length: Length | None = None
+    pipe_defaults: PipeDefaultsTable | None = None
+    node_columns: dict[str, str] | None = None
+    pipe_columns: dict[str, str] | None = None
+
+    def build(self, time: ContinuousSet, folder: Path, own_demands: Collection[str]) -> Component:
+        arguments = self.arguments()
+        arguments.update((key, folder / arguments[key]) for key in arguments.keys() & TABLE_KEYS)
+        return DistrictHeating(time=time, heat_demands=dict.fromkeys(own_demands), **arguments)
+
+    def required_inputs(self) -> set[str]:
+        required = super().required_inputs()
+        for plant in self.plants.values():
+            has_machine = plant.heat_pump or plant.chiller
+            required.update(["air_temperature"] if has_machine else [])
+            required.update(["fuel_price"] if plant.boiler or not has_machine else [])
+        return required
+
+
+TABLE_KEYS = ("nodes", "pipes")
+KINDS: dict[str, type[SystemTable]] = {
+    "underground_heating": UndergroundHeatingTable,
+    "district_heating": DistrictHeatingTable,
+    "floor_heating": FloorHeatingTable,
+}

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.control.closed_loop import Run
@@ -48,12 +49,18 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> None:
 
 def summarise(run: Run, method: str, solver: str, setup_seconds: float) -> dict[str, Any]:
     start, first_plan = run.trajectory.index[0], float(run.steps["plan_cost"].iloc[0])
+
+    def when(seconds: float) -> str:
+        return stamp(start + pd.Timedelta(seconds=seconds))
+
     return {
         "format_version": FORMAT_VERSION,
         "cost_eur": run.cost,
         "energy_kwh": float(run.trajectory["energy"].sum()) / JOULES_PER_KWH,
         "first_plan_cost_eur": first_plan if math.isfinite(first_plan) else None,
         "max_violation_k": run.max_violation,
+        "unmet_heat_kwh": float(np.sum(run.trajectory.get("unmet_heat", 0.0))) / JOULES_PER_KWH,
+        "stored_heat_kwh": run.stored_heat / JOULES_PER_KWH,
         "steps": len(run.steps),
         "fallback_steps": int((run.steps["status"] == "fallback").sum()),
         "method": method,
@@ -62,12 +69,14 @@ def summarise(run: Run, method: str, solver: str, setup_seconds: float) -> dict[
         "setup_seconds": setup_seconds,
         "step_seconds": run.steps["seconds"].tolist(),
         "violations": [
-            {
-                "cell": violation.name,
-                "time": stamp(start + pd.Timedelta(seconds=violation.time)),
-                "kelvins": violation.amount,
-            }
-            for violation in run.violations
+            {"cell": v.name, "time": when(v.time), "kelvins": v.amount}
+            for v in run.violations
+            if v.unit == "K"
+        ],
+        "hydraulic_violations": [
+            {"name": v.name, "time": when(v.time), "amount": v.amount, "unit": v.unit}
+            for v in run.violations
+            if v.unit != "K"
         ],
     }
 

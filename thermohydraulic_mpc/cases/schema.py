@@ -5,7 +5,14 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from thermohydraulic_mpc.cases.fields import Count, Duration, PositiveNumber, Table
+from thermohydraulic_mpc.cases.fields import (
+    Count,
+    Duration,
+    PositiveNumber,
+    Switch,
+    Table,
+    Temperature,
+)
 from thermohydraulic_mpc.control.controller import DEFAULT_HORIZON
 from thermohydraulic_mpc.errors import InputError
 
@@ -42,6 +49,11 @@ class FileInput(Table):
     timezone: str | None = None
 
 
+class DailyInput(Table):
+    daily: dict[str, Any]
+    timezone: str
+
+
 class ControllerTable(Table):
     """Keys that are left out are None here, and take the defaults of `Settings`."""
 
@@ -53,8 +65,9 @@ class ControllerTable(Table):
     tolerance: PositiveNumber | None = None
     max_iterations: Count | None = None
     restarts: Annotated[int, Field(strict=True, ge=0)] | None = None
-    scout: Annotated[bool, Field(strict=True)] | None = None
+    scout: Switch | None = None
     violation_penalty: PositiveNumber | None = None
+    set_point: Temperature | None = None
 
 
 class PlantTable(Table):

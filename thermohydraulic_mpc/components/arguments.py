@@ -1,13 +1,13 @@
 """Checks on the numbers passed to a component. Pyomo expressions and None pass unchecked."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 from pyomo.core.expr.numvalue import NumericValue
 
-from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.errors import InputError, suggestion
 
 
 def _require(
@@ -51,3 +51,11 @@ def require_ordered(owner: object, **pair: Any) -> None:
 
 def require_fraction(owner: object, **arguments: Any) -> None:
     _require(owner, arguments, lambda number: 0 < number <= 1, "a number above 0 and at most 1")
+
+
+def require_choice(owner: object, choices: Sequence[str], **arguments: Any) -> None:
+    for name, given in arguments.items():
+        if given not in choices:
+            raise InputError(
+                f"{type(owner).__name__}: {name} is {given!r}. {suggestion(str(given), choices)}"
+            )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable
+from typing import Any
 
 from pyomo.core import Constraint, Param
 from pyomo.core.base.block import BlockData
@@ -19,6 +20,12 @@ def parts(model: BlockData) -> list[Component]:
     return [block for block in blocks(model) if isinstance(block, Component)]
 
 
+def quantities_named(model: BlockData, name: str) -> list[Any]:
+    """Each part's Var or Expression of this name, but for those that only add up others."""
+    found = (part.component(name) for part in parts(model) if not part.totals_its_parts)
+    return [quantity for quantity in found if quantity is not None]
+
+
 def _arcs(port: Port) -> list[Arc]:
     """Arcs in force: expansion deactivates an Arc, and leaves a block in its place."""
     return [
@@ -32,6 +39,11 @@ def _arcs(port: Port) -> list[Arc]:
 
 def _path(record: FluidPort) -> Hashable:
     return id(record.port.parent_block()), record.path
+
+
+def _suits_a_reference(inlet: Port) -> tuple[bool, bool]:
+    part = inlet.parent_block()
+    return part.reference_pressure is not None, part.sets_flow
 
 
 class Circuits:
@@ -117,8 +129,8 @@ class Circuits:
             names = dict.fromkeys(f"'{owner.name}'" for owner in owners if owner.sets_flow)
             raise InputError(
                 f"{some_of(names)} are in series and each sets the mass flow, so the flows "
-                "conflict and the pressure between them is undetermined. Remove one, or give the "
-                "liquid between them another way out."
+                "conflict and the pressure between them is undetermined. Remove one, give a pump "
+                'control="pressure_rise", or give the liquid between them another way out.'
             )
 
     def close(self) -> None:
@@ -134,13 +146,18 @@ class Circuits:
                 block.mass_flow_equality.active for block in expansions
             ):
                 continue
-            port = max(inlets, key=lambda inlet: inlet.parent_block().sets_flow)
-            block, time = _arcs(port)[0].expanded_block, port.parent_block().time
+            port = max(inlets, key=_suits_a_reference)
+            part = port.parent_block()
+            pressure = part.reference_pressure
+            held = (part.outlet if part.reference_at_outlet else port).pressure
+            block, time = _arcs(port)[0].expanded_block, part.time
             block.mass_flow_equality.deactivate()
             if not any(record.port.pressure[time.last()].is_fixed() for record in circuit):
                 block.reference_pressure = Param(
-                    initialize=QUANTITIES["pressure"].start, units=units.Pa, mutable=True
+                    initialize=QUANTITIES["pressure"].start if pressure is None else pressure,
+                    units=units.Pa,
+                    mutable=True,
                 )
                 block.pressure_reference = Constraint(
-                    time, rule={t: port.pressure[t] == block.reference_pressure for t in time}
+                    time, rule={t: held[t] == block.reference_pressure for t in time}
                 )

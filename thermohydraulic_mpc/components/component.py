@@ -15,6 +15,7 @@ from pyomo.network import Port
 
 from thermohydraulic_mpc.components.ports import FluidPort, balance_heat_flows
 from thermohydraulic_mpc.components.quantities import QUANTITIES, Role, units
+from thermohydraulic_mpc.components.regulation import Duty, Regulator
 from thermohydraulic_mpc.errors import InputError, suggestion
 
 
@@ -33,14 +34,20 @@ class Component(ScalarComponentBlock):  # noqa: F821
     Rules must reach variables through their block argument, never through `self`, or a clone
     would refer to the original.
 
-    Two Expressions or Vars have a meaning by their name: `electric_power`, in W, is what a Meter
-    adds up, and `cost_rate`, in EUR/s, is what a controller minimises.
+    Three Expressions or Vars have a meaning by their name: `electric_power`, in W, is what a Meter
+    adds up, `cost_rate`, in EUR/s, is what a controller minimises, and `unmet_heat`, in W, is
+    reported as demand that was not met.
     """
 
     #: Whether the component imposes its mass flow, as a pump does.
     sets_flow = False
     #: Whether liquid enters or leaves the system here.
     is_boundary = False
+    #: Whether its `electric_power`, `cost_rate` and `unmet_heat` only add up those of its parts.
+    totals_its_parts = False
+    #: The pressure in Pa that it would have in a closed circuit, at its inlet or its outlet.
+    reference_pressure: float | None = None
+    reference_at_outlet = False
 
     def __init__(self, *, time: ContinuousSet) -> None:
         if not isinstance(time, ContinuousSet):
@@ -53,6 +60,8 @@ class Component(ScalarComponentBlock):  # noqa: F821
         self._time_set = (time,)
         self.roles: list[tuple[Var, Role]] = []
         self.controls: list[Var] = []
+        self.regulators: list[Regulator] = []
+        self.heat_stores: list[tuple[Var, Any]] = []
         self.limits: list[Constraint] = []
         self.fluid_ports: list[FluidPort] = []
         self.heat_nodes: list[Port] = []
@@ -89,6 +98,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
         self.roles.append((variable, kind.role))
         if control:
             self.controls.append(variable)
+            self.regulators.append(Regulator(variable, start))
         scale = kind.scale if scale is None else scale
         if scale != 1:
             if self.component("scaling_factor") is None:
@@ -96,8 +106,31 @@ class Component(ScalarComponentBlock):  # noqa: F821
             self.scaling_factor.set_value(variable, 1 / scale, expand=False)
         return variable
 
-    def rate(self, state: Var) -> DerivativeVar:
-        """The derivative of `state` in time."""
+    def regulate(
+        self,
+        control: Var,
+        duty: str | None = None,
+        measured: Any = None,
+        *,
+        usual: float | None = None,
+        capacity: Var | None = None,
+    ) -> None:
+        """Say what a thermostat does with a control, of this component or of one of its parts.
+
+        It brings the Var or Expression `measured` to the set point of the `duty`: "heating",
+        "cooling", "pressure", or "balance", whose set point is zero. Without a duty it holds the
+        control at `usual`, by default its start. It keeps the upper bound of the Var `capacity`.
+        """
+        usual = control[self.time.first()].value if usual is None else usual
+        self.regulators = [known for known in self.regulators if known.control is not control]
+        self.regulators.append(
+            Regulator(control, usual, Duty(duty) if duty else None, measured, capacity)
+        )
+
+    def rate(self, state: Var, heat_capacity: Any = None) -> DerivativeVar:
+        """The derivative of `state` in time. A `heat_capacity`, in J/K, counts as stored heat."""
+        if heat_capacity is not None:
+            self.heat_stores.append((state, heat_capacity))
         return DerivativeVar(state, wrt=self.time, units=state.get_units() / units.s, initialize=0)
 
     def parameter(self, given: Any, unit: Any) -> Param | Expression:
@@ -159,15 +192,22 @@ class Component(ScalarComponentBlock):  # noqa: F821
         self._add_fluid_port(name, False, path, mass_flow, pressure, temperature, returning)
         return returning
 
-    def add_passage(self, mass_flow: Any, inlet_pressure: Any, outlet_pressure: Any) -> None:
+    def add_passage(
+        self, mass_flow: Any, inlet_pressure: Any, outlet_pressure: Any, adiabatic: bool = False
+    ) -> None:
         """Add `inlet` and `outlet` for a component that holds no liquid.
 
-        The caller relates `outlet_temperature` to `inlet_temperature`. Liquid that flows
-        backwards passes unchanged.
+        The caller relates `outlet_temperature` to `inlet_temperature`, unless they are equal as
+        the passage is `adiabatic`. Liquid that flows backwards passes unchanged.
         """
         self.outlet_temperature = self.variable("temperature", bounds=(None, None))
         returning = self.add_outlet("outlet", mass_flow, outlet_pressure, self.outlet_temperature)
         self.add_inlet("inlet", mass_flow, inlet_pressure, returning)
+        if adiabatic:
+
+            @self.equation
+            def energy_balance(b: Any, t: float) -> Any:
+                return b.outlet_temperature[t] == b.inlet_temperature[t]
 
     def expose(self, name: str, inner: Port, path: str = "", **replaced: Any) -> None:
         """Offer a sub-block's fluid port as this block's own, with some members `replaced`."""
@@ -206,4 +246,11 @@ def _follow(source: IndexedComponent, block: BlockData, t: float) -> Any:
 
 
 def _between(variable: Var, minimum: Any, maximum: Any, block: BlockData, t: float) -> Any:
-    return _at(minimum, t), variable[t], _at(maximum, t)
+    return unnamed(_at(minimum, t)), variable[t], unnamed(_at(maximum, t))
+
+
+def unnamed(data: Any) -> Any:
+    """What an Expression stands for. Pyomo takes one for variable, and so not as a bound."""
+    while isinstance(data, NumericValue) and data.is_named_expression_type():
+        data = data.expr
+    return data

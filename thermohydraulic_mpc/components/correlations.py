@@ -34,3 +34,8 @@ def film_coefficient(mass_flow: float, diameter: float, fluid: Fluid) -> float:
         eighth * (reynolds - 1000) * prandtl / (1 + 12.7 * eighth**0.5 * (prandtl ** (2 / 3) - 1))
     )
     return float(max(nusselt, LAMINAR_NUSSELT) * fluid.conductivity / diameter)
+
+
+def shell_resistance(inner_diameter: float, thickness: float, conductivity: float) -> float:
+    """Of one metre of a tube against radial conduction, in K m/W."""
+    return math.log(1 + 2 * thickness / inner_diameter) / (2 * math.pi * conductivity)

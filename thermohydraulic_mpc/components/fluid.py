@@ -19,3 +19,7 @@ class Fluid:
 
 
 WATER = Fluid()
+#: Water at 50 °C.
+HOT_WATER = Fluid(density=988.0, specific_heat=4181.0, viscosity=5.47e-4, conductivity=0.641)
+#: Water with 30 % of propylene glycol by mass, at 20 °C. It freezes at about -13 °C.
+GLYCOL = Fluid(density=1024.0, specific_heat=3860.0, viscosity=3.0e-3, conductivity=0.444)

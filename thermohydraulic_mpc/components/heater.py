@@ -42,6 +42,13 @@ class ElectricHeater(Component):
         self.mass_flow = self.variable("mass_flow")
         self.pressure = self.variable("pressure")
         self.add_passage(self.mass_flow, self.pressure, self.pressure)
+        self.regulate(
+            self.temperature_lift, "heating", self.outlet_temperature, capacity=self.electric_power
+        )
+
+        @self.expression
+        def heat(b: Any, t: float) -> Any:
+            return b.efficiency * b.electric_power[t]
 
         @self.equation
         def warming(b: Any, t: float) -> Any:
@@ -49,5 +56,4 @@ class ElectricHeater(Component):
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
-            heat = b.specific_heat * b.mass_flow[t] * b.temperature_lift[t]
-            return b.efficiency * b.electric_power[t] == heat
+            return b.heat[t] == b.specific_heat * b.mass_flow[t] * b.temperature_lift[t]

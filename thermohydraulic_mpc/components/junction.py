@@ -35,7 +35,9 @@ class Junction(Component):
         fluid: Fluid = WATER,
     ) -> None:
         super().__init__(time=time)
-        require_count(self, inlets=inlets, outlets=outlets)
+        # A dead end has ports on one side only.
+        counts = {"inlets": inlets, "outlets": outlets}
+        require_count(self, **({side: n for side, n in counts.items() if n != 0} or counts))
         require_non_negative(self, volume=volume)
         self.pressure = self.variable("pressure")
         self.temperature = self.variable("temperature")
@@ -43,7 +45,7 @@ class Junction(Component):
         self.outlets = self._add_ports("outlet", outlets, one_way=not volume)
         if volume:
             self.mass = self.parameter(volume * fluid.density, units.kg)
-            self.temperature_rate = self.rate(self.temperature)
+            self.temperature_rate = self.rate(self.temperature, self.mass * fluid.specific_heat)
 
         @self.equation
         def mass_balance(b: Any, t: float) -> Any:

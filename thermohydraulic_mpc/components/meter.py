@@ -6,6 +6,7 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 
+from thermohydraulic_mpc.components.arguments import require_finite
 from thermohydraulic_mpc.components.component import Component
 from thermohydraulic_mpc.components.quantities import units
 from thermohydraulic_mpc.errors import InputError
@@ -14,11 +15,17 @@ from thermohydraulic_mpc.errors import InputError
 class Meter(Component):
     """Adds up the `electric_power` of its `loads` and turns it into a `cost_rate`, in EUR/s.
 
-    No ports and no controls. The input `price` is in EUR/J: EUR/MWh divided by 3.6e9.
+    No ports and no controls. The input `price` is in EUR/J: EUR/MWh divided by 3.6e9. So is the
+    fixed `surcharge`, for grid fees and taxes, which is added to it.
     """
 
     def __init__(
-        self, *, time: ContinuousSet, loads: Iterable[BlockData], price: Any = None
+        self,
+        *,
+        time: ContinuousSet,
+        loads: Iterable[BlockData],
+        price: Any = None,
+        surcharge: Any = 0.0,
     ) -> None:
         super().__init__(time=time)
         self.loads = list(loads)
@@ -26,6 +33,8 @@ class Meter(Component):
             if not hasattr(load, "electric_power"):
                 raise InputError(f"Meter: '{load}' has no electric_power. Take it out of loads.")
         self.price = self.input(price, units.EUR / units.J)
+        require_finite(self, surcharge=surcharge)
+        self.surcharge = self.parameter(surcharge, units.EUR / units.J)
 
         @self.expression
         def electric_power(b: Any, t: float) -> Any:
@@ -33,4 +42,4 @@ class Meter(Component):
 
         @self.expression
         def cost_rate(b: Any, t: float) -> Any:
-            return b.price[t] * b.electric_power[t]
+            return (b.price[t] + b.surcharge) * b.electric_power[t]

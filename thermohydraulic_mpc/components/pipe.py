@@ -1,10 +1,12 @@
 """A pipe: a chain of water volumes with a pressure loss, and optionally a wall."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 from pyomo.dae import ContinuousSet
+from pyomo.network import Port
 
 from thermohydraulic_mpc.components.arguments import (
     require_count,
@@ -13,7 +15,11 @@ from thermohydraulic_mpc.components.arguments import (
     require_positive,
 )
 from thermohydraulic_mpc.components.assembly import Assembly
-from thermohydraulic_mpc.components.correlations import film_coefficient, friction_over_laminar
+from thermohydraulic_mpc.components.correlations import (
+    film_coefficient,
+    friction_over_laminar,
+    shell_resistance,
+)
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.quantities import KILOGRAMS_PER_SECOND, units
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
@@ -32,12 +38,18 @@ class Pipe(Assembly):
 
     Args:
         length, inner_diameter, roughness: m. Friction follows Darcy and Weisbach.
+            A pipe of length zero holds nothing.
         cells: the number of volumes.
+        minor_loss: the sum of the loss coefficients of bends and fittings, in velocity heads.
         rise: the height of the outlet above the inlet, in m.
         nominal_mass_flow: kg/s, for the wall's film coefficient and for `nominal_pressure_loss`.
         nominal_pressure_loss: Pa. If given, friction is this times the square of the relative flow.
         wall_heat_capacity: J/(m K). If above zero, each cell has a SolidVolume as its wall.
         loss_coefficient: W/(m K), from the surface to the input `ambient_temperature`, in K.
+        insulation_thickness, wall_thickness: m. With `insulation_conductivity` and
+            `wall_conductivity`, in W/(m K), they give the loss coefficient if that is left out.
+        surroundings: heat ports, of soil volumes for instance, that take the loss in place of the
+            ambient: one for the whole pipe, or one for each cell.
     """
 
     def __init__(
@@ -52,19 +64,33 @@ class Pipe(Assembly):
         nominal_mass_flow: float | None = None,
         nominal_pressure_loss: float | None = None,
         wall_heat_capacity: float = 0.0,
-        loss_coefficient: float = 0.0,
+        minor_loss: float = 0.0,
+        loss_coefficient: float | None = None,
+        insulation_thickness: float = 0.0,
+        insulation_conductivity: float = 0.035,
+        wall_thickness: float = 0.0,
+        wall_conductivity: float = 50.0,
         ambient_temperature: Any = None,
+        surroundings: Port | Sequence[Port] | None = None,
         fluid: Fluid = WATER,
     ) -> None:
         super().__init__(time=time)
         require_positive(
-            self, length=length, inner_diameter=inner_diameter, nominal_mass_flow=nominal_mass_flow
+            self,
+            inner_diameter=inner_diameter,
+            nominal_mass_flow=nominal_mass_flow,
+            insulation_conductivity=insulation_conductivity,
+            wall_conductivity=wall_conductivity,
         )
         require_count(self, cells=cells)
         require_finite(self, rise=rise)
         require_non_negative(
             self,
+            length=length,
             roughness=roughness,
+            minor_loss=minor_loss,
+            insulation_thickness=insulation_thickness,
+            wall_thickness=wall_thickness,
             nominal_pressure_loss=nominal_pressure_loss,
             wall_heat_capacity=wall_heat_capacity,
             loss_coefficient=loss_coefficient,
@@ -75,24 +101,52 @@ class Pipe(Assembly):
                 "Give nominal_mass_flow, in kg/s."
             )
         cell_length = length / cells
-        self._add_cells(cells, cell_length * math.pi * inner_diameter**2 / 4, fluid)
-        if nominal_mass_flow and wall_heat_capacity:
+        self.cells: list[WaterVolume] = []
+        self.surfaces: list[Port] = []
+        section = math.pi * inner_diameter**2 / 4
+        if length:
+            self._add_cells(cells, cell_length * section, fluid)
+        else:
+            self._add_no_cells()
+        if length and nominal_mass_flow and wall_heat_capacity:
             film = film_coefficient(nominal_mass_flow, inner_diameter, fluid)
             area = math.pi * inner_diameter * cell_length
             self._add_wall(wall_heat_capacity * cell_length, film * area)
         self.ambient_temperature = self.input(ambient_temperature, units.K)
-        if loss_coefficient:
-            self._add_losses(loss_coefficient * cell_length)
+        if loss_coefficient is None and (insulation_thickness or wall_thickness):
+            outer_diameter = inner_diameter + 2 * wall_thickness
+            loss_coefficient = 1 / (
+                shell_resistance(inner_diameter, wall_thickness, wall_conductivity)
+                + shell_resistance(outer_diameter, insulation_thickness, insulation_conductivity)
+            )
+        if surroundings is not None and loss_coefficient is None:
+            raise InputError(
+                "Pipe: nothing joins it to its surroundings. Give loss_coefficient, "
+                "insulation_thickness or wall_thickness."
+            )
+        self._add_losses((loss_coefficient or 0.0) * cell_length, surroundings)
         if nominal_mass_flow and nominal_pressure_loss is not None:
             self._add_quadratic_friction(nominal_pressure_loss / nominal_mass_flow**2)
         else:
             self._add_darcy_friction(length, inner_diameter, roughness, fluid)
         self.static_head = self.parameter(fluid.density * GRAVITY * rise, units.Pa)
+        if minor_loss:
+            self.minor_resistance = self.parameter(
+                minor_loss / (2 * fluid.density * section**2), units.Pa / KILOGRAMS_PER_SECOND**2
+            )
 
         @self.equation
         def momentum_balance(b: Any, t: float) -> Any:
             drop = b.inlet_pressure[t] - b.outlet.pressure[t]
+            if minor_loss:
+                drop -= b.minor_resistance * b.mass_flow[t] * abs(b.mass_flow[t])
             return drop == b.pressure_loss[t] + b.static_head
+
+    def _add_no_cells(self) -> None:
+        self.mass_flow = self.variable("mass_flow")
+        self.inlet_pressure = self.variable("pressure")
+        self.outlet_pressure = self.variable("pressure")
+        self.add_passage(self.mass_flow, self.inlet_pressure, self.outlet_pressure, adiabatic=True)
 
     def _add_cells(self, count: int, volume: float, fluid: Fluid) -> None:
         self.cells = [
@@ -119,15 +173,26 @@ class Pipe(Assembly):
             self.conduct(f"film_{number}", cell.heat, wall.heat, self.film_conductance)
             self.surfaces[number - 1] = wall.heat
 
-    def _add_losses(self, conductance: float) -> None:
+    def _add_losses(self, conductance: float, surroundings: Port | Sequence[Port] | None) -> None:
+        if not conductance:
+            return
         self.loss_conductance = self.parameter(conductance, units.W / units.K)
-        self.ambient = TemperatureBoundary(time=self.time, temperature=self.ambient_temperature)
-        for number, surface in enumerate(self.surfaces, 1):
-            self.conduct(f"insulation_{number}", surface, self.ambient.heat, self.loss_conductance)
+        if surroundings is None:
+            self.ambient = TemperatureBoundary(time=self.time, temperature=self.ambient_temperature)
+            surroundings = self.ambient.heat
+        count = len(self.cells)
+        ports = [surroundings] * count if isinstance(surroundings, Port) else list(surroundings)
+        if len(ports) != count:
+            raise InputError(
+                f"Pipe: surroundings has {len(ports)} ports for {count} cells. Give one port, or "
+                "one for each cell."
+            )
+        for number, (surface, port) in enumerate(zip(self.surfaces, ports, strict=True), 1):
+            self.conduct(f"insulation_{number}", surface, port, self.loss_conductance)
 
         @self.expression
         def heat_loss(b: Any, t: float) -> Any:
-            return b.ambient.heat_flow[t]
+            return sum(b.component(f"insulation_{k}").heat_flow[t] for k in range(1, count + 1))
 
     def _add_quadratic_friction(self, resistance: float) -> None:
         self.resistance = self.parameter(resistance, units.Pa / KILOGRAMS_PER_SECOND**2)

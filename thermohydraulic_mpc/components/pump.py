@@ -1,11 +1,14 @@
-"""A flow-controlled pump."""
+"""A pump that is set by its flow, its pressure rise or its speed."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.arguments import (
+    require_choice,
     require_finite,
     require_fraction,
     require_non_negative,
@@ -14,66 +17,128 @@ from thermohydraulic_mpc.components.arguments import (
 )
 from thermohydraulic_mpc.components.component import Component
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.quantities import DENSITY, units
+from thermohydraulic_mpc.components.ports import forward_flow
+from thermohydraulic_mpc.components.quantities import DENSITY, KILOGRAMS_PER_SECOND, units
+from thermohydraulic_mpc.errors import InputError
 
 
 class Pump(Component):
-    """Delivers its `mass_flow` at whatever `pressure_rise` the circuit asks for.
+    """Delivers `mass_flow` against `pressure_rise`. Its losses do not warm the liquid.
 
-    Ports: `inlet`, `outlet`. Control: `mass_flow`. The pump's losses do not warm the liquid.
+    Ports: `inlet`, `outlet`. Control: the one named by `control`, or `speed` if there is a curve.
 
     Args:
-        min_mass_flow, max_mass_flow: kg/s.
+        control: "mass_flow", for circuits that only resist, or "pressure_rise", for those whose
+            valves or consumers set the flow.
+        curve: at least two points (kg/s, Pa) at full speed. A parabola is fitted to them, and
+            scaled to `speed`, from 0 to 1, by the affinity laws.
+        min_mass_flow, max_mass_flow: kg/s. Bounds of the control, or else limits, where None is
+            no limit. The least flow is by default zero for the control, and otherwise None.
         min_pressure_rise, max_pressure_rise: Pa, or None for no bound.
         efficiency: hydraulic power over `electric_power`.
+        reference_pressure: Pa at the inlet, if this is the first pump of a closed circuit.
     """
-
-    sets_flow = True
 
     def __init__(
         self,
         *,
         time: ContinuousSet,
-        max_mass_flow: float,
-        min_mass_flow: float = 0.0,
+        max_mass_flow: float | None = None,
+        min_mass_flow: float | None = None,
         min_pressure_rise: float | None = 0.0,
         max_pressure_rise: float | None = None,
+        control: str | None = None,
+        curve: Sequence[tuple[float, float]] | None = None,
         efficiency: float = 0.8,
+        reference_pressure: float = 2e5,
         fluid: Fluid = WATER,
     ) -> None:
         super().__init__(time=time)
+        choices = ("mass_flow", "pressure_rise") if curve is None else ("speed",)
+        control = control or choices[0]
+        require_choice(self, choices, control=control)
         require_non_negative(self, min_mass_flow=min_mass_flow)
         require_positive(self, max_mass_flow=max_mass_flow)
         require_ordered(self, min_mass_flow=min_mass_flow, max_mass_flow=max_mass_flow)
         rise = {"min_pressure_rise": min_pressure_rise, "max_pressure_rise": max_pressure_rise}
-        require_finite(self, **rise)
+        require_finite(self, reference_pressure=reference_pressure, **rise)
         require_ordered(self, **rise)
         require_fraction(self, efficiency=efficiency)
+        largest = {"mass_flow": max_mass_flow, "pressure_rise": max_pressure_rise}
+        if largest.get(control, 1.0) is None:
+            raise InputError(f"Pump: its control is {control}. Give max_{control}.")
+        self.sets_flow, self.reference_pressure = control == "mass_flow", reference_pressure
         self.efficiency = self.parameter(efficiency, units.dimensionless)
         self.density = self.parameter(fluid.density, DENSITY)
-        typical = math.sqrt(max(min_mass_flow, max_mass_flow / 300) * max_mass_flow)
-        self.mass_flow = self.variable(
-            "mass_flow",
-            bounds=(min_mass_flow, max_mass_flow),
-            start=typical,
-            scale=typical,
-            control=True,
-        )
+        self._add_flow(min_mass_flow, max_mass_flow)
         self.pressure_rise = self.variable(
-            "pressure_difference", bounds=(min_pressure_rise, max_pressure_rise)
+            "pressure_difference",
+            bounds=(None, None)
+            if curve is not None and not max_pressure_rise
+            else (min_pressure_rise, max_pressure_rise),
+            start=max_pressure_rise if control == "pressure_rise" else None,
+            scale=1e5 if control == "pressure_rise" else None,
+            control=control == "pressure_rise",
         )
         self.inlet_pressure = self.variable("pressure")
         self.outlet_pressure = self.variable("pressure")
-        self.add_passage(self.mass_flow, self.inlet_pressure, self.outlet_pressure)
+        self.add_passage(self.mass_flow, self.inlet_pressure, self.outlet_pressure, adiabatic=True)
+        if curve is not None:
+            self._add_curve(curve)
+        elif self.sets_flow:
+            self.regulate(self.mass_flow, capacity=self.pressure_rise)
+        else:
+            self.regulate(self.pressure_rise, "pressure", self.pressure_rise)
 
         @self.equation
         def momentum_balance(b: Any, t: float) -> Any:
             return b.outlet_pressure[t] == b.inlet_pressure[t] + b.pressure_rise[t]
 
-        @self.equation
-        def energy_balance(b: Any, t: float) -> Any:
-            return b.outlet_temperature[t] == b.inlet_temperature[t]
-
         @self.expression
         def electric_power(b: Any, t: float) -> Any:
-            return b.pressure_rise[t] * b.mass_flow[t] / (b.density * b.efficiency)
+            # A pump that is driven backwards earns nothing.
+            flow = b.mass_flow[t] if b.sets_flow else forward_flow(b.mass_flow[t])
+            return b.pressure_rise[t] * flow / (b.density * b.efficiency)
+
+    def _add_flow(self, least: float | None, most: float | None) -> None:
+        if self.sets_flow and most:
+            typical = math.sqrt(max(least or 0.0, most / 300) * most)
+            self.mass_flow = self.variable(
+                "mass_flow", bounds=(least or 0.0, most), start=typical, scale=typical, control=True
+            )
+        else:
+            self.mass_flow = self.variable("mass_flow")
+            self.limit(self.mass_flow, least, most)
+
+    def _add_curve(self, curve: Sequence[tuple[float, float]]) -> None:
+        shut_off, slope, fall = _parabola(curve)
+        self.shut_off_pressure = self.parameter(shut_off, units.Pa)
+        self.curve_slope = self.parameter(slope, units.Pa / KILOGRAMS_PER_SECOND)
+        self.curve_fall = self.parameter(fall, units.Pa / KILOGRAMS_PER_SECOND**2)
+        self.speed = self.variable("setting", control=True)
+
+        @self.equation
+        def pump_curve(b: Any, t: float) -> Any:
+            flow, speed = b.mass_flow[t], b.speed[t]
+            driven = speed * (b.shut_off_pressure * speed + b.curve_slope * flow)
+            return b.pressure_rise[t] == driven - b.curve_fall * flow * abs(flow)
+
+
+def _parabola(curve: Sequence[tuple[float, float]]) -> tuple[float, float, float]:
+    """`shut_off + slope * flow - fall * flow**2` by least squares; two points give no slope."""
+    try:
+        flows, rises = np.array(sorted(map(tuple, curve)), float).T
+        usable = len(flows) > 1 and flows[0] >= 0 and np.isfinite(flows + rises).all()
+    except (TypeError, ValueError):
+        usable = False
+    if not usable or np.any(np.diff(flows) <= 0) or np.any(np.diff(rises) > 0):
+        raise InputError(
+            f"Pump: curve is {curve!r}. Give at least two points (kg/s, Pa), with a pressure that "
+            "falls as the flow rises."
+        )
+    powers = [0, 1, 2] if len(flows) > 2 else [0, 2]
+    shut_off, slope, square = np.polynomial.polynomial.polyfit(flows, rises, powers).tolist()
+    if square > 1e-9 * shut_off / flows[-1] ** 2:
+        # A curve that bends upwards would rise again beyond its points.
+        (shut_off, slope), square = np.polynomial.polynomial.polyfit(flows, rises, 1).tolist(), 0.0
+    return shut_off, slope, -square

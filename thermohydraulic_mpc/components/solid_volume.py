@@ -32,7 +32,7 @@ class SolidVolume(Component):
         require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
         self.heat_capacity = self.parameter(heat_capacity, JOULES_PER_KELVIN)
         self.temperature = self.variable("temperature")
-        self.temperature_rate = self.rate(self.temperature)
+        self.temperature_rate = self.rate(self.temperature, self.heat_capacity)
         self.add_heat_node(self.temperature)
         self.limit(self.temperature, min_temperature, max_temperature)
 

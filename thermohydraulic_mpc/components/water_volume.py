@@ -37,7 +37,8 @@ class WaterVolume(Component):
         self.density = self.parameter(fluid.density, DENSITY)
         self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
         self.temperature = self.variable("temperature")
-        self.temperature_rate = self.rate(self.temperature)
+        capacity = self.density * self.volume * self.specific_heat
+        self.temperature_rate = self.rate(self.temperature, capacity)
         self.mass_flow = self.variable("mass_flow")
         self.pressure = self.variable("pressure")
         self.add_inlet("inlet", self.mass_flow, self.pressure, self.temperature)

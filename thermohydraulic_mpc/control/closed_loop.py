@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from thermohydraulic_mpc.components.circuits import quantities_named
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.plan import Plan, Violation
 from thermohydraulic_mpc.control.plant import Plant
@@ -24,6 +25,7 @@ class Run:
         lower_limits, upper_limits: those of each limited variable, a row a step.
         units: the unit of each column of the trajectory.
         step_length: seconds.
+        stored_heat: J that the plant holds at the end beyond those at the start.
     """
 
     trajectory: pd.DataFrame
@@ -33,6 +35,7 @@ class Run:
     upper_limits: pd.DataFrame
     units: dict[str, str]
     step_length: float
+    stored_heat: float
 
     @property
     def cost(self) -> float:
@@ -40,7 +43,10 @@ class Run:
 
     @property
     def max_violation(self) -> float:
-        return max((violation.amount for violation in self.violations), default=0.0)
+        return max(
+            (violation.amount for violation in self.violations if violation.unit == "K"),
+            default=0.0,
+        )
 
 
 def closed_loop(
@@ -70,13 +76,18 @@ def closed_loop(
             f"inputs has {len(inputs)} rows, and {steps} steps with a horizon of "
             f"{controller.horizon} need {needed}. Extend it, or run fewer steps."
         )
-    states = list(plant.signals.states)
+    if controller.settings.method == "thermostat":
+        controller.prepare(plant.measurement, inputs.iloc[:steps])
+    states, stored = list(plant.signals.states), plant.stored_heat
+    has_demand = bool(quantities_named(plant.signals.model, "unmet_heat"))
     rows, log, violations, limits = [], [], [], []
     for number in range(steps):
         plan = controller.step(plant.measurement, inputs.iloc[number : number + controller.horizon])
         acting = inputs.iloc[number]
         measurement = plant.step(plan.controls, acting)
         paid = {"cost": plant.cost, "energy": plant.energy}
+        if has_demand:
+            paid["unmet_heat"] = plant.unmet_heat
         rows.append({**acting.to_dict(), **plan.controls, **paid, **measurement[states].to_dict()})
         log.append((plan.status, plan.cost, plan.seconds, plan.iteration_count, plan.route))
         violations += plant.violations
@@ -88,13 +99,16 @@ def closed_loop(
     trajectory = pd.DataFrame(rows, index)
     lower, upper = (pd.DataFrame(side, index, plant.limited) for side in np.stack(limits, axis=1))
     named = plant.signals.reported
-    units = {name: named[name].unit for name in trajectory if name in named}
+    units = {
+        name: named[name].unit for name in trajectory if name in named and name != "unmet_heat"
+    }
     return Run(
         trajectory,
         pd.DataFrame(log, index, columns),
         violations,
         lower,
         upper,
-        {**units, "cost": "EUR", "energy": "J"},
+        {**units, "cost": "EUR", "energy": "J", "unmet_heat": "J"},
         plant.step_length,
+        plant.stored_heat - stored,
     )

@@ -16,6 +16,7 @@ from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planner import Planner
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.control.thermostat import Thermostat, refuse_constraints
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import collector_paused, is_discretized
 from thermohydraulic_mpc.solvers.choice import resolve
@@ -69,6 +70,10 @@ class Controller:
         self._signals = Signals(self.model)
         self._planner = Planner(self._signals, self.settings, from_state=True)
         self._warm = False
+        self._thermostat: Thermostat | None = None
+        self._commissioned = False
+        if self.settings.method == "thermostat":
+            refuse_constraints(self.model)
 
     @property
     def horizon(self) -> int:
@@ -93,6 +98,8 @@ class Controller:
                 Inputs that are left out keep the values that they have in the model.
         """
         started = time.perf_counter()
+        if self.settings.method == "thermostat":
+            return self._regulate(measurement, forecast, started)
         past, start = self._take(measurement, forecast)
         later = self._planner.problem.later_columns
         start = start[later] if self._warm else self._at_rest(start, past[0])
@@ -105,7 +112,36 @@ class Controller:
 
     def prepare(self, measurement: Measurement, forecast: Forecast | None = None) -> None:
         """Do now the set-up that needs typical data, which is otherwise part of the first step."""
-        self._take(measurement, forecast)
+        if self.settings.method != "thermostat":
+            self._take(measurement, forecast)
+            return
+        thermostat = self._thermostat_at([self._signals.state_vector(measurement, "measurement")])
+        thermostat.commission(thermostat.plant.table(forecast, len(forecast)))
+        self._commissioned = True
+
+    def _thermostat_at(self, past):
+        if self._thermostat is None:
+            self._thermostat = Thermostat(self.model, self.step_length, self.settings.set_point)
+        self._thermostat.plant.start_from(past)
+        return self._thermostat
+
+    def _regulate(self, measurement, forecast, started):
+        past = [self._signals.state_vector(measurement, "measurement"), *self._past]
+        thermostat = self._thermostat_at(past)
+        table = thermostat.plant.table(self._checked(forecast), self.horizon)
+        if not self._commissioned:
+            thermostat.commission(table)
+        given = thermostat.regulate(thermostat.usual(table[0]))
+        self._past = past[:1]
+        controls = {n: float(given[thermostat.plant.position(n)]) for n in self._signals.controls}
+        return Plan(
+            controls,
+            "conventional",
+            str(thermostat.set_points),
+            "thermostat",
+            pd.DataFrame(),
+            seconds=time.perf_counter() - started,
+        )
 
     def _take(
         self, measurement: Measurement, forecast: Forecast | None

@@ -7,7 +7,7 @@ from pyomo.core import quicksum
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.structure import active_objective, as_cost
-from thermohydraulic_mpc.components.circuits import parts
+from thermohydraulic_mpc.components.circuits import parts, quantities_named
 from thermohydraulic_mpc.components.discretization import time_set
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.quantities import units
@@ -16,7 +16,7 @@ from thermohydraulic_mpc.indexing import is_discretized
 
 
 def cost_rates(model: BlockData) -> list[Any]:
-    return [rate for part in parts(model) if (rate := part.component("cost_rate")) is not None]
+    return quantities_named(model, "cost_rate")
 
 
 def meters(model: BlockData) -> list[Meter]:
@@ -41,11 +41,12 @@ def objective(model: BlockData) -> Any:
     """The model's own active Objective if it has one, and otherwise its total cost."""
     if (own := active_objective(model)) is not None:
         return as_cost(own)
-    metered = {id(load) for meter in meters(model) for load in (meter, *meter.loads)}
+    loads = [load for meter in meters(model) for load in (meter, *meter.loads)]
+    metered = {id(part) for load in loads for part in parts(load)}
     unmetered = [
-        part.name
-        for part in parts(model)
-        if part.component("electric_power") is not None and id(part) not in metered
+        power.parent_block().name
+        for power in quantities_named(model, "electric_power")
+        if id(power.parent_block()) not in metered
     ]
     if unmetered:
         raise InputError(

@@ -1,10 +1,13 @@
 """The two decomposition methods: which subproblem route and which master step they use."""
 
+import numpy as np
+
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.driver import Outcome, Search
 from thermohydraulic_mpc.decomposition.evaluation import Subproblems
 from thermohydraulic_mpc.decomposition.general import GeneralSubproblems
+from thermohydraulic_mpc.decomposition.linearised import LinearisedSubproblems
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
@@ -18,10 +21,6 @@ MOST_RESTARTS = 16
 RESTART_EFFORT = 40_000
 
 
-def has_linear_thermal_part(problem: Problem) -> bool:
-    return problem.program.functions.is_linear(~problem.is_hydraulic)
-
-
 def restarts_for(problem: Problem, settings: Settings) -> int:
     if settings.restarts is not None:
         return settings.restarts
@@ -33,16 +32,28 @@ class Decomposed:
         self._problem, self._settings = problem, settings
         self.space = ReducedSpace(problem, start)
         self.subproblems: Subproblems
-        if settings.method == "decomposition" and has_linear_thermal_part(problem):
+        if settings.method == "subgradient":
+            self.subproblems = GeneralSubproblems(self.space, solver, start)
+        elif self.space.is_linear:
             self.subproblems = StructuredSubproblems(self.space)
         else:
-            self.subproblems = GeneralSubproblems(self.space, solver)
+            self.subproblems = LinearisedSubproblems(self.space)
+
+    def _search(self, start: Vector, deadline: float) -> Search:
+        self.space.refresh()
+        self.subproblems.refresh()
+        penalty = self._settings.violation_penalty * self._problem.cost_size(start)
+        return Search(self.space, self.subproblems, penalty, deadline)
+
+    def best_of(self, candidates: list[Vector]) -> Vector | None:
+        """The best plan with the flows of one of these points, which need solve no equation."""
+        search = self._search(candidates[0], np.inf)
+        for candidate in candidates:
+            search.evaluate(candidate)
+        return search.best.x if search.best else None
 
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
         settings = self._settings
-        self.space.refresh()
-        self.subproblems.refresh()
-        penalty = settings.violation_penalty * self._problem.cost_size(start)
 
         def master(search: Search) -> tuple[bool, str]:
             if settings.method == "subgradient":
@@ -52,4 +63,4 @@ class Decomposed:
             restarts = 0 if warm else restarts_for(self._problem, settings)
             return TrustRegionMaster(search, settings.tolerance, most).run(start, restarts)
 
-        return Search(self.space, self.subproblems, penalty, deadline).run(master)
+        return self._search(start, deadline).run(master)

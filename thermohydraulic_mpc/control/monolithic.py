@@ -2,12 +2,13 @@
 
 import time
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.control.decomposed import Decomposed, has_linear_thermal_part, restarts_for
+from thermohydraulic_mpc.control.decomposed import Decomposed, restarts_for
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
@@ -36,6 +37,8 @@ START_OPTIONS: dict[str, dict[str, Any]] = {
 # On control volumes over time, this ordering factorises several times faster than the default.
 EMBEDDED_OPTIONS: dict[str, Any] = {"mumps_pivot_order": 5}
 MOST_ITERATIONS = 1000
+# From a good plan, Ipopt needs this many only where it circles a kink, as of a reversing flow.
+MOST_POLISHING_ITERATIONS = 200
 # With rows of size one, Ipopt's filter cuts steps short for the curvature of flow times
 # temperature. Smaller rows save a third of the iterations.
 ROW_DAMPING = 30.0
@@ -53,14 +56,9 @@ class Monolithic:
     def __init__(self, problem: Problem, settings: Settings, solver: str, start: Vector) -> None:
         self._problem, self._settings, self._solver = problem, settings, solver
         self._row_sizes = ROW_DAMPING * problem.program.row_sizes(start)
-        self._scout = None
-        if settings.scout and has_linear_thermal_part(problem):
-            # Beside Ipopt's time, a longer search costs nothing.
-            restarts = restarts_for(problem, settings) * (3 if settings.restarts is None else 1)
-            scouting = replace(
-                settings, method="decomposition", restarts=restarts, max_iterations=None
-            )
-            self._scout = Decomposed(problem, scouting, solver, start)
+        self._typical = start
+        self._iterates: list[Vector] = []
+        self._scout = self._decomposed if settings.scout else None
         self._backends: dict[bool, EmbeddedIpopt | FlatModel] = {}
         self._violated = False
         self._multipliers: tuple[Vector, Vector] | None = None
@@ -68,6 +66,14 @@ class Monolithic:
         if isinstance(backend, EmbeddedIpopt):
             for origin in START_OPTIONS:
                 backend.compile(self._options(origin))
+
+    @cached_property
+    def _decomposed(self) -> Decomposed:
+        problem, settings = self._problem, self._settings
+        # Beside Ipopt's time, a longer search costs nothing.
+        restarts = restarts_for(problem, settings) * (3 if settings.restarts is None else 1)
+        scouting = replace(settings, method="decomposition", restarts=restarts, max_iterations=None)
+        return Decomposed(problem, scouting, self._solver, self._typical)
 
     def _backend(self, soft: bool) -> EmbeddedIpopt | FlatModel:
         program = self._problem.program
@@ -89,7 +95,8 @@ class Monolithic:
         if not is_ipopt(self._solver):
             return {}
         options = {**OPTIONS, **START_OPTIONS[origin]}
-        options["max_iter"] = self._settings.max_iterations or MOST_ITERATIONS
+        most = MOST_POLISHING_ITERATIONS if origin == "near optimum" else MOST_ITERATIONS
+        options["max_iter"] = self._settings.max_iterations or most
         if self._solver == EMBEDDED:
             options.update(EMBEDDED_OPTIONS)
             if "bound_push" in options:
@@ -103,20 +110,25 @@ class Monolithic:
         halfway = (time.perf_counter() + deadline) / 2
         scouted = self._scout.solve(start, warm, halfway).x if self._scout else None
         if scouted is None:
-            return self._solve_from(start, "previous plan" if warm else "flat", deadline)
-        outcome = self._solve_from(scouted, "near optimum", deadline)
+            outcome = self._solve_from(start, "previous plan" if warm else "flat", deadline)
+        else:
+            outcome = self._solve_from(scouted, "near optimum", deadline)
+            outcome.route += ", from the decomposition's plan"
         if outcome.x is None:
-            return Outcome(scouted, False, outcome.message, "the decomposition's plan")
-        return replace(outcome, route=f"{outcome.route}, from the decomposition's plan")
+            candidates = [x for x in (scouted, *self._iterates) if x is not None]
+            outcome.x = self._decomposed.best_of(candidates) if candidates else None
+            outcome.route = "the best iterate, completed by the decomposition"
+        return outcome
 
     def _solve_from(self, start: Vector, origin: str, deadline: float) -> Outcome:
         problem = self._problem
         lower, upper = problem.program.bounds(with_limits=True)
         # Finding out that the limits cannot be kept is slow, and it rarely changes in one step.
         attempts = [False] if not self._violated and np.all(lower <= upper) else []
-        if self._settings.limits == "soft" and len(problem.program.limited):
+        known_feasible = origin == "near optimum" and attempts and not problem.violation(start)
+        if self._settings.limits == "soft" and len(problem.program.limited) and not known_feasible:
             attempts.append(True)
-        message = "a lower limit is above its upper limit"
+        message, self._iterates = "a lower limit is above its upper limit", []
         for soft in attempts:
             solution = self._attempt(start, origin, soft)
             if solution.solved:
@@ -125,6 +137,9 @@ class Monolithic:
                     solution.x, True, solution.message, self._solver, solution.iterations
                 )
             message = solution.message
+            # Such a point is no plan. Only its flows are used, and the rest is solved anew.
+            if solution.x.shape == start.shape and np.isfinite(solution.x).all():
+                self._iterates.append(solution.x)
             if time.perf_counter() > deadline:
                 break
         return Outcome(None, False, f"{self._solver} ended with: {message}", self._solver)

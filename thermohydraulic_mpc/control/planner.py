@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.functions import Vector
@@ -12,12 +13,12 @@ from thermohydraulic_mpc.components.discretization import discretize
 from thermohydraulic_mpc.control.costs import objective
 from thermohydraulic_mpc.control.decomposed import Decomposed
 from thermohydraulic_mpc.control.monolithic import Monolithic
-from thermohydraulic_mpc.control.plan import Plan
+from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Plan, Violation
 from thermohydraulic_mpc.control.settings import Settings
-from thermohydraulic_mpc.control.signals import Signals
+from thermohydraulic_mpc.control.signals import Signals, unit_of
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
-from thermohydraulic_mpc.errors import SolveError, some_of
+from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.solvers.choice import resolve
 from thermohydraulic_mpc.solvers.threads import one_thread
 
@@ -32,6 +33,17 @@ class Planner:
         self.problem = Problem(model, signals.time, objective(model), from_state=from_state)
         self.method: Monolithic | Decomposed | None = None
         self.x = np.zeros(0)
+        self._names = pd.Index([*signals.controls, *signals.states])
+        first, *points = signals.time
+        self._times = pd.Index([point - first for point in points], name="time")
+        shown = (*signals.controls.values(), *signals.states.values())
+        #: Where each control and state stands in `x` followed by the program's data.
+        self._places = np.array([[self._place(s.at(point)) for s in shown] for point in points])
+
+    def _place(self, variable: Any) -> int:
+        program = self.problem.program
+        column = program.column(variable)
+        return program.size + (program.symbol(variable) or 0) if column is None else column
 
     def prepare(self) -> Vector:
         """Read the model's data, set the method up if that is still to do, and give a start."""
@@ -55,10 +67,35 @@ class Planner:
         if outcome.x is not None and settings.limits == "hard" and problem.violation(outcome.x):
             outcome.x, outcome.message = None, "no plan was found that keeps the hard limits"
         self.x = np.clip(start if outcome.x is None else outcome.x, program.lower, program.upper)
-        signals = {**self._signals.controls, **self._signals.states}
-        plan = Plan(problem, signals, list(self._signals.controls), self.x, outcome)
+        values = np.append(self.x, program.data)[self._places]
+        plan = Plan(
+            dict(zip(self._signals.controls, values[0].tolist(), strict=False)),
+            "fallback" if outcome.x is None else "optimal" if outcome.converged else "stopped",
+            outcome.message,
+            outcome.route,
+            pd.DataFrame(values, self._times, self._names),
+            iteration_count=outcome.iteration_count,
+            _log=outcome.iterations,
+        )
+        if outcome.x is not None:
+            plan.cost, plan.violations = problem.cost(self.x), self._violations()
         plan.seconds = time.perf_counter() - started
         return plan
+
+    def _violations(self) -> list[Violation]:
+        problem, program = self.problem, self.problem.program
+        amounts, found = program.violations(self.x), []
+        for j in np.flatnonzero(amounts > REPORTED_VIOLATION * program.scale).tolist():
+            variable = program.limited_variable[j].parent_component()
+            found.append(
+                Violation(
+                    variable.getname(True, relative_to=problem.model),
+                    problem.time.at(problem.stage[j] + 1) - problem.time.first(),
+                    float(amounts[j]),
+                    unit_of(variable),
+                )
+            )
+        return sorted(found, key=lambda violation: -violation.amount)
 
 
 def solve(model: BlockData, **settings: Any) -> Plan:
@@ -69,6 +106,8 @@ def solve(model: BlockData, **settings: Any) -> Plan:
     this raises SolveError and leaves the Vars as they were.
     """
     chosen = Settings.from_keywords(settings)
+    if chosen.method == "thermostat":
+        raise InputError("solve optimises, and a thermostat does not. Use a Controller for it.")
     discretize(model)
     signals = Signals(model)
     first = signals.time.first()

@@ -1,6 +1,7 @@
 """A model that stands in for the real system."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,20 @@ from pyomo.core.base.block import BlockData
 from pyomo.network import Arc
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.program import scale_of
 from thermohydraulic_mpc.bdf import derivative_weights
 from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
 from thermohydraulic_mpc.components.arguments import require_count, require_positive
-from thermohydraulic_mpc.components.circuits import parts
+from thermohydraulic_mpc.components.circuits import parts, quantities_named
 from thermohydraulic_mpc.components.discretization import discretize, time_set
 from thermohydraulic_mpc.control.costs import cost_rates, meters
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Violation
-from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.control.signals import Signals, look_up, unit_of
 from thermohydraulic_mpc.control.stepping import ImplicitStep
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused, components, is_discretized
+
+ROUNDING_WATTS = 1e-4
 
 
 def expanded(model: BlockData) -> BlockData:
@@ -46,6 +50,7 @@ class Plant:
     Attributes:
         time: seconds since the start.
         cost, energy: what the last step cost in EUR, and the electricity that it took in J.
+        unmet_heat: the demand that was not met in the last step, in J.
         violations: the limits broken in the last step, each at its worst, the largest first.
     """
 
@@ -74,19 +79,24 @@ class Plant:
         self._names = pd.Index(list(signals.reported))
         self._position = {name: i for i, name in enumerate(self._equations.given)}
         self._given = np.array([self._preset(name) for name in self._position], float)
-        self.measurement = pd.Series(state, index=list(signals.states))
-        self.time = self.cost = self.energy = 0.0
+        self._state_names = pd.Index(list(signals.states))
+        self.measurement = pd.Series(state, index=self._state_names)
+        self.time = self.cost = self.energy = self.unmet_heat = 0.0
         self.violations: list[Violation] = []
-        self.limits = np.full((2, len(self.limited)), np.nan)
+        #: Each limited variable's lower and upper limit, and its least distance to each.
+        self.limits = self.room = np.full((2, len(self.limited)), np.nan)
 
     def _outputs(self) -> list[Any]:
-        """What is reported, the limits around their variables, the cost rate and the power."""
+        """What is reported, the limits around their variables, and the three totals."""
         model, point = self.signals.model, self.signals.time.last()
         limits = [c[point] for part in parts(model) for c in part.limits if c[point].active]
         self.limited = [
             limit.body.parent_component().getname(fully_qualified=True, relative_to=model)
             for limit in limits
         ]
+        self.limit_units = [unit_of(limit.body.parent_component()) for limit in limits]
+        scales = [scale_of(limit.body) for limit in limits]
+        self._reported_violation = REPORTED_VIOLATION * np.array(scales)
         sides = [limit.to_bounded_expression() for limit in limits]
         return [
             *(signal.at(point) for signal in self.signals.reported.values()),
@@ -95,6 +105,7 @@ class Plant:
             *(np.inf if upper is None else upper for _, _, upper in sides),
             sum(rate[point] for rate in cost_rates(model)),
             sum(meter.electric_power[point] for meter in meters(model)),
+            sum(unmet[point] for unmet in quantities_named(model, "unmet_heat")),
         ]
 
     def _preset(self, name: str) -> Any:
@@ -122,22 +133,68 @@ class Plant:
         """Where a control or input stands in the argument of `advance`."""
         return int(look_up(name, self._position, "a control or input"))
 
-    def advance(self, given: Vector) -> Vector:
+    def _march(self, given: Vector) -> tuple[Vector, Vector, Vector]:
+        """The unknowns and the past states after a step, and the outputs after each substep."""
         self._require_values(given)
-        equations, length = self._equations, self.step_length / self._substeps
-        x, past, outputs = self._x, self._past, []
+        equations, x, past, outputs = self._equations, self._x, self._past, []
         for _ in range(self._substeps):
             x = equations.solve(x, given, self._weights[-1], self._weights[:-1] @ past)
             past = np.vstack([past[1:], x[equations.state_columns]])
             outputs.append(equations.program.outputs(x))
-        table = np.array(outputs)
-        self.cost, self.energy = (length * table[:, -2:].sum(axis=0)).tolist()
-        lower, limited, upper = np.split(table[:, len(self._names) : -2], 3, axis=1)
+        return x, past, np.array(outputs)
+
+    def preview(self, given: Vector) -> Vector:
+        """What `advance` would return."""
+        self._x, _, table = self._march(given)
+        return table[-1, : len(self._names)]
+
+    def advance(self, given: Vector) -> Vector:
+        self._x, self._past, table = self._march(given)
+        length, self._given = self.step_length / self._substeps, given
+        self.cost, self.energy, self.unmet_heat = (length * table[:, -3:].sum(axis=0)).tolist()
+        if abs(self.unmet_heat) < ROUNDING_WATTS * self.step_length:
+            self.unmet_heat = 0.0
+        lower, limited, upper = np.split(table[:, len(self._names) : -3], 3, axis=1)
         self.limits = np.array([lower[-1], upper[-1]])
+        self.room = np.array([(limited - lower).min(axis=0), (upper - limited).min(axis=0)])
         self.violations = self._violations(np.maximum(lower - limited, limited - upper), length)
-        self._x, self._past, self._given = x, past, given
         self.time += self.step_length
         return table[-1, : len(self._names)]
+
+    def table(self, inputs: Mapping[str, Any] | pd.DataFrame, steps: int) -> Vector:
+        """A row for `advance` in each of these steps. What is left out keeps its last value."""
+        table = np.tile(self._given, (steps, 1))
+        for name, values in inputs.items():
+            table[:, self.position(name)] = values if np.isscalar(values) else values[:steps]
+        return table
+
+    def checkpoint(self) -> dict[str, Any]:
+        """All that the next step depends on, for `restore`."""
+        return {"time": self.time, "past": self._past, "x": self._x, "given": self._given}
+
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
+        self.time = float(checkpoint["time"])
+        self._past, self._x, self._given = (
+            np.array(checkpoint[key], float) for key in ("past", "x", "given")
+        )
+        self.measurement = pd.Series(self._past[-1], index=self._state_names)
+
+    def start_from(self, past: Sequence[Vector]) -> None:
+        """Take these states, the latest first. The oldest stands for any that are missing."""
+        lags = range(len(self._past) - 1, -1, -1)
+        self._past = np.array([past[min(lag, len(past) - 1)] for lag in lags])
+        self._x = self._x.copy()
+        self._x[self._equations.state_columns] = past[0]
+
+    @property
+    def stored_heat(self) -> float:
+        """In J above 0 K, in every volume that states its heat capacity."""
+        return float(self._heat_capacities @ self._past[-1])
+
+    @cached_property
+    def _heat_capacities(self) -> Vector:
+        known = {id(v): value(c) for part in parts(self.signals.model) for v, c in part.heat_stores}
+        return np.array([known.get(id(s.component), 0.0) for s in self.signals.states.values()])
 
     def snapshot(self, given: Vector) -> Vector:
         """All quantities at the present states, found by a step too short to change them."""
@@ -159,7 +216,8 @@ class Plant:
                 self.limited[i],
                 self.time + length * (1 + int(excess[:, i].argmax())),
                 float(excess[:, i].max()),
+                self.limit_units[i],
             )
-            for i in np.flatnonzero(excess.max(axis=0) > REPORTED_VIOLATION)
+            for i in np.flatnonzero(excess.max(axis=0) > self._reported_violation)
         ]
         return sorted(found, key=lambda violation: -violation.amount)

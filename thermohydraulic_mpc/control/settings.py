@@ -6,7 +6,7 @@ from typing import Any
 from thermohydraulic_mpc.components.arguments import require_count, require_positive
 from thermohydraulic_mpc.errors import InputError, suggestion
 
-METHODS = ("decomposition", "subgradient", "monolithic")
+METHODS = ("decomposition", "subgradient", "monolithic", "thermostat")
 LIMITS = ("soft", "hard")
 
 
@@ -15,7 +15,8 @@ class Settings:
     """The keyword arguments of `Controller` and `solve`.
 
     Attributes:
-        method: "decomposition", "subgradient" (the paper's) or "monolithic" (Ipopt on the whole).
+        method: "decomposition", "subgradient" (the paper's), "monolithic" (Ipopt on the whole), or
+            "thermostat" (conventional control, which does not optimise).
         solver: for nonlinear problems: "auto", "embedded", or the name of a Pyomo solver.
         limits: "soft" accepts the least violation where the limits cannot be kept; "hard" does not.
         time_limit: seconds for one plan, after which the best one so far is taken.
@@ -25,6 +26,7 @@ class Settings:
             the larger the model, the fewer.
         scout: whether "monolithic" takes Ipopt's starting point from the decomposition.
         violation_penalty: what one kelvin in one volume for one step weighs, in typical step costs.
+        set_point: the thermostat's, in K. By default the lowest that keeps the limits.
     """
 
     method: str = "decomposition"
@@ -36,6 +38,7 @@ class Settings:
     restarts: int | None = None
     scout: bool = True
     violation_penalty: float = 1e4
+    set_point: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("limits", LIMITS)):
@@ -47,6 +50,7 @@ class Settings:
             time_limit=self.time_limit,
             tolerance=self.tolerance,
             violation_penalty=self.violation_penalty,
+            set_point=self.set_point,
         )
         if self.max_iterations is not None:
             require_count(self, max_iterations=self.max_iterations)

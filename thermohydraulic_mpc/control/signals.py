@@ -43,8 +43,12 @@ class Signal:
 
     @property
     def unit(self) -> str:
-        unit = self.component.get_units()
-        return "-" if unit is None else str(unit)
+        return unit_of(self.component)
+
+
+def unit_of(component: Any) -> str:
+    unit = component.get_units()
+    return "-" if unit is None or str(unit) == "dimensionless" else str(unit)
 
 
 class Signals:

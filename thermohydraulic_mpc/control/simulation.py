@@ -1,7 +1,7 @@
 """Simulation with given controls."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
 
@@ -26,6 +26,7 @@ def simulate(
     step: float,
     initial_temperature: float | Mapping[str, float] | pd.Series,
     inputs: Mapping[str, Any] | pd.DataFrame | None = None,
+    interpolate: Collection[str] | None = None,
     order: int = 2,
 ) -> pd.DataFrame:
     """March a model through its time set, from rest. The model itself is not changed.
@@ -35,6 +36,8 @@ def simulate(
         initial_temperature: one number for all states, or each by name.
         inputs: controls and inputs by name, each a number or a Series indexed by seconds. A row
             holds until the next, the last until the end, and a step takes the mean over its time.
+        interpolate: the inputs whose rows are joined by straight lines instead. By default these
+            are a sensor's samples: temperatures with more than ten rows, unevenly spaced.
         order: that of the backward differentiation formula.
 
     Returns:
@@ -54,8 +57,12 @@ def simulate(
     table = np.full((steps, len(named)), np.nan)
     for name, signal in named.items():
         table[:, plant.position(name)] = _from_model(signal, list(signals.time), edges)
+    for name in interpolate or ():
+        plant.position(name)
     for name, given in ({} if inputs is None else inputs).items():
-        table[:, plant.position(name)] = _from_user(name, given, edges)
+        position = plant.position(name)
+        linear = _is_sampled(named[name], given) if interpolate is None else name in interpolate
+        table[:, position] = _from_user(name, given, edges, linear)
     rows = np.empty((steps + 1, len(signals.reported)))
     rows[0] = plant.snapshot(table[0])
     for number, given in enumerate(table, 1):
@@ -70,7 +77,18 @@ def _from_model(signal: Signal, points: list[float], edges: Vector) -> Vector:
     return step_means(np.array(points[:-1], float), np.array(values, float), edges)
 
 
-def _from_user(name: str, given: Any, edges: Vector) -> Vector | float:
+def _is_sampled(signal: Signal, given: Any) -> bool:
+    if signal.unit != "K" or not isinstance(given, pd.Series) or len(given) <= LONGEST_SCHEDULE:
+        return False
+    if given.index.dtype.kind not in "iuf":
+        return False
+    spacing = np.diff(np.sort(given.index.to_numpy(float)))
+    # A table with rows left out keeps to its grid, and a logger's clock does not.
+    multiples = spacing / spacing[spacing > 0].min(initial=np.inf)
+    return not np.allclose(multiples, np.round(multiples), rtol=0, atol=1e-6)
+
+
+def _from_user(name: str, given: Any, edges: Vector, linear: bool) -> Vector | float:
     if isinstance(given, Real):
         return float(given)
     if not isinstance(given, pd.Series) or not len(given) or given.index.dtype.kind not in "iuf":
@@ -81,7 +99,7 @@ def _from_user(name: str, given: Any, edges: Vector) -> Vector | float:
         raise InputError(
             f"inputs['{name}'] starts at {times[0]:g} s. Give a value from {edges[0]:g} s on."
         )
-    means = step_means(times, given.to_numpy(float), edges)
+    means = step_means(times, given.to_numpy(float), edges, linear)
     for position in np.flatnonzero(~np.isfinite(means)):
         raise InputError(
             f"inputs['{name}'] is not finite in the step from {edges[position]:g} s. "

@@ -151,6 +151,8 @@ class ImplicitStep:
             # Factors for a much shorter step would make every correction look converged.
             data[self._gain], self._factored = gain, False
         self.program.set_data(data)
+        if not len(guess):
+            return guess
         try:
             return self._newton(guess.copy())
         except SingularSystem:

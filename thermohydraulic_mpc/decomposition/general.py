@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Mask, Vector
+from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.symbols import Polynomial
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
+from thermohydraulic_mpc.decomposition.staged import SingularSystem
+from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.solvers.choice import HIGHS, is_ipopt
 from thermohydraulic_mpc.solvers.flat_model import FlatModel
 
@@ -57,13 +59,36 @@ class Part:
         return np.asarray(self.cost.jacobian(x).toarray()[0] - rows)
 
 
+def _deciding_flows(space: ReducedSpace, start: Vector) -> Indices:
+    """The independent flows, and those pressures that are chosen and that move a flow."""
+    problem, program, independent = space.problem, space.program, space.independent
+    pressures = independent[(problem.is_hydraulic & ~problem.is_flow)[independent]]
+    decides = problem.is_flow.copy()
+    if len(pressures):
+        x, changes = start.copy(), np.zeros((program.size, len(pressures)))
+        changes[pressures, np.arange(len(pressures))] = program.scale[pressures]
+        try:
+            space.solve_hydraulics(x)
+            space.hydraulic.factorise(program.functions.jacobian_entries(x))
+            space.hydraulic.forward(changes)
+            decides[pressures] = np.abs(changes[problem.is_flow]).max(axis=0, initial=0.0) > 1e-7
+        except SingularSystem:
+            decides[pressures] = True
+    return independent[decides[independent]]
+
+
 class GeneralSubproblems:
     """Fixes the independent flows, and solves the hydraulic and then the thermal problem."""
 
-    def __init__(self, space: ReducedSpace, solver: str) -> None:
+    def __init__(self, space: ReducedSpace, solver: str, start: Vector) -> None:
         self._space = space
         problem, program = space.problem, space.program
-        self.primal = space.independent[problem.is_flow[space.independent]]
+        for row in space.partition.coupling:
+            raise InputError(
+                f"'{program.constraints[row].parent_component().name}' makes a flow depend on a "
+                "temperature, so the subgradient method cannot fix the flows. Choose another."
+            )
+        self.primal = _deciding_flows(space, start)
         hydraulic_cost: Polynomial = {}
         thermal_cost: Polynomial = {}
         for monomial, coefficient in program.objective.items():

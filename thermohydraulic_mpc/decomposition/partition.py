@@ -37,19 +37,37 @@ class Partition:
             & ~chosen[columns]
             & (problem.stage[columns] == row_stage[rows])
             & (problem.stage[columns] >= 0)
-            & (problem.is_hydraulic[columns] == problem.is_hydraulic_row[rows])
         )
-        graph = sparse.csr_matrix(
-            (np.ones(edges.sum()), (rows[edges], columns[edges])), (len(row_stage), program.size)
-        )
+
+        def paired(edges: Mask) -> Indices:
+            entries = np.ones(edges.sum()), (rows[edges], columns[edges])
+            graph = sparse.csr_matrix(entries, (len(row_stage), program.size))
+            return maximum_bipartite_matching(graph, perm_type="row").astype(np.intp)
+
         #: For each column the row that determines it, or -1.
-        self.row_of: Indices = maximum_bipartite_matching(graph, perm_type="row").astype(np.intp)
+        self.row_of = paired(
+            edges & (problem.is_hydraulic[columns] == problem.is_hydraulic_row[rows])
+        )
+        #: Thermal equations that set a flow, as a thermostatic valve does. With any, the flows
+        #: cannot be found before the temperatures, and all dependent variables count as thermal.
+        self.coupling: Indices = np.zeros(0, np.intp)
+        if len(left := np.setdiff1d(rows[edges], self.row_of)):
+            joint = paired(edges)
+            if np.sum(joint >= 0) > np.sum(self.row_of >= 0):
+                functions = program.functions
+                plain = np.append(problem.is_flow, False)[functions.first]
+                plain &= (functions.second == program.size) & (functions.row < len(row_stage))
+                setting = np.setdiff1d(
+                    functions.row[plain], np.flatnonzero(problem.is_hydraulic_row)
+                )
+                self.row_of, self.coupling = joint, setting if len(setting) else left
         unpaired = np.flatnonzero(self.row_of < 0)
         self.independent: Indices = unpaired[np.argsort(problem.stage[unpaired], kind="stable")]
         self.free_rows: Indices = np.setdiff1d(np.flatnonzero(program.live), self.row_of)
 
     def dependent(self, hydraulic: bool) -> Indices:
-        return np.flatnonzero((self.row_of >= 0) & (self._problem.is_hydraulic == hydraulic))
+        is_hydraulic = self._problem.is_hydraulic & (len(self.coupling) == 0)
+        return np.flatnonzero((self.row_of >= 0) & (is_hydraulic == hydraulic))
 
     def _is_physics(self) -> Mask:
         problem = self._problem

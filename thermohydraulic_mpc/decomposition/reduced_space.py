@@ -6,12 +6,11 @@ import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
+from thermohydraulic_mpc.decomposition.newton import solve_stages
 from thermohydraulic_mpc.decomposition.partition import Partition
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
 from thermohydraulic_mpc.decomposition.staged import SingularSystem, StagedSystem, Submatrix
 
-NEWTON_ITERATIONS = 50
-NEWTON_TOLERANCE = 1e-11
 # A bound or constraint must win against any number of limits that pull the other way.
 HARD_WEIGHT = 1e3
 _NOWHERE = np.full(1, np.nan)
@@ -30,6 +29,8 @@ class ReducedSpace:
         self.partition = partition = Partition(problem)
         self.independent = partition.independent
         functions = self.program.functions
+        #: Whether fixed flows leave a linear problem.
+        self.is_linear = not len(partition.coupling) and functions.is_linear(~problem.is_hydraulic)
         typical = functions.jacobian_entries(start)
         hydraulic, thermal = partition.dependent(True), partition.dependent(False)
         self._stages = np.unique(problem.stage[thermal])
@@ -95,23 +96,20 @@ class ReducedSpace:
 
     def solve_hydraulics(self, x: Vector) -> None:
         """Newton's method on the dependent flows and pressures, in place."""
-        functions = self.program.functions
-        for stage in self.hydraulic.stages:
-            sizes = self.row_sizes[stage.rows]
-            residual = functions(x)[stage.rows]
-            for _ in range(NEWTON_ITERATIONS):
-                error = np.linalg.norm(residual / sizes)
-                if error <= NEWTON_TOLERANCE * len(sizes):
-                    break
-                stage.factorise(functions.jacobian_entries(x))
-                origin, step = x[stage.unknowns], stage.solve(residual)
-                for length in 0.5 ** np.arange(12):
-                    x[stage.unknowns] = origin - length * step
-                    residual = functions(x)[stage.rows]
-                    if np.linalg.norm(residual / sizes) < error:
-                        break
-            else:
-                raise SingularSystem
+        solve_stages(self.program, self.hydraulic.stages, self.row_sizes, x)
+
+    def solve_thermal(self, x: Vector) -> None:
+        """The same on the dependent thermal variables, where their equations are not linear."""
+        self._factored_at, start = _NOWHERE, x.copy()
+        try:
+            solve_stages(self.program, self.thermal.stages, self.row_sizes / 10, x, patience=12)
+        except SingularSystem:
+            # From far away, one step after the other is surer than all at once.
+            x[:], later = start, self.problem.later_columns
+            for stage in self.thermal.stages:
+                solve_stages(self.program, [stage], self.row_sizes / 10, x)
+                known = stage.unknowns[self.partition.row_of[later[stage.unknowns]] >= 0]
+                x[later[known]] = x[known]
 
     def factorise_thermal(self, x: Vector) -> None:
         """For a thermal part that is linear, these factors serve `linearise` at the same flows."""
@@ -119,7 +117,8 @@ class ReducedSpace:
         entries = self.program.functions.jacobian_entries(x)
         self.thermal.factorise(entries)
         self._row_slopes.fill(entries)
-        self._factored_at = x[self.problem.is_hydraulic]
+        if self.is_linear:
+            self._factored_at = x[self.problem.is_hydraulic]
 
     def linearise(self, x: Vector) -> None:
         entries = self.program.functions.jacobian_entries(x)

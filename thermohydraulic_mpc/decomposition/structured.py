@@ -46,6 +46,15 @@ class StructuredSubproblems:
             space.factorise_thermal(x)
         except SingularSystem:
             return None
+        optimum = self._optimum(x, penalty)
+        if optimum is None:
+            return None
+        self._x = optimum
+        return space.evaluation(optimum, self._multipliers)
+
+    def _optimum(self, x: Vector, penalty: float | None) -> Vector | None:
+        """The solution of the linear program, from the thermal factors at `x`."""
+        space, program, controls = self._space, self._space.program, self._controls
         # Column 0 leads from x to the states that solve the equations; the others are slopes.
         changes = np.zeros((program.size, 1 + len(controls)))
         changes[controls, 1 + np.arange(len(controls))] = program.scale[controls]
@@ -55,9 +64,9 @@ class StructuredSubproblems:
         move = self._optimise(x, changes, penalty)
         if move is None:
             return None
-        self._x = x = x + changes @ np.append(1.0, move)
+        x = x + changes @ np.append(1.0, move)
         x[controls] = np.clip(x[controls], program.lower[controls], program.upper[controls])
-        return space.evaluation(x, self._multipliers)
+        return x
 
     def gradient(self) -> Vector:
         self._space.linearise(self._x)
@@ -74,7 +83,8 @@ class StructuredSubproblems:
             for bound in (program.lower, program.upper)
         )
         highs.clearModel()
-        highs.addCols(count, costs / cost_size, lower, upper, 0, [], [], [])
+        self._add_columns(costs / cost_size, lower, upper)
+        own_rows = highs.getNumRow()
         rows, new, move = np.zeros(0, np.intp), self._binding, np.zeros(count)
         duals, each = np.zeros(0), ROWS_ADDED_PER_GROUP
         while True:
@@ -87,7 +97,8 @@ class StructuredSubproblems:
                 if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                     return None
                 solution = highs.getSolution()
-                move, duals = np.array(solution.col_value[:count]), -np.array(solution.row_dual)
+                move = np.array(solution.col_value[:count])
+                duals = -np.array(solution.row_dual[own_rows:])
             change = (changes @ np.append(1.0, move))[:, None]
             reached = excess + space.excess_slopes(change)[:, 0]
             new = space.worst(reached, rows, VIOLATION_TOLERANCE / 10, each)
@@ -98,6 +109,9 @@ class StructuredSubproblems:
         self._multipliers[rows] = duals * cost_size
         self._binding = rows[reached[rows] > -1e-3]
         return None if np.any(np.abs(move) >= FARTHEST_MOVE) else move
+
+    def _add_columns(self, costs: Vector, lower: Vector, upper: Vector) -> None:
+        self._highs.addCols(len(costs), costs, lower, upper, 0, [], [], [])
 
     def _add_rows(self, excess: Vector, slopes: Vector, prices: Vector | None) -> None:
         """Add `excess + slopes @ [1, move] <= slack`, with each slack at its price."""

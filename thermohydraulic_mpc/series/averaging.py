@@ -8,11 +8,19 @@ from thermohydraulic_mpc.errors import InputError
 
 
 def step_means(
-    times: NDArray[np.float64], values: NDArray[np.float64], edges: NDArray[np.float64]
+    times: NDArray[np.float64],
+    values: NDArray[np.float64],
+    edges: NDArray[np.float64],
+    linear: bool = False,
 ) -> NDArray[np.float64]:
-    """The mean between each pair of `edges`. `times` ascend, and the first is not after them."""
+    """The mean between each pair of `edges`. `times` ascend, and the first is not after them.
+
+    A value holds until the next, or if `linear` leads to it in a straight line.
+    """
     cuts = np.union1d(edges, times[(times > edges[0]) & (times < edges[-1])])
     held = values[np.searchsorted(times, cuts[:-1], side="right") - 1]
+    if linear:
+        held = np.interp((cuts[:-1] + cuts[1:]) / 2, times, values)
     step = np.searchsorted(edges, cuts[:-1], side="right") - 1
     shares = np.diff(cuts) / np.diff(edges)[step]
     return np.bincount(step, held * shares, len(edges) - 1).astype(np.float64)

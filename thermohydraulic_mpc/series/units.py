@@ -12,7 +12,12 @@ from thermohydraulic_mpc.errors import InputError
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 # Pint evaluates its text as arithmetic, so powers are kept to one digit.
 _PLAIN_UNIT = re.compile(r"(?:[^\d*^]|\*(?!\*)|(?:\^|\*\*)-?\d(?![\d\s]*[*^]{2}|[\d\s]*\^|\d))*")
-_SPELLINGS = [("€", "EUR"), (r"(?<=[A-Za-z])([23])\b", r"^\1"), (r"^\s*(°|deg)?\s*C\s*$", "degC")]
+_SPELLINGS = [
+    ("€", "EUR"),
+    (r"/\s*\(?(m[2²]?)K\)?$", r"/\1/K"),
+    (r"(?<=[A-Za-z])([23])\b", r"^\1"),
+    (r"^\s*(°|deg)?\s*C\s*$", "degC"),
+]
 
 
 @cache

@@ -13,12 +13,10 @@ from thermohydraulic_mpc.components.arguments import (
     require_ordered,
     require_positive,
 )
-from thermohydraulic_mpc.components.assembly import Assembly
 from thermohydraulic_mpc.components.component import Component
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.heater import ElectricHeater
 from thermohydraulic_mpc.components.junction import ONE_LITRE, Mixer, Splitter
-from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Pump
 from thermohydraulic_mpc.components.quantities import WATTS_PER_KELVIN, units
@@ -26,12 +24,13 @@ from thermohydraulic_mpc.components.solid_volume import SoilVolume
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import collector_paused
+from thermohydraulic_mpc.systems.system import System
 
 Position = tuple[int, int, int]
 LAYERS = 2
 
 
-class UndergroundHeating(Assembly):
+class UndergroundHeating(System):
     """Parallel pipes in two layers of soil, each with a pump, and one heater for all.
 
     Controls: `pump_1.mass_flow`, `pump_2.mass_flow` and so on, and `heater.temperature_lift`.
@@ -69,6 +68,7 @@ class UndergroundHeating(Assembly):
         min_temperature: Any = 278.15,
         max_temperature: Any = 313.15,
         price: Any = None,
+        surcharge: float = 0.0,
         air_temperature: Any = None,
         soil_temperature: Any = None,
         fluid: Fluid = WATER,
@@ -83,7 +83,6 @@ class UndergroundHeating(Assembly):
         )
         require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
         self.shape = (cells_per_pipe, 2 * pipes + 1, LAYERS)
-        self.price = self.input(price, units.EUR / units.J)
         self.air_temperature = self.input(air_temperature, units.K)
         self.soil_temperature = self.input(soil_temperature, units.K)
         self.min_temperature = self.input(min_temperature, units.K)
@@ -125,7 +124,7 @@ class UndergroundHeating(Assembly):
             self._join_circuit(0.0 if min_mass_flow else ONE_LITRE, fluid)
             self._add_soil(cell_length * cell_width * cell_height, soil_heat_capacity)
             self._add_conduction((cell_length, cell_width, cell_height))
-        self.meter = Meter(time=time, loads=[self.heater, *self.pumps], price=self.price)
+        self.add_totals([self.heater], price, surcharge)
 
     def cell(self, number: int) -> Component:
         """The control volume with the paper's number, counted from 1."""

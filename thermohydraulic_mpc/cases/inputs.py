@@ -1,0 +1,73 @@
+"""The table `[inputs]`: constants, daily schedules and files, as means over the steps."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.core import Param
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.cases.fields import plausible, validated
+from thermohydraulic_mpc.cases.kinds import SystemTable
+from thermohydraulic_mpc.cases.schema import DailyInput, FileInput
+from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
+from thermohydraulic_mpc.series.averaging import over_steps
+from thermohydraulic_mpc.series.reading import read_column
+from thermohydraulic_mpc.series.schedules import daily_series
+from thermohydraulic_mpc.series.units import parse_quantity, to_si
+
+OWN_DEMANDS = "heat_demands"
+
+
+def read_inputs(
+    given: Mapping[str, Any], system: SystemTable, folder: Path, edges: pd.DatetimeIndex
+) -> dict[str, Vector]:
+    """By key below `inputs`, in SI units."""
+    kinds = system.inputs
+    known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
+    for name in given.keys() - known:
+        raise InputError(f"inputs.{name} is an unknown key. {suggestion(name, known)}")
+    for name in sorted(system.required_inputs() - given.keys()):
+        raise InputError(f"inputs.{name} is missing. Add it, as a constant or from a file.")
+    wanted = {name: (given[name], kind.unit) for name, kind in kinds.items() if name in given}
+    if not isinstance(own := given.get(OWN_DEMANDS, {}), dict):
+        raise InputError(f"inputs.{OWN_DEMANDS} is {own!r}. Write it as a table of consumers.")
+    wanted.update((f"{OWN_DEMANDS}.{name}", (source, "W")) for name, source in own.items())
+    return {key: _read(key, *source, folder, edges) for key, source in wanted.items()}
+
+
+def _read(key: str, given: Any, unit: str, folder: Path, edges: pd.DatetimeIndex) -> Vector:
+    source = None
+    if isinstance(given, dict):
+        source = validated(DailyInput if "daily" in given else FileInput, given, "inputs", key)
+    with within(f"inputs.{key}"):
+        if source is None:
+            values = np.full(len(edges) - 1, parse_quantity(given, unit))
+        elif isinstance(source, DailyInput):
+            levels = {clock: parse_quantity(level, unit) for clock, level in source.daily.items()}
+            values = over_steps(daily_series(levels, source.timezone, edges), edges, "daily")
+        else:
+            path = folder / source.file
+            series = read_column(path, source.column, source.timezone)
+            means = over_steps(series, edges, f"column '{series.name}' of {path}")
+            values = to_si(means, source.unit, unit)
+        for extreme in (values.min(), values.max()) if unit == "K" else ():
+            plausible(extreme)
+        if key.startswith("heat_demand") and values.min() < 0:
+            raise InputError(f"the demand falls to {values.min():g} W. Give zero or more.")
+    return values
+
+
+def name_demands(columns: dict[str, Vector], network: Any) -> dict[str, Vector]:
+    """The columns under the names of the network's inputs, once every consumer has a demand."""
+    consumers = network.consumers.items()
+    sharing = [name for name, consumer in consumers if not isinstance(consumer.heat_demand, Param)]
+    if sharing and "heat_demand" not in columns:
+        raise InputError(
+            f"inputs.heat_demand is missing, and {some_of(sharing)} have no demand of their own. "
+            "Add it, as a constant or from a file."
+        )
+    names = {f"{OWN_DEMANDS}.{name}": f"{c.local_name}.heat_demand" for name, c in consumers}
+    return {names.get(key, key): values for key, values in columns.items()}

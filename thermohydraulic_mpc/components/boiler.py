@@ -1,0 +1,44 @@
+"""A boiler that burns fuel."""
+
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import require_positive
+from thermohydraulic_mpc.components.generator import Generator
+from thermohydraulic_mpc.components.quantities import units
+
+
+class Boiler(Generator):
+    """Burns `fuel_power` at the input `fuel_price`, in EUR/J, and adds that to the cost.
+
+    Ports: `inlet`, `outlet`. Control: `heat`.
+
+    Args:
+        max_heat: W.
+        efficiency: heat over the fuel's heating value.
+        options: `control`, `min_temperature`, `max_temperature`, `volume` and `fluid`, as for
+            every generator.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        max_heat: float | None,
+        efficiency: float = 0.9,
+        fuel_price: Any = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(time=time, max_heat=max_heat, **options)
+        require_positive(self, efficiency=efficiency)
+        self.efficiency = self.parameter(efficiency, units.dimensionless)
+        self.fuel_price = self.input(fuel_price, units.EUR / units.J)
+
+        @self.expression
+        def fuel_power(b: Any, t: float) -> Any:
+            return b.heat[t] / b.efficiency
+
+        @self.expression
+        def cost_rate(b: Any, t: float) -> Any:
+            return b.fuel_price[t] * b.fuel_power[t]

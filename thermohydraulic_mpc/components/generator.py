@@ -1,0 +1,85 @@
+"""What boilers, heat pumps and chillers share."""
+
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import (
+    require_choice,
+    require_ordered,
+    require_positive,
+)
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.quantities import JOULES_PER_KELVIN, SPECIFIC_HEAT
+from thermohydraulic_mpc.errors import InputError
+
+CUBIC_METRES_PER_WATT = 1e-6
+
+
+class Generator(Component):
+    """Puts `heat` into the liquid that passes, or takes it out. Ports: `inlet`, `outlet`.
+
+    Args:
+        max_heat: W.
+        control: "heat", or "outlet_temperature" for a unit that holds a set point whatever that
+            takes. Then `max_heat` may be None, and binds a controller but not a simulation.
+        min_temperature, max_temperature: of the outlet, in K.
+        volume: the liquid inside in m³, by default a litre for each kW. It takes up the heat while
+            the flow stops. A unit that holds its outlet temperature has none.
+    """
+
+    #: 1 for a unit that heats, and -1 for one that cools.
+    direction = 1
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        max_heat: float | None,
+        control: str = "heat",
+        min_temperature: Any = None,
+        max_temperature: Any = None,
+        volume: float | None = None,
+        fluid: Fluid = WATER,
+    ) -> None:
+        super().__init__(time=time)
+        require_choice(self, ("heat", "outlet_temperature"), control=control)
+        require_positive(self, max_heat=max_heat, volume=volume)
+        require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
+        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
+        self.mass_flow = self.variable("mass_flow")
+        self.pressure = self.variable("pressure")
+        self.heat = self.variable(
+            "power",
+            bounds=(None, None) if max_heat is None else (0.0, max_heat),
+            start=max_heat and max_heat / 4,
+            scale=max_heat and max_heat / 10,
+            control=control == "heat",
+        )
+        self.outlet_temperature = self.variable("temperature", control=control != "heat")
+        self.limit(self.outlet_temperature, min_temperature, max_temperature)
+        own = self.outlet_temperature
+        self.add_inlet("inlet", self.mass_flow, self.pressure, own)
+        self.add_outlet("outlet", self.mass_flow, self.pressure, own)
+        duty = "heating" if self.direction > 0 else "cooling"
+        if control != "heat":
+            self.regulate(own, duty, own)
+        elif max_heat is None:
+            raise InputError(f"{type(self).__name__}: its control is heat. Give max_heat, in W.")
+        else:
+            mass = fluid.density * (volume or CUBIC_METRES_PER_WATT * max_heat)
+            self.heat_capacity = self.parameter(mass * fluid.specific_heat, JOULES_PER_KELVIN)
+            self.temperature_rate = self.rate(own, self.heat_capacity)
+            self.regulate(self.heat, duty, own)
+
+        @self.equation
+        def energy_balance(b: Any, t: float) -> Any:
+            flow, own = b.mass_flow[t], b.outlet_temperature[t]
+            carried = forward_flow(flow) * (b.inlet_temperature[t] - own)
+            carried += backward_flow(flow) * (b.outlet_reverse_temperature[t] - own)
+            gained = b.specific_heat * carried + b.direction * b.heat[t]
+            if control == "heat":
+                return b.heat_capacity * b.temperature_rate[t] == gained
+            return gained == 0

@@ -1,0 +1,57 @@
+"""A counterflow heat exchanger."""
+
+from itertools import pairwise
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import require_count, require_positive
+from thermohydraulic_mpc.components.assembly import Assembly
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.water_volume import WaterVolume
+
+
+class HeatExchanger(Assembly):
+    """Two rows of WaterVolumes in counterflow. `heat` passes from the primary to the secondary.
+
+    Ports: `primary_inlet`, `primary_outlet`, `secondary_inlet`, `secondary_outlet`. Controls: none.
+
+    Args:
+        conductance: W/K, of the whole surface.
+        cells: on each side. Give several for each transfer unit: few cells transfer too little.
+        volume: m³ on each side.
+        fluid, secondary_fluid: the second is by default the first.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        conductance: float,
+        cells: int = 10,
+        volume: float = 0.01,
+        fluid: Fluid = WATER,
+        secondary_fluid: Fluid | None = None,
+    ) -> None:
+        super().__init__(time=time)
+        require_positive(self, conductance=conductance, volume=volume)
+        require_count(self, cells=cells)
+        primary = self._add_side("primary", cells, volume, fluid)
+        secondary = self._add_side("secondary", cells, volume, secondary_fluid or fluid)
+        for number, (giving, taking) in enumerate(zip(primary, secondary[::-1], strict=True), 1):
+            self.conduct(f"plate_{number}", giving.heat, taking.heat, conductance / cells)
+
+        @self.expression
+        def heat(b: Any, t: float) -> Any:
+            return sum(b.component(f"plate_{k}").heat_flow[t] for k in range(1, cells + 1))
+
+    def _add_side(self, side: str, count: int, volume: float, fluid: Fluid) -> list[WaterVolume]:
+        cells = [
+            self.add(f"{side}_{k}", WaterVolume(time=self.time, volume=volume / count, fluid=fluid))
+            for k in range(1, count + 1)
+        ]
+        for number, (upstream, downstream) in enumerate(pairwise(cells), 1):
+            self.join(f"{side}_face_{number}", upstream.outlet, downstream.inlet)
+        self.expose(f"{side}_inlet", cells[0].inlet, side)
+        self.expose(f"{side}_outlet", cells[-1].outlet, side)
+        return cells

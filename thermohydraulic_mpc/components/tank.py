@@ -1,0 +1,120 @@
+"""A stratified storage tank."""
+
+from functools import partial
+from typing import Any
+
+from pyomo.core import Constraint, sqrt
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import (
+    require_count,
+    require_non_negative,
+    require_ordered,
+    require_positive,
+)
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.quantities import (
+    JOULES_PER_KELVIN,
+    KILOGRAMS_PER_SECOND,
+    SPECIFIC_HEAT,
+    WATTS_PER_KELVIN,
+    units,
+)
+
+# An inversion of one kelvin fades in about this time, and a larger one sooner.
+OVERTURN = 1800.0 * units.s * units.K
+
+
+class StorageTank(Component):
+    """Layers of equal volume between a charging and a discharging circuit. Controls: none.
+
+    The list `layers` holds the temperatures `layer_1_temperature` and so on, from the supply end:
+    the top of a hot tank, the bottom of a cold one. `charge_inlet` and `discharge_outlet` are at
+    that end, and `charge_outlet` and `discharge_inlet` at the other. Only the difference of the
+    two flows passes between the layers.
+
+    Args:
+        volume: m³.
+        loss_conductance: W/K, of the whole tank, to the input `ambient_temperature`, in K.
+        mixing_time: s. At rest, neighbouring layers exchange the tank's whole mass in this time.
+        cooling: whether the supply end is the cold one.
+        buoyancy: whether inverted layers overturn. Without it, the tank is linear at fixed flows.
+        min_temperature, max_temperature: limits of every layer, in K.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        volume: float,
+        layers: int = 5,
+        loss_conductance: float = 0.0,
+        ambient_temperature: Any = 288.15,
+        mixing_time: float = 7.2e5,
+        cooling: bool = False,
+        buoyancy: bool = True,
+        min_temperature: Any = None,
+        max_temperature: Any = None,
+        fluid: Fluid = WATER,
+    ) -> None:
+        super().__init__(time=time)
+        require_positive(self, volume=volume, mixing_time=mixing_time)
+        require_count(self, layers=layers)
+        require_non_negative(self, loss_conductance=loss_conductance)
+        require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
+        mass = volume * fluid.density
+        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
+        self.layer_capacity = self.parameter(mass * fluid.specific_heat / layers, JOULES_PER_KELVIN)
+        self.mixing_flow = self.parameter(mass / mixing_time, KILOGRAMS_PER_SECOND)
+        self.loss_conductance = self.parameter(loss_conductance, WATTS_PER_KELVIN)
+        self.ambient_temperature = self.input(ambient_temperature, units.K)
+        self._upwards = (-1 if cooling else 1) if buoyancy else 0
+        self.layers = [self.variable("temperature") for _ in range(layers)]
+        for number, layer in enumerate(self.layers, 1):
+            self.add_component(f"layer_{number}_temperature", layer)
+            self.add_component(f"layer_{number}_rate", self.rate(layer, self.layer_capacity))
+            self.limit(layer, min_temperature, max_temperature)
+        ends = self.layers[0], self.layers[-1]
+        for path, (entry, leaving) in (("charge", ends), ("discharge", ends[::-1])):
+            flow, pressure = self.variable("mass_flow"), self.variable("pressure")
+            self.add_component(f"{path}_mass_flow", flow)
+            self.add_component(f"{path}_pressure", pressure)
+            self.add_inlet(f"{path}_inlet", flow, pressure, entry, path)
+            self.add_outlet(f"{path}_outlet", flow, pressure, leaving, path)
+        for index in range(layers):
+            balance = Constraint(time, rule=partial(_energy_balance, index))
+            self.add_component(f"layer_{index + 1}_balance", balance)
+
+        @self.expression
+        def heat_loss(b: Any, t: float) -> Any:
+            mean = sum(layer[t] for layer in b.layers) / layers
+            return b.loss_conductance * (mean - b.ambient_temperature[t])
+
+
+def _energy_balance(index: int, b: Any, t: float) -> Any:
+    count, own = len(b.layers), b.layers[index][t]
+    charge, discharge = b.charge_mass_flow[t], b.discharge_mass_flow[t]
+    net = charge - discharge
+    # The mixing also rounds the kink of upwinding, at which an idle tank sits.
+    stirred = sqrt(net**2 + (2 * b.mixing_flow) ** 2)
+    entering = []
+    if index == 0:
+        entering.append((forward_flow(charge), b.charge_inlet_temperature[t]))
+        entering.append((backward_flow(discharge), b.discharge_outlet_reverse_temperature[t]))
+    if index == count - 1:
+        entering.append((forward_flow(discharge), b.discharge_inlet_temperature[t]))
+        entering.append((backward_flow(charge), b.charge_outlet_reverse_temperature[t]))
+    gained = b.loss_conductance / count * (b.ambient_temperature[t] - own)
+    for side in (-1, 1):
+        if 0 <= index + side < count:
+            other = b.layers[index + side][t]
+            entering.append(((stirred - side * net) / 2, other))
+            if b._upwards:
+                inversion = side * b._upwards * (other - own)
+                gained += (
+                    b.layer_capacity / OVERTURN * (inversion + abs(inversion)) / 2 * (other - own)
+                )
+    gained += b.specific_heat * sum(flow * (other - own) for flow, other in entering)
+    return b.layer_capacity * b.component(f"layer_{index + 1}_rate")[t] == gained

@@ -1,0 +1,55 @@
+"""A throttling valve."""
+
+from typing import Any
+
+from pyomo.core import sqrt
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.arguments import require_fraction, require_positive
+from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.quantities import KILOGRAMS_PER_SECOND, units
+
+# Below this share of the flow that the opening suits, the loss turns from quadratic to linear.
+LAMINAR_SHARE = 1e-2
+
+
+class Valve(Component):
+    """At a given pressure loss, the flow is in proportion to `opening`, in either direction.
+
+    Ports: `inlet`, `outlet`. Control: `opening`, from 0 to 1.
+
+    Args:
+        nominal_mass_flow, nominal_pressure_loss: kg/s and Pa, when fully open.
+        leakage: the share of the open flow that passes when shut. It keeps the pressure behind
+            the valve defined.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        nominal_mass_flow: float,
+        nominal_pressure_loss: float,
+        leakage: float = 1e-4,
+    ) -> None:
+        super().__init__(time=time)
+        require_positive(
+            self, nominal_mass_flow=nominal_mass_flow, nominal_pressure_loss=nominal_pressure_loss
+        )
+        require_fraction(self, leakage=leakage)
+        self.nominal_mass_flow = self.parameter(nominal_mass_flow, KILOGRAMS_PER_SECOND)
+        self.nominal_pressure_loss = self.parameter(nominal_pressure_loss, units.Pa)
+        self.opening = self.variable("setting", control=True)
+        self.mass_flow = self.variable(
+            "mass_flow", start=nominal_mass_flow, scale=nominal_mass_flow
+        )
+        self.inlet_pressure = self.variable("pressure")
+        self.outlet_pressure = self.variable("pressure")
+        self.add_passage(self.mass_flow, self.inlet_pressure, self.outlet_pressure, adiabatic=True)
+
+        @self.equation
+        def momentum_balance(b: Any, t: float) -> Any:
+            area = leakage + (1 - leakage) * b.opening[t]
+            speed = b.mass_flow[t] / (b.nominal_mass_flow * area)
+            loss = speed * sqrt(speed**2 + LAMINAR_SHARE**2) / sqrt(1 + LAMINAR_SHARE**2)
+            return b.inlet_pressure[t] - b.outlet_pressure[t] == b.nominal_pressure_loss * loss

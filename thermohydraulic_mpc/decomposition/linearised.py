@@ -1,0 +1,74 @@
+"""The subproblem for a thermal part that is not linear even at fixed flows."""
+
+import highspy
+import numpy as np
+
+from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.decomposition.evaluation import Evaluation
+from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
+from thermohydraulic_mpc.decomposition.staged import SingularSystem
+from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
+
+MOST_CORRECTIONS = 6
+
+
+class LinearisedSubproblems(StructuredSubproblems):
+    """Solves the equations by Newton's method, and moves the thermal controls to keep the limits.
+
+    A linear program cannot find the optimum of a curved cost, as under a COP that depends on
+    temperature. So every independent variable is left to the master, which knows the curvature,
+    and the linear program finds only the least correction.
+    """
+
+    route = "linearised"
+
+    def __init__(self, space: ReducedSpace) -> None:
+        super().__init__(space)
+        self.primal = space.independent
+
+    def solve(self, x: Vector, penalty: float | None) -> Evaluation | None:
+        space, x = self._space, x.copy()
+        try:
+            space.solve_hydraulics(x)
+            space.solve_thermal(x)
+        except SingularSystem:
+            return None
+        best = space.evaluation(x)
+        for _ in range(MOST_CORRECTIONS):
+            corrected = self._corrected(best, penalty) if best.violation else None
+            if corrected is None:
+                break
+            best, before = corrected, best
+            if best.violation > 0.9 * before.violation:
+                break
+        self._x, self._multipliers = best.x, best.multipliers
+        return best if penalty is not None or not best.violation else None
+
+    def _corrected(self, plan: Evaluation, penalty: float | None) -> Evaluation | None:
+        try:
+            self._space.factorise_thermal(plan.x)
+        except SingularSystem:
+            return None
+        target = self._optimum(plan.x, penalty)
+        if target is None:
+            return None
+        for share in (1.0, 0.3):
+            x = plan.x + share * (target - plan.x)
+            try:
+                self._space.solve_thermal(x)
+            except SingularSystem:
+                continue
+            if (found := self._space.evaluation(x)).violation < plan.violation:
+                return found
+        return None
+
+    def _add_columns(self, costs: Vector, lower: Vector, upper: Vector) -> None:
+        """Each move, and beside it its size, which is what costs."""
+        highs, count = self._highs, len(costs)
+        zeros, ordinals = np.zeros(count), np.arange(count)
+        highs.addCols(count, zeros, lower, upper, 0, [], [], [])
+        highs.addCols(count, np.abs(costs) + 0.1, zeros, zeros + highspy.kHighsInf, 0, [], [], [])
+        columns: Indices = np.column_stack([ordinals, count + ordinals]).ravel()
+        for sign in (1.0, -1.0):
+            entries = np.tile([sign, -1.0], count)
+            highs.addRows(count, zeros - np.inf, zeros, 2 * count, 2 * ordinals, columns, entries)

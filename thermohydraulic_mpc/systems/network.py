@@ -1,0 +1,64 @@
+"""Components between the nodes of a graph, with a Junction at each node."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+from pyomo.network import Arc
+
+from thermohydraulic_mpc.components.fluid import Fluid
+from thermohydraulic_mpc.components.junction import Junction
+from thermohydraulic_mpc.systems.system import System
+
+Position = tuple[float, float]
+#: A component, with the nodes at its inlet and its outlet. A Source or Sink has None for one.
+Branch = tuple[Any, Hashable | None, Hashable | None]
+
+
+class Network(System):
+    """A System on a graph.
+
+    Attributes:
+        links: for a map, each Pipe with the Junctions at its ends.
+        positions: for a map, the (x, y) of each Junction that has one, by its block's name.
+    """
+
+    def __init__(self, *, time: ContinuousSet) -> None:
+        super().__init__(time=time)
+        self.links: list[tuple[Any, Junction, Junction]] = []
+        self.positions: dict[str, Position] = {}
+
+    def add_named(self, kind: str, name: object, part: Any) -> Any:
+        """Add a part as `<kind>_<name>`, with the user's name made fit for a Pyomo component."""
+        stem = fit = f"{kind}_{re.sub(r'[^0-9A-Za-z_]', '_', str(name))}"
+        number = 1
+        while hasattr(self, fit):
+            fit = f"{stem}_{(number := number + 1)}"
+        return self.add(fit, part)
+
+    def connect(
+        self, branches: Iterable[Branch], labels: Mapping[Any, tuple[str, object]], fluid: Fluid
+    ) -> dict[Any, Junction]:
+        """Make a Junction of each node that a branch touches, named by its kind and name."""
+        entering, leaving = defaultdict(list), defaultdict(list)
+        for part, start, end in branches:
+            if start is not None:
+                leaving[start].append(part)
+            if end is not None:
+                entering[end].append(part)
+        junctions = {}
+        for node, label in labels.items():
+            inlets, outlets = entering[node], leaving[node]
+            if not inlets and not outlets:
+                continue
+            junction = Junction(
+                time=self.time, inlets=len(inlets), outlets=len(outlets), fluid=fluid
+            )
+            junctions[node] = self.add_named(*label, junction)
+            for part, port in zip(inlets, junction.inlets, strict=True):
+                self.add_named("from", part.local_name, Arc(source=part.outlet, destination=port))
+            for part, port in zip(outlets, junction.outlets, strict=True):
+                self.add_named("into", part.local_name, Arc(source=port, destination=part.inlet))
+        return junctions

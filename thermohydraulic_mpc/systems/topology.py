@@ -1,0 +1,133 @@
+"""Checking a network's tables against each other, and giving each pipe a direction."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+
+from scipy.cluster.hierarchy import DisjointSet
+
+from thermohydraulic_mpc.errors import InputError, some_of, suggestion
+from thermohydraulic_mpc.systems.network_tables import Row
+
+NODE_KINDS = ("consumer", "plant", "junction")
+
+
+class Topology:
+    """Pipes lead away from the plants whichever way the table lists them.
+
+    Attributes:
+        nodes: the rows by name.
+        pipes: the rows that have a length, by name, with `from` the end nearer to a plant.
+        site: for each node, the one that stands for all that pipes of length zero join to it.
+        consumers: the names of the nodes that draw heat.
+    """
+
+    def __init__(
+        self,
+        nodes: list[Row] | None,
+        pipes: list[Row],
+        plants: Collection[str],
+        consumers: Collection[str] | None,
+    ) -> None:
+        ends = [pipe[end] for pipe in pipes for end in ("from", "to")]
+        nodes = nodes or [{"name": name, "place": "the pipe table"} for name in sorted(set(ends))]
+        _refuse_duplicates(nodes, "node")
+        _refuse_duplicates([pipe for pipe in pipes if "name" in pipe], "pipe")
+        self.nodes = {node["name"]: node for node in nodes}
+        for pipe in pipes:
+            self._require_nodes((pipe["from"], pipe["to"]), pipe["place"])
+            if pipe["from"] == pipe["to"]:
+                raise InputError(f"{pipe['place']}: both ends are '{pipe['to']}'. Correct one.")
+        self._require_nodes(plants, "plants")
+        self._require_nodes(consumers or (), "consumers")
+        self._check_kinds(plants)
+        self.consumers = list(consumers or self._find_consumers(Counter(ends), plants))
+        self._order = self._walk(pipes, plants)
+        self.site = self._merge(pipes)
+        self.pipes: dict[str, Row] = {}
+        for pipe in pipes:
+            self._add_pipe(pipe)
+
+    def height(self, name: str) -> float:
+        return float(self.nodes[name].get("height", 0.0))
+
+    def _require_nodes(self, names: Iterable[str], place: str) -> None:
+        for name in names:
+            if name not in self.nodes:
+                raise InputError(f"{place}: '{name}' is not a node. {suggestion(name, self.nodes)}")
+
+    def _check_kinds(self, plants: Collection[str]) -> None:
+        for name, node in self.nodes.items():
+            kind = node.get("kind", "junction").lower()
+            if kind not in NODE_KINDS:
+                raise InputError(
+                    f"{node['place']}: '{name}' is a '{kind}', which is not supported. "
+                    f"{suggestion(kind, NODE_KINDS)}"
+                )
+            if kind == "plant" and name not in plants:
+                raise InputError(f"{node['place']}: '{name}' is a plant. Describe it in plants.")
+
+    def _find_consumers(self, degree: Counter[str], plants: Collection[str]) -> list[str]:
+        rows = self.nodes.items()
+        if any("kind" in node for _, node in rows):
+            found = [name for name, node in rows if node.get("kind", "").lower() == "consumer"]
+        else:
+            found = [n for n, node in rows if node.get("heat_demand") or node.get("demand_factor")]
+            found = found or [n for n in self.nodes if degree[n] <= 1 and n not in plants]
+        if not found:
+            raise InputError(
+                "The network has no consumer. List some in consumers, or give the node table a "
+                "column 'kind' that says 'consumer'."
+            )
+        return found
+
+    def _walk(self, pipes: list[Row], plants: Collection[str]) -> dict[str, int]:
+        """Each node's rank, breadth first from the first plant."""
+        neighbours = defaultdict(set)
+        for pipe in pipes:
+            neighbours[pipe["from"]].add(pipe["to"])
+            neighbours[pipe["to"]].add(pipe["from"])
+        first = next(iter(plants))
+        order, queue = {first: 0}, [first]
+        for name in queue:
+            for other in sorted(neighbours[name] - order.keys()):
+                order[other] = len(order)
+                queue.append(other)
+        linked = [name for name in self.nodes if neighbours[name]]
+        for kind, names in (("consumer", self.consumers), ("plant", plants), ("node", linked)):
+            if lost := [f"'{name}'" for name in names if name not in order]:
+                raise InputError(
+                    f"No pipes lead from the plant '{first}' to the {kind} {some_of(lost)}. Add "
+                    "the missing pipe, or remove what is cut off."
+                )
+        return order
+
+    def _merge(self, pipes: list[Row]) -> dict[str, str]:
+        sites = DisjointSet(self._order)
+        for pipe in pipes:
+            if pipe["length"] == 0 and self.height(pipe["from"]) == self.height(pipe["to"]):
+                sites.merge(pipe["from"], pipe["to"])
+        return {
+            name: first
+            for group in sites.subsets()
+            for first in [min(group, key=self._order.__getitem__)]
+            for name in group
+        }
+
+    def _add_pipe(self, pipe: Row) -> None:
+        start, end = sorted((pipe["from"], pipe["to"]), key=self._order.__getitem__)
+        if pipe["length"] == 0 and self.site[start] == self.site[end]:
+            return
+        name = stem = pipe.get("name", f"{start}-{end}")
+        number = 1
+        while name in self.pipes:
+            name = f"{stem}-{(number := number + 1)}"
+        self.pipes[name] = {**pipe, "from": start, "to": end}
+
+
+def _refuse_duplicates(rows: list[Row], what: str) -> None:
+    seen: dict[str, Row] = {}
+    for row in rows:
+        if seen.setdefault(row["name"], row) is not row:
+            raise InputError(
+                f"{row['place']}: the {what} '{row['name']}' is listed twice. Rename or remove one."
+            )
