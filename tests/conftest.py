@@ -1,4 +1,5 @@
 import os
+import shutil
 import sysconfig
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 from benchmarks.one_run import step_inputs
 from data.synthetic_winter import synthetic_winter
 from tests.models import as_forecast
+from thermohydraulic_mpc.cli import EXAMPLES
 
 REAL_DATA = Path(__file__).parents[2] / "shared"
 # The solver executable that the tests use is installed beside the interpreter.
@@ -28,6 +30,12 @@ def reference_case(real_data):
 @pytest.fixture(scope="session")
 def winter():
     return as_forecast(step_inputs(synthetic_winter()))
+
+
+@pytest.fixture
+def case(tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "case")
+    return tmp_path / "case" / "underground_heating.toml"
 
 
 @pytest.fixture(params=["embedded", "pounce"])

@@ -3,15 +3,22 @@
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from click.testing import CliRunner
 from pyomo.dae import ContinuousSet
 from pyomo.network import Arc
 
 import thermohydraulic_mpc as th
+from thermohydraulic_mpc.cli import main
 from thermohydraulic_mpc.control.signals import Signals
 
 HOUR = 3600
 PRICE = 50 / 3.6e9
 FROST = {"price": PRICE, "air_temperature": 268.15, "soil_temperature": 276.15}
+
+
+def thmpc(*arguments, assignments=()):
+    settings = [part for assignment in assignments for part in ("--set", assignment)]
+    return CliRunner().invoke(main, [*map(str, arguments), *settings], catch_exceptions=False)
 
 
 def as_forecast(rows):

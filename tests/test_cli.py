@@ -1,25 +1,12 @@
 import json
-import shutil
 import subprocess
 
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import thermohydraulic_mpc as th
-from thermohydraulic_mpc.cli import EXAMPLES, main
+from tests.models import thmpc
 from thermohydraulic_mpc.series.units import parse_quantity
-
-
-@pytest.fixture
-def case(tmp_path):
-    shutil.copytree(EXAMPLES, tmp_path / "case")
-    return tmp_path / "case" / "underground_heating.toml"
-
-
-def thmpc(*arguments, assignments=()):
-    settings = [part for assignment in assignments for part in ("--set", assignment)]
-    return CliRunner().invoke(main, [*map(str, arguments), *settings], catch_exceptions=False)
 
 
 def test_demo_from_another_folder(tmp_path):

@@ -1,5 +1,7 @@
 """The command `thmpc`. Commands import what they need, so that `--help` answers at once."""
 
+import errno
+import json
 import sys
 import tomllib
 import warnings
@@ -28,6 +30,8 @@ settings = click.option(
     help="Replace a value of the case file, as in system.pipes=7. May be repeated.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
+resume = click.option("--resume", is_flag=True, help="Finish the run that stopped in DIR.")
+a_file: dict[str, Any] = {"type": click.Path(path_type=Path), "metavar": "FILE"}
 
 
 class Commands(click.Group):
@@ -35,6 +39,7 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: print(
                 f"Warning: {message}", file=sys.stderr
             )
@@ -42,7 +47,13 @@ class Commands(click.Group):
                 return super().invoke(ctx)
             except (InputError, SolveError, OSError) as error:
                 click.echo(f"Error: {error}", err=True)
+                if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    click.echo("Make room, and go on with --resume.", err=True)
                 ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+            except KeyboardInterrupt:
+                if ctx.invoked_subcommand in ("demo", "run", "sweep"):
+                    click.echo("Interrupted. Go on with --resume.", err=True)
+                ctx.exit(FAILED)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -66,13 +77,16 @@ def main() -> None:
 )
 @settings
 @overwrite
-def demo(out: Path | None, example: str, assignments: Sequence[str], overwrite: bool) -> None:
+@resume
+def demo(
+    out: Path | None, example: str, assignments: Sequence[str], overwrite: bool, resume: bool
+) -> None:
     """Run a bundled example, in a synthetic winter."""
     if out is None:
         out, number = Path("thmpc-demo"), 1
-        while out.exists() and not overwrite:
+        while out.exists() and not (overwrite or resume):
             out = Path(f"thmpc-demo-{(number := number + 1)}")
-    _run(_load(EXAMPLES / f"{example}.toml", assignments), out, overwrite)
+    _run(_load(EXAMPLES / f"{example}.toml", assignments), out, overwrite, resume)
 
 
 @main.command()
@@ -86,9 +100,12 @@ def demo(out: Path | None, example: str, assignments: Sequence[str], overwrite: 
 )
 @settings
 @overwrite
-def run(case_file: Path, out: Path, assignments: Sequence[str], overwrite: bool) -> None:
+@resume
+def run(
+    case_file: Path, out: Path, assignments: Sequence[str], overwrite: bool, resume: bool
+) -> None:
     """Run a case in closed loop."""
-    _run(_load(case_file, assignments), out, overwrite)
+    _run(_load(case_file, assignments), out, overwrite, resume)
 
 
 @main.command()
@@ -97,6 +114,7 @@ def run(case_file: Path, out: Path, assignments: Sequence[str], overwrite: bool)
 def check(case_file: Path, assignments: Sequence[str]) -> None:
     """Validate a case and its inputs, and print the model's size, without solving."""
     case = _load(case_file, assignments)
+    _ = case.forecasts
     controller, _ = case.build()
     time = case.table.time
     click.echo(f"{case_file} is valid.")
@@ -110,6 +128,28 @@ def check(case_file: Path, assignments: Sequence[str]) -> None:
     }
     for name, text in lines.items():
         click.echo(f"  {name + ':':<22}{text}")
+
+
+@main.command()
+@case_file
+@click.option("--state", required=True, help="Read if it exists, and then replaced.", **a_file)
+@click.option("--measurement", help="JSON: the temperatures by name.", **a_file)
+@click.option("--forecast", help="JSON: the inputs by name, with a value for each step.", **a_file)
+@click.option("--time", metavar="TIME", help="The present, as in 2030-01-07T06:00:00Z.")
+@settings
+def step(
+    case_file: Path,
+    state: Path,
+    measurement: Path | None,
+    forecast: Path | None,
+    time: str | None,
+    assignments: Sequence[str],
+) -> None:
+    """Take one step of a case's controller, and print the set points as JSON."""
+    from thermohydraulic_mpc.cases.live import live_step
+
+    answer = live_step(_load(case_file, assignments), state, measurement, forecast, time)
+    click.echo(json.dumps(answer, indent=2))
 
 
 def _load(path: Path, assignments: Sequence[str]) -> "Case":
@@ -127,18 +167,22 @@ def _load(path: Path, assignments: Sequence[str]) -> "Case":
     return Case(path, overrides)
 
 
-def _run(case: "Case", out: Path, overwrite: bool) -> None:
+def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     from thermohydraulic_mpc.cases.results import claim_folder
     from thermohydraulic_mpc.cases.running import run_case
 
-    claim_folder(out, overwrite)
+    # Before the progress bar, so that a refusal stands alone.
+    _ = case.forecasts
+    claim_folder(out, overwrite, resume)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
         task = progress.add_task("Controlling", total=case.steps)
-        summary = run_case(case, out, overwrite=overwrite, on_step=lambda _: progress.advance(task))
+        summary = run_case(
+            case, out, overwrite=overwrite, resume=resume, on_step=lambda _: progress.advance(task)
+        )
     for key, name, size in (
         ("violations", "cell", "kelvins"),
         ("hydraulic_violations", "name", "amount"),

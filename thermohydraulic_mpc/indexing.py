@@ -53,6 +53,11 @@ def is_discretized(time: ContinuousSet) -> bool:
     return "scheme" in time.get_discretization_info()
 
 
+def tail_length(time: ContinuousSet) -> int:
+    """How many of the last points lie beyond a controller's horizon."""
+    return int(time.get_discretization_info().get("tail", 0))
+
+
 def derivatives(root: BlockData, time: ContinuousSet) -> list[DerivativeVar]:
     """Derivatives with respect to `time`, before or after they are reclassified as Var."""
     return [

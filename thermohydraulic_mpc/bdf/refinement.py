@@ -5,10 +5,11 @@ Pyomo's own expansion leaves gaps without a word. Each is closed here, or report
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import Any
 
-from pyomo.core import Block, Constraint, Expression, Objective, Param, Var
+from pyomo.core import Block, Constraint, Expression, Objective, Param, RangeSet, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.initializer import IndexedCallInitializer, ScalarCallInitializer
 from pyomo.core.expr import SumExpression, identify_variables
@@ -28,12 +29,20 @@ from thermohydraulic_mpc.indexing import (
 )
 
 
-def refine(model: BlockData, time: ContinuousSet, elements: int) -> None:
-    """Give `time` at least `elements` intervals and extend what it indexes."""
+def refine(
+    model: BlockData, time: ContinuousSet, elements: int, tail: Sequence[float] = ()
+) -> None:
+    """Give `time` at least `elements` intervals and extend what it indexes.
+
+    `tail` adds steps after its end, whose lengths are given as multiples of its first step.
+    """
     old = list(time)
-    if len(old) - 1 < elements:
+    if len(old) - 1 < elements or tail:
         _refuse_expanded_arcs(model, time)
+    if len(old) - 1 < elements:
         _add_points(time, elements)
+    if tail:
+        _add_tail(time, tail)
     if time.get_changed():
         new = sorted(set(time) - set(old))
         _extend_constant_parameters(model, time, old, new)
@@ -54,6 +63,15 @@ def _add_points(time: ContinuousSet, elements: int) -> None:
     first, last = time.first(), time.last()
     for count in range(1, elements):
         time.add(float(f"{first + (last - first) * count / elements:.15g}"))
+    time.set_changed(True)
+    time._fe = list(time)
+
+
+def _add_tail(time: ContinuousSet, multiples: Sequence[float]) -> None:
+    step = time.at(2) - time.first()
+    points = [time.last() + step * total for total in accumulate(multiples)]
+    time._domain = RangeSet(time.first(), points[-1], 0)
+    time.update(points)
     time.set_changed(True)
     time._fe = list(time)
 

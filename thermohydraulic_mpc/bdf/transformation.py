@@ -45,6 +45,7 @@ class BDFTransformation(Transformation):
         history: the times before the first point at which the states are known, or True for
             `order - 1` times spaced like the first step. Each state `x` gets a mutable Param
             `x_history`, indexed by these times, for its values there.
+        tail: further steps after the set's end, each as a multiple of its first step.
     """
 
     def _apply_to(
@@ -54,6 +55,7 @@ class BDFTransformation(Transformation):
         nfe: int | None = None,
         order: int = 2,
         history: bool | Sequence[float] = False,
+        tail: Sequence[float] = (),
     ) -> None:
         time = _time_set(model, wrt)
         if nfe is None:
@@ -62,11 +64,11 @@ class BDFTransformation(Transformation):
         model = time.model()
         _check(model, time, nfe, order, history)
         with collector_paused():
-            refine(model, time, nfe)
+            refine(model, time, nfe, tail)
             grid = list(time)
             past = _past_times(grid, order, history)
             time.get_discretization_info().update(
-                scheme=f"BDF{order}", nfe=len(grid) - 1, history=tuple(past)
+                scheme=f"BDF{order}", nfe=len(grid) - 1, history=tuple(past), tail=len(tail)
             )
             retake_integrals(model)
             weights = stencils(grid, past, order)

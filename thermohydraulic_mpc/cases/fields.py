@@ -6,10 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from thermohydraulic_mpc.errors import InputError, suggestion
-from thermohydraulic_mpc.series.units import parse_quantity
-
-# Wide enough for any weather and any liquid circuit, and narrow enough to catch degC taken for K.
-PLAUSIBLE_KELVINS = (173.15, 523.15)
+from thermohydraulic_mpc.series.units import parse_quantity, plausible
 
 
 class Table(BaseModel):
@@ -18,15 +15,6 @@ class Table(BaseModel):
 
 def in_unit(target: str) -> BeforeValidator:
     return BeforeValidator(partial(parse_quantity, target=target))
-
-
-def plausible(kelvins: float) -> float:
-    low, high = PLAUSIBLE_KELVINS
-    if not low <= kelvins <= high:
-        raise InputError(
-            f"{kelvins:.6g} K is not a plausible temperature. Check the unit: 'K' or 'degC'."
-        )
-    return kelvins
 
 
 Count = Annotated[int, Field(strict=True, ge=1)]

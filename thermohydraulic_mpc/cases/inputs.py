@@ -9,22 +9,22 @@ import pandas as pd
 from pyomo.core import Param
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.cases.fields import plausible, validated
+from thermohydraulic_mpc.cases.fields import validated
 from thermohydraulic_mpc.cases.kinds import SystemTable
 from thermohydraulic_mpc.cases.schema import DailyInput, FileInput
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
 from thermohydraulic_mpc.series.averaging import over_steps
 from thermohydraulic_mpc.series.reading import read_column
 from thermohydraulic_mpc.series.schedules import daily_series
-from thermohydraulic_mpc.series.units import parse_quantity, to_si
+from thermohydraulic_mpc.series.units import parse_quantity, plausible, to_si
 
 OWN_DEMANDS = "heat_demands"
 
 
 def read_inputs(
-    given: Mapping[str, Any], system: SystemTable, folder: Path, edges: pd.DatetimeIndex
+    given: Mapping[str, Any], system: SystemTable, folder: Path | None, edges: pd.DatetimeIndex
 ) -> dict[str, Vector]:
-    """By key below `inputs`, in SI units."""
+    """By key below `inputs`, in SI units. Without a `folder`, files are left out."""
     kinds = system.inputs
     known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
     for name in given.keys() - known:
@@ -35,7 +35,11 @@ def read_inputs(
     if not isinstance(own := given.get(OWN_DEMANDS, {}), dict):
         raise InputError(f"inputs.{OWN_DEMANDS} is {own!r}. Write it as a table of consumers.")
     wanted.update((f"{OWN_DEMANDS}.{name}", (source, "W")) for name, source in own.items())
-    return {key: _read(key, *source, folder, edges) for key, source in wanted.items()}
+    return {
+        key: _read(key, source, unit, folder or Path(), edges)
+        for key, (source, unit) in wanted.items()
+        if folder or not (isinstance(source, dict) and "file" in source)
+    }
 
 
 def _read(key: str, given: Any, unit: str, folder: Path, edges: pd.DatetimeIndex) -> Vector:
@@ -60,11 +64,11 @@ def _read(key: str, given: Any, unit: str, folder: Path, edges: pd.DatetimeIndex
     return values
 
 
-def name_demands(columns: dict[str, Vector], network: Any) -> dict[str, Vector]:
+def name_demands(columns: dict[str, Vector], network: Any, has_shared: bool) -> dict[str, Vector]:
     """The columns under the names of the network's inputs, once every consumer has a demand."""
     consumers = network.consumers.items()
     sharing = [name for name, consumer in consumers if not isinstance(consumer.heat_demand, Param)]
-    if sharing and "heat_demand" not in columns:
+    if sharing and not has_shared:
         raise InputError(
             f"inputs.heat_demand is missing, and {some_of(sharing)} have no demand of their own. "
             "Add it, as a constant or from a file."

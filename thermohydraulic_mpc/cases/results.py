@@ -1,9 +1,7 @@
 """The files that a run leaves behind."""
 
-import json
 import math
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +10,28 @@ import pandas as pd
 
 from thermohydraulic_mpc.control.closed_loop import Run
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.series.averaging import stamp
+from thermohydraulic_mpc.files import read_json, write_whole
+from thermohydraulic_mpc.series.averaging import STAMP, stamp
 
 FORMAT_VERSION = 1
 JOULES_PER_KWH = 3.6e6
-FILES = ("summary.json", "trajectory.csv", "figure.png")
+SUMMARY, CHECKPOINT = "summary.json", "checkpoint.json"
+FILES = (SUMMARY, CHECKPOINT, "trajectory.csv", "figure.png")
 # For each SI unit that is unwieldy, the unit that is written instead and the factor to it.
 DISPLAY_UNITS = {"EUR/J": ("EUR/MWh", 1e3 * JOULES_PER_KWH), "J": ("kWh", 1 / JOULES_PER_KWH)}
 
 
-def claim_folder(folder: Path, overwrite: bool) -> None:
+def claim_folder(folder: Path, overwrite: bool, resume: bool = False) -> None:
     """Make sure, before any solve, that results can go here and replace nothing unasked."""
     existing = [name for name in FILES if (folder / name).exists()]
-    if existing and not overwrite:
+    if overwrite and resume:
+        raise InputError("--overwrite starts afresh and --resume goes on. Choose one.")
+    if SUMMARY not in existing and CHECKPOINT in existing and not (overwrite or resume):
+        raise InputError(
+            f"{folder} holds a run that did not finish. Go on with --resume, replace it with "
+            "--overwrite, or choose another folder."
+        )
+    if existing and not overwrite and not (resume and CHECKPOINT in existing):
         raise InputError(
             f"{folder} already holds {existing[0]}. Choose another folder with --out, or replace "
             "the results with --overwrite."
@@ -37,14 +44,9 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder} is not writable. Choose another folder.")
 
 
-def write_whole(path: Path, write: Callable[[Path], object]) -> None:
-    """Write beside the file and then rename, so that no reader ever meets half of it."""
-    partial = path.with_name(f".partial-{path.name}")
-    try:
-        write(partial)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+def clear(folder: Path) -> None:
+    for name in FILES:
+        (folder / name).unlink(missing_ok=True)
 
 
 def summarise(run: Run, method: str, solver: str, setup_seconds: float) -> dict[str, Any]:
@@ -63,6 +65,7 @@ def summarise(run: Run, method: str, solver: str, setup_seconds: float) -> dict[
         "stored_heat_kwh": run.stored_heat / JOULES_PER_KWH,
         "steps": len(run.steps),
         "fallback_steps": int((run.steps["status"] == "fallback").sum()),
+        "faulty_steps": int((run.steps["faults"] != "").sum()),
         "method": method,
         "solver": solver,
         "route": run.steps["route"].mode().iloc[0],
@@ -81,9 +84,8 @@ def summarise(run: Run, method: str, solver: str, setup_seconds: float) -> dict[
     }
 
 
-def write_summary(summary: dict[str, Any], folder: Path) -> None:
-    text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
-    write_whole(folder / "summary.json", lambda path: path.write_text(text, encoding="utf-8"))
+def read_summary(folder: Path) -> dict[str, Any]:
+    return read_json(folder / SUMMARY, "a summary", FORMAT_VERSION)
 
 
 def write_trajectory(run: Run, folder: Path) -> None:
@@ -92,5 +94,5 @@ def write_trajectory(run: Run, folder: Path) -> None:
         unit, factor = DISPLAY_UNITS.get(run.units[name], (run.units[name], 1.0))
         columns[f"{name} [{unit}]"] = values * factor
     table = pd.DataFrame({**columns, "status": run.steps["status"]})
-    table.index = pd.Index(map(stamp, table.index), name="time")
+    table.index = pd.Index(table.index.tz_convert("UTC").strftime(STAMP), name="time")
     write_whole(folder / "trajectory.csv", lambda path: table.to_csv(path, float_format="%.12g"))

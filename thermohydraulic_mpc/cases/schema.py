@@ -12,14 +12,15 @@ from thermohydraulic_mpc.cases.fields import (
     Switch,
     Table,
     Temperature,
+    TemperatureDifference,
 )
-from thermohydraulic_mpc.control.controller import DEFAULT_HORIZON
+from thermohydraulic_mpc.control.horizon import DEFAULT_HORIZON
 from thermohydraulic_mpc.errors import InputError
 
 FORMAT_VERSION = 1
 
 
-def _instant(given: Any) -> datetime:
+def instant(given: Any) -> datetime:
     """A date alone is its midnight in UTC. A time of day needs its zone."""
     example = "Write it like 2021-02-08T00:00:00Z."
     if isinstance(given, str):
@@ -37,7 +38,7 @@ def _instant(given: Any) -> datetime:
 
 
 class TimeTable(Table):
-    start: Annotated[datetime, BeforeValidator(_instant)]
+    start: Annotated[datetime, BeforeValidator(instant)]
     step: Duration = 7200.0
     steps: Count = 24
 
@@ -67,11 +68,20 @@ class ControllerTable(Table):
     restarts: Annotated[int, Field(strict=True, ge=0)] | None = None
     scout: Switch | None = None
     violation_penalty: PositiveNumber | None = None
+    beyond_horizon: Switch | None = None
+    margin: TemperatureDifference | None = None
+    sensors: list[str] | None = None
+    sensor_noise: TemperatureDifference | None = None
     set_point: Temperature | None = None
 
 
 class PlantTable(Table):
     substeps: Count = 1
+    system: dict[str, Any] = {}
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    sensor_noise: TemperatureDifference = 0.0
+    forecast_errors: dict[str, Any] = {}
+    forecast_error_memory: Duration = 12 * 3600.0
 
 
 class CaseTable(Table):

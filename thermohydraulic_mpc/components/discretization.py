@@ -9,6 +9,10 @@ from thermohydraulic_mpc.components.circuits import Circuits, parts
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused, is_discretized
 
+# Past the horizon, each step is this much longer than the last, which keeps BDF2 stable, until
+# they cover this many further horizons.
+TAIL_GROWTH, TAIL_HORIZONS = 1.5, 4
+
 
 def time_set(model: BlockData) -> ContinuousSet:
     """The time set that the model's components share."""
@@ -23,14 +27,27 @@ def time_set(model: BlockData) -> ContinuousSet:
     return next(iter(sets.values()))
 
 
+def _tail(steps: int) -> list[float]:
+    lengths = [TAIL_GROWTH]
+    while sum(lengths) < TAIL_HORIZONS * steps:
+        lengths.append(TAIL_GROWTH * lengths[-1])
+    return lengths
+
+
 def discretize(
-    model: BlockData, steps: int | None = None, *, order: int = 2, history: bool = False
+    model: BlockData,
+    steps: int | None = None,
+    *,
+    order: int = 2,
+    history: bool = False,
+    beyond_horizon: bool = False,
 ) -> None:
     """Check the connections, apply `dae.bdf`, expand the Arcs and close the fluid circuits.
 
     Changes the whole model in place, and passes over whatever is done already. A control that is
     fixed to one value at all time points stays so at the new ones. `steps`, `order` and `history`
-    are the `nfe`, `order` and `history` of `dae.bdf`.
+    are the `nfe`, `order` and `history` of `dae.bdf`. `beyond_horizon` extends the time set by
+    the coarse steps of the controller's setting of that name.
     """
     time = time_set(model)
     model = model.model()
@@ -43,11 +60,12 @@ def discretize(
                 for control in part.controls
                 if all(v.fixed and v.value == control[time.first()].value for v in control.values())
             ]
+            tail = _tail(max(steps or 0, len(time) - 1)) if beyond_horizon else ()
             for control, _ in held:
                 control.unfix()
             try:
                 TransformationFactory("dae.bdf").apply_to(
-                    model, wrt=time, nfe=steps, order=order, history=history
+                    model, wrt=time, nfe=steps, order=order, history=history, tail=tail
                 )
             finally:
                 for control, number in held:

@@ -1,26 +1,31 @@
 """A controller and a plant, step after step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from thermohydraulic_mpc.components.arguments import require_non_negative
 from thermohydraulic_mpc.components.circuits import quantities_named
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.plan import Plan, Violation
 from thermohydraulic_mpc.control.plant import Plant
-from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.errors import InputError, some_of
+
+LOG = ["status", "plan_cost", "seconds", "iterations", "route", "faults"]
 
 
-@dataclass
+@dataclass(repr=False)
 class Run:
     """What happened in a closed loop.
 
     Attributes:
         trajectory: a row a step, in SI units: the inputs and controls that acted in it, its
-            `cost` in EUR and `energy` in J, and the states at its end.
-        steps: a row a step: the plan's `status`, `plan_cost`, `seconds`, `iterations` and `route`.
+            `cost` in EUR, its `energy` and any `unmet_heat` in J, and the states at its end.
+        steps: a row a step: the plan's `status`, `plan_cost`, `seconds`, `iterations`, `route`
+            and `faults`.
         violations: every limit that the plant broke, with the seconds since the start.
         lower_limits, upper_limits: those of each limited variable, a row a step.
         units: the unit of each column of the trajectory.
@@ -43,9 +48,129 @@ class Run:
 
     @property
     def max_violation(self) -> float:
-        return max(
-            (violation.amount for violation in self.violations if violation.unit == "K"),
-            default=0.0,
+        """Of a temperature limit, in K."""
+        return max((v.amount for v in self.violations if v.unit == "K"), default=0.0)
+
+    def __repr__(self) -> str:
+        return f"Run(steps={len(self.steps)}, cost={self.cost:.6g}, max_violation={self.max_violation:.3g})"
+
+
+class Loop:
+    """A closed loop under way. The arguments are those of `closed_loop`.
+
+    Attributes:
+        record: for each step so far, its controls followed by its entries of `LOG`. The plant is
+            deterministic, so `replay` restores everything else from this.
+    """
+
+    def __init__(
+        self,
+        controller: Controller,
+        plant: Plant,
+        inputs: pd.DataFrame,
+        steps: int,
+        forecasts: pd.DataFrame | None = None,
+        sensor_noise: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        require_non_negative(self, sensor_noise=sensor_noise)
+        self.controller, self.plant, self.steps = controller, plant, steps
+        self._inputs, self._forecasts = inputs, inputs if forecasts is None else forecasts
+        self._noise, self._seed = sensor_noise, seed
+        self._check()
+        self._controls, self._states = list(plant.signals.controls), list(plant.signals.states)
+        self._stored = plant.stored_heat
+        self.record: list[list[Any]] = []
+        self._rows: list[Any] = []
+        self._limits: list[Any] = []
+        self._violations: list[Violation] = []
+        self._sensors = pd.Index(controller.sensors)
+        self._at_start = plant.measurement
+        if not self._sensors.isin(self._at_start.index).all():
+            self._at_start = plant.at_rest(inputs.iloc[0])
+        known = inputs if controller.settings.method == "thermostat" else self._forecasts
+        controller.prepare(self._measure(), known.iloc[: max(steps, controller.horizon)])
+
+    def _check(self) -> None:
+        controller, plant, steps = self.controller, self.plant, self.steps
+        if steps < 1:
+            raise InputError(f"steps is {steps}. Run at least one.")
+        if not np.isclose(controller.step_length, plant.step_length):
+            raise InputError(
+                f"The controller's step is {controller.step_length:g} s and the plant's is "
+                f"{plant.step_length:g} s. Make them equal."
+            )
+        needed = steps + (controller.horizon - 1 if self._forecasts is self._inputs else 0)
+        if len(self._inputs) < needed:
+            raise InputError(
+                f"inputs has {len(self._inputs)} rows, and {steps} steps with a horizon of "
+                f"{controller.horizon} need {needed}. Extend it, or run fewer steps."
+            )
+        if lacking := [name for name in controller.sensors if name not in plant.signals.reported]:
+            raise InputError(
+                f"The plant has no {some_of(lacking)} to measure. Give it the controller's "
+                "volumes, or name sensors that both have."
+            )
+
+    def _measure(self) -> pd.Series:
+        exact = (self.plant.measurement if self.record else self._at_start)[self._sensors]
+        if not self._noise:
+            return exact
+        # Seeded by the step, so that a resumed run meets the same noise.
+        random = np.random.default_rng([self._seed, len(self.record)])
+        return exact + random.normal(0.0, self._noise, len(exact))
+
+    def advance(self) -> Plan:
+        number = len(self.record)
+        forecast = self._forecasts.iloc[number : number + self.controller.horizon]
+        plan = self.controller.step(self._measure(), forecast)
+        cost = plan.cost if np.isfinite(plan.cost) else None
+        log = (
+            plan.status,
+            cost,
+            plan.seconds,
+            plan.iteration_count,
+            plan.route,
+            "; ".join(plan.faults),
+        )
+        self._apply(plan.controls, log)
+        return plan
+
+    def replay(self, controls: Sequence[str], record: Sequence[Sequence[Any]]) -> None:
+        for entry in record:
+            self._apply(dict(zip(controls, entry, strict=False)), entry[len(controls) :])
+
+    def _apply(self, controls: Mapping[str, float], log: Sequence[Any]) -> None:
+        plant = self.plant
+        plant.step(controls, self._inputs.iloc[len(self.record)])
+        self._rows.append(np.append([plant.cost, plant.energy, plant.unmet_heat], plant.states))
+        self._limits.append(plant.limits)
+        self._violations += plant.violations
+        self.record.append([*(controls.get(name) for name in self._controls), *log])
+
+    def result(self) -> Run:
+        plant, count = self.plant, len(self.record)
+        index, totals = (
+            self._inputs.index[:count],
+            {"cost": "EUR", "energy": "J", "unmet_heat": "J"},
+        )
+        record = pd.DataFrame(self.record, index, [*self._controls, *LOG])
+        outcome = pd.DataFrame(np.array(self._rows[:count]), index, [*totals, *self._states])
+        trajectory = pd.concat([self._inputs.iloc[:count], record[self._controls], outcome], axis=1)
+        if not quantities_named(plant.signals.model, "unmet_heat"):
+            del trajectory["unmet_heat"]
+        named = plant.signals.reported
+        limits = np.stack(self._limits[:count], axis=1)
+        lower, upper = (pd.DataFrame(side, index, plant.limited) for side in limits)
+        return Run(
+            trajectory,
+            record[LOG].astype({"plan_cost": float}),
+            list(self._violations),
+            lower,
+            upper,
+            {name: totals.get(name) or named[name].unit for name in trajectory},
+            plant.step_length,
+            plant.stored_heat - self._stored,
         )
 
 
@@ -55,60 +180,22 @@ def closed_loop(
     inputs: pd.DataFrame,
     steps: int,
     *,
+    forecasts: pd.DataFrame | None = None,
+    sensor_noise: float = 0.0,
+    seed: int = 0,
     on_step: Callable[[Plan], object] | None = None,
 ) -> Run:
-    """Control the plant for some steps, with perfect forecasts.
+    """Control the plant for some steps.
 
     Args:
         inputs: the inputs by name, with a row for each step and for the last plan's horizon.
+        forecasts: what the controller is told instead, in the same form.
+        sensor_noise: the standard deviation of each reading, in K, drawn from `seed`.
         on_step: called with each plan once it is applied.
     """
-    if steps < 1:
-        raise InputError(f"steps is {steps}. Run at least one.")
-    if not np.isclose(controller.step_length, plant.step_length):
-        raise InputError(
-            f"The controller's step is {controller.step_length:g} s and the plant's is "
-            f"{plant.step_length:g} s. Make them equal."
-        )
-    needed = steps + controller.horizon - 1
-    if len(inputs) < needed:
-        raise InputError(
-            f"inputs has {len(inputs)} rows, and {steps} steps with a horizon of "
-            f"{controller.horizon} need {needed}. Extend it, or run fewer steps."
-        )
-    if controller.settings.method == "thermostat":
-        controller.prepare(plant.measurement, inputs.iloc[:steps])
-    states, stored = list(plant.signals.states), plant.stored_heat
-    has_demand = bool(quantities_named(plant.signals.model, "unmet_heat"))
-    rows, log, violations, limits = [], [], [], []
-    for number in range(steps):
-        plan = controller.step(plant.measurement, inputs.iloc[number : number + controller.horizon])
-        acting = inputs.iloc[number]
-        measurement = plant.step(plan.controls, acting)
-        paid = {"cost": plant.cost, "energy": plant.energy}
-        if has_demand:
-            paid["unmet_heat"] = plant.unmet_heat
-        rows.append({**acting.to_dict(), **plan.controls, **paid, **measurement[states].to_dict()})
-        log.append((plan.status, plan.cost, plan.seconds, plan.iteration_count, plan.route))
-        violations += plant.violations
-        limits.append(plant.limits)
+    loop = Loop(controller, plant, inputs, steps, forecasts, sensor_noise, seed)
+    for _ in range(steps):
+        plan = loop.advance()
         if on_step:
             on_step(plan)
-    index = inputs.index[:steps]
-    columns = ["status", "plan_cost", "seconds", "iterations", "route"]
-    trajectory = pd.DataFrame(rows, index)
-    lower, upper = (pd.DataFrame(side, index, plant.limited) for side in np.stack(limits, axis=1))
-    named = plant.signals.reported
-    units = {
-        name: named[name].unit for name in trajectory if name in named and name != "unmet_heat"
-    }
-    return Run(
-        trajectory,
-        pd.DataFrame(log, index, columns),
-        violations,
-        lower,
-        upper,
-        {**units, "cost": "EUR", "energy": "J", "unmet_heat": "J"},
-        plant.step_length,
-        plant.stored_heat - stored,
-    )
+    return loop.result()

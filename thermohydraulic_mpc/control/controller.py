@@ -3,6 +3,10 @@
 import time
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,18 +15,25 @@ from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.bdf import history_of
-from thermohydraulic_mpc.components.discretization import discretize, time_set
+from thermohydraulic_mpc.components.discretization import time_set
+from thermohydraulic_mpc.control import memory
+from thermohydraulic_mpc.control.forecasts import Outlook, in_model
+from thermohydraulic_mpc.control.horizon import horizon_points, lay_grid
+from thermohydraulic_mpc.control.kalman import KalmanFilter
+from thermohydraulic_mpc.control.memory import Memory
+from thermohydraulic_mpc.control.observer import Estimate, Observer
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planner import Planner
 from thermohydraulic_mpc.control.settings import Settings
-from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.control.thermostat import Thermostat, refuse_constraints
-from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.indexing import collector_paused, is_discretized
+from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
+from thermohydraulic_mpc.files import read_json, write_json
+from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.solvers.choice import resolve
 
-DEFAULT_HORIZON = 12
-Measurement: TypeAlias = float | Mapping[str, float] | pd.Series
+THERMOSTAT = "the thermostat"
+Measurement: TypeAlias = float | Mapping[str, float] | pd.Series | None
 Forecast: TypeAlias = Mapping[str, Any] | pd.DataFrame
 
 
@@ -44,173 +55,281 @@ class Controller:
         self.solver = resolve(self.settings.solver)
         self.model = model
         self._time = time_set(model)
-        if horizon is None and len(self._time) == 2 and not is_discretized(self._time):
-            horizon = DEFAULT_HORIZON
+        self._optimises = self.settings.method != "thermostat"
+        self._memory = Memory()
+        self._set_points_are_tuned = False
         with collector_paused():
-            discretize(model, horizon, history=True)
-            self._check_grid(horizon)
+            lay_grid(model, horizon, self.settings.beyond_horizon and self._optimises)
+            self._points = horizon_points(self._time)
             self._read_model()
-        self._past: list[Vector] = []
-        self._applied: dict[str, float] = {}
-
-    def _check_grid(self, horizon: int | None) -> None:
-        scheme = self._time.get_discretization_info()["scheme"]
-        if not scheme.startswith(("BDF", "BACKWARD")):
-            raise InputError(
-                f"'{self._time.name}' is discretised by {scheme}, and a controller needs "
-                "'dae.bdf'. Pass the model before discretising it."
-            )
-        if horizon not in (None, self.horizon):
-            raise InputError(
-                f"horizon is {horizon}, but '{self._time.name}' has {self.horizon} steps already. "
-                "Leave horizon out."
-            )
 
     def _read_model(self) -> None:
-        self._signals = Signals(self.model)
-        self._planner = Planner(self._signals, self.settings, from_state=True)
-        self._warm = False
-        self._thermostat: Thermostat | None = None
-        self._commissioned = False
-        if self.settings.method == "thermostat":
+        settings, known = self.settings, vars(self).get("_signals")
+        self._signals = signals = Signals(self.model)
+        self._observer = Observer(signals, self.step_length)
+        if settings.sensors:
+            with within("sensors"):
+                self._observer = KalmanFilter(
+                    signals, self.step_length, settings.sensors, settings.sensor_noise
+                )
+        if not self._optimises:
             refuse_constraints(self.model)
+        self._planner = Planner(signals, settings, from_state=True)
+        vars(self).pop("_thermostat", None)
+        self._set_points_are_tuned = self._is_warm = False
+        if known and (list(known.states), list(known.controls)) != (
+            list(signals.states),
+            list(signals.controls),
+        ):
+            self._memory = Memory()
 
     @property
     def horizon(self) -> int:
-        return len(self._time) - 1
+        return len(self._points)
 
     @property
     def step_length(self) -> float:
         """Seconds from one call of `step` to the next."""
-        return float(self._time.at(2) - self._time.first())
+        return float(self._points[0] - self._time.first())
 
-    def step(
-        self,
-        measurement: Measurement,
-        forecast: Forecast | None = None,
-    ) -> Plan:
-        """Plan from the measured states. The result's `controls` are to be applied for one step.
+    @property
+    def sensors(self) -> list[str]:
+        """The names that a measurement should have."""
+        return list(self._observer.sensors)
+
+    @property
+    def estimate(self) -> pd.Series:
+        """The states from which the last plan started, followed by a filter's disturbances."""
+        if (estimate := self._memory.estimate) is None:
+            raise InputError("There is no estimate yet. Call step first.")
+        names = [*self._signals.states, *self._observer.disturbances]
+        return pd.Series(np.append(estimate.past[0], estimate.disturbances), names)
+
+    def step(self, measurement: Measurement, forecast: Forecast | None = None) -> Plan:
+        """Plan from the measurement. The result's `controls` are to be applied for one step.
+
+        Whatever the data or the solver do, the controls are within their bounds. What went wrong
+        is in the plan's `faults`, and in a warning. Only a mistake in the set-up raises, such as
+        an input that is misspelt or has never been given.
 
         Args:
-            measurement: every state by name, as a Plant returns them, or one number for all. The
-                first one is taken to be at rest.
+            measurement: the `sensors` by name, as a Plant returns them, or one number for all.
+                The first one is taken to be at rest.
             forecast: inputs by name, each a number or a value for every step of the horizon.
                 Inputs that are left out keep the values that they have in the model.
         """
         started = time.perf_counter()
-        if self.settings.method == "thermostat":
-            return self._regulate(measurement, forecast, started)
-        past, start = self._take(measurement, forecast)
-        later = self._planner.problem.later_columns
-        start = start[later] if self._warm else self._at_rest(start, past[0])
-        plan = self._planner.plan(start, self._warm, started)
-        self._past = past[: len(self._history_times)]
-        self._applied, self._warm = plan.controls, True
-        if plan.status == "fallback":
-            warnings.warn(f"Continuing the last plan, as {plan.message}.", stacklevel=2)
+        estimate, outlook = self._take(measurement, forecast)
+        unknown = [name for name, values in outlook.values.items() if np.isnan(values).any()]
+        if not self._optimises:
+            plan = self._regulated(estimate)
+        elif unknown:
+            plan = self._fall_back(estimate, f"nothing is known of {some_of(unknown)}")
+        else:
+            plan = self._optimised(estimate, started)
+        plan.faults[:0] = [*estimate.faults, *outlook.faults]
+        inputs = {
+            name: self._in_first_step(signal) for name, signal in self._signals.inputs.items()
+        }
+        acted = {**inputs, **plan.controls}
+        self._memory = Memory(estimate, outlook, acted, self._remaining(plan))
+        plan.seconds = time.perf_counter() - started
+        if plan.faults:
+            warnings.warn(
+                f"The controller worked around this: {'; '.join(plan.faults)}.", stacklevel=2
+            )
         return plan
 
     def prepare(self, measurement: Measurement, forecast: Forecast | None = None) -> None:
-        """Do now the set-up that needs typical data, which is otherwise part of the first step."""
-        if self.settings.method != "thermostat":
-            self._take(measurement, forecast)
+        """Do now the set-up that needs typical data, which is otherwise part of the first step.
+
+        A thermostat tunes its set points on all rows of a DataFrame, and then keeps them.
+        """
+        estimate, _ = self._take(measurement, forecast)
+        if self._optimises:
+            self._planner.prepare(self._observer.corrections(estimate))
             return
-        thermostat = self._thermostat_at([self._signals.state_vector(measurement, "measurement")])
-        thermostat.commission(thermostat.plant.table(forecast, len(forecast)))
-        self._commissioned = True
-
-    def _thermostat_at(self, past):
-        if self._thermostat is None:
-            self._thermostat = Thermostat(self.model, self.step_length, self.settings.set_point)
-        self._thermostat.plant.start_from(past)
-        return self._thermostat
-
-    def _regulate(self, measurement, forecast, started):
-        past = [self._signals.state_vector(measurement, "measurement"), *self._past]
-        thermostat = self._thermostat_at(past)
-        table = thermostat.plant.table(self._checked(forecast), self.horizon)
-        if not self._commissioned:
-            thermostat.commission(table)
-        given = thermostat.regulate(thermostat.usual(table[0]))
-        self._past = past[:1]
-        controls = {n: float(given[thermostat.plant.position(n)]) for n in self._signals.controls}
-        return Plan(
-            controls,
-            "conventional",
-            str(thermostat.set_points),
-            "thermostat",
-            pd.DataFrame(),
-            seconds=time.perf_counter() - started,
-        )
-
-    def _take(
-        self, measurement: Measurement, forecast: Forecast | None
-    ) -> tuple[list[Vector], Vector]:
-        """Put the data into the model. Returns the states, the latest first, and the last plan."""
-        if not self._planner.problem.is_current():
-            self._read_model()
-        past = [self._signals.state_vector(measurement, "measurement"), *self._past]
-        self._write(past, self._checked({} if forecast is None else forecast))
-        return past, self._planner.prepare()
+        rows = forecast if isinstance(forecast, pd.DataFrame) else None
+        self._thermostat.commission(self._thermostat_table(estimate, rows))
+        self._set_points_are_tuned = True
 
     def size(self) -> dict[str, float]:
         """How large the problem is, as the solvers see it after aliases are removed."""
-        program = self._planner.problem.program
+        program, steps = self._planner.problem.program, len(self._time) - 1
         return {
             "states": len(self._signals.states),
             "controls": len(self._signals.controls),
-            "variables per step": program.size / self.horizon,
-            "constraints per step": int(program.live.sum()) / self.horizon,
-            "limits per step": len(program.limited) / self.horizon,
+            "variables per step": program.size / steps,
+            "constraints per step": int(program.live.sum()) / steps,
+            "limits per step": len(program.limited) / steps,
         }
 
     def load_plan(self) -> None:
         """Write the last plan into the model's Vars, to inspect it with Pyomo's tools."""
-        if not self._warm:
+        if not self._is_warm:
             raise InputError("There is no plan yet. Call step first.")
         self._planner.problem.program.load(self._planner.x)
 
-    @property
-    def _history_times(self) -> tuple[float, ...]:
-        return tuple(self._time.get_discretization_info().get("history", ()))
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all that the next step depends on, as JSON."""
+        write_json(Path(path), self.state())
 
-    def _checked(self, forecast: Forecast) -> dict[str, list[float]]:
-        checked = {}
-        for name, given in forecast.items():
-            look_up(name, self._signals.inputs, "an input")
-            values = np.asarray(given, float)
-            values = np.full(self.horizon, values) if values.ndim == 0 else values[: self.horizon]
-            if len(values) < self.horizon:
-                raise InputError(
-                    f"The forecast of '{name}' has {len(values)} values. Give one for each of the "
-                    f"horizon's {self.horizon} steps."
-                )
-            for position in np.flatnonzero(~np.isfinite(values)):
-                raise InputError(
-                    f"The forecast of '{name}' is {values[position]} in step {position + 1}. "
-                    "Give a number."
-                )
-            checked[name] = values.tolist()
-        return checked
+    def load(self, path: str | PathLike[str]) -> None:
+        """Go on from where a controller of the same model and horizon was saved."""
+        state = read_json(Path(path), "a controller's state", memory.FORMAT_VERSION)
+        with within(path):
+            self.restore(state)
 
-    def _write(self, past: list[Vector], forecast: dict[str, list[float]]) -> None:
+    def state(self) -> dict[str, Any]:
+        """What `save` writes."""
+        warm_start = self._planner.warm_start() if self._is_warm else None
+        return memory.saved(self._memory, self._layout(), warm_start)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """What `load` does with the file's content."""
+        self._memory = loaded = memory.loaded(state, self._layout())
+        self._write(loaded.estimate, loaded.outlook)
+        self._is_warm = self._planner.resume(state.get("warm_start"))
+
+    def _layout(self) -> dict[str, Any]:
+        return {
+            "step": self.step_length,
+            "horizon": self.horizon,
+            "states": list(self._signals.states),
+            "controls": list(self._signals.controls),
+            "disturbances": list(self._observer.disturbances),
+        }
+
+    def _take(
+        self, measurement: Measurement, forecast: Forecast | None
+    ) -> tuple[Estimate, Outlook]:
+        """Put the data into the model, and remember nothing yet."""
+        if not self._planner.problem.is_current():
+            self._read_model()
+        last = self._memory
+        outlook = last.outlook.following(
+            {} if forecast is None else forecast,
+            self._signals.inputs,
+            self._points,
+            self.step_length,
+        )
+        estimate = self._observer.update(last.estimate, last.acted, measurement)
+        self._write(estimate, outlook)
+        return estimate, outlook
+
+    def _write(self, estimate: Estimate | None, outlook: Outlook) -> None:
         signals, now = self._signals, self._time.first()
-        for name, values in forecast.items():
-            for point, number in zip(self._time, [values[0], *values], strict=True):
+        for name in outlook.values.keys() & signals.inputs.keys():
+            values = outlook.values[name].tolist()
+            for point, number in zip([now, *self._points], [values[0], *values], strict=True):
                 signals.inputs[name].at(point).set_value(number)
+        if tail := list(self._time)[1 + self.horizon :]:
+            for signal in signals.inputs.values():
+                values = in_model(signal, self._points)
+                # Summing would change a constant by rounding.
+                mean = float(values.mean() if np.ptp(values) else values[0])
+                for point in tail:
+                    signal.at(point).set_value(mean)
+        if estimate is None:
+            return
+        past, history = estimate.past, self._time.get_discretization_info().get("history", ())
         for signal, number in zip(signals.states.values(), past[0].tolist(), strict=True):
             signal.at(now).set_value(number, skip_validation=True)
-        for lag, point in enumerate(reversed(self._history_times), 1):
+        for lag, point in enumerate(reversed(history), 1):
             earlier = past[min(lag, len(past) - 1)].tolist()
             for signal, number in zip(signals.states.values(), earlier, strict=True):
                 signal.at(point, history_of(signal.component)).set_value(number)
         # A user's constraint on the change of a control reaches back to this one.
-        for name in self._applied.keys() & signals.controls.keys():
-            signals.controls[name].at(now).set_value(self._applied[name], skip_validation=True)
+        for name in self._memory.acted.keys() & signals.controls.keys():
+            signals.controls[name].at(now).set_value(self._memory.acted[name], skip_validation=True)
 
-    def _at_rest(self, start: Vector, state: Vector) -> Vector:
-        program, start = self._planner.problem.program, start.copy()
-        for signal, number in zip(self._signals.states.values(), state, strict=True):
-            columns = (program.column(signal.at(point)) for point in self._time)
-            start[[j for j in columns if j is not None]] = number
-        return start
+    def _in_first_step(self, signal: Any) -> float:
+        return float(in_model(signal, self._points[:1])[0])
+
+    def _remaining(self, plan: Plan) -> Vector:
+        """The controls of the steps to come, should no other plan be found."""
+        if plan.route == THERMOSTAT:
+            return np.zeros((0, len(plan.controls)))
+        return np.asarray(plan.trajectory.to_numpy()[1:, : len(plan.controls)], float)
+
+    def _optimised(self, estimate: Estimate, started: float) -> Plan:
+        planner = self._planner
+        last = planner.prepare(self._observer.corrections(estimate))
+        # After a failure the last plan may be the cause, so the next starts afresh.
+        warm, self._is_warm = self._is_warm, False
+        start = last[planner.problem.later_columns] if warm else planner.at_rest(estimate.past[0])
+        try:
+            plan = planner.plan(start, warm, started)
+        except InputError:
+            raise
+        except Exception as error:  # A solver may fail in any way, and the plant must not.
+            return self._fall_back(estimate, f"the solver raised {type(error).__name__}: {error}")
+        if plan.status == "fallback":
+            return self._fall_back(estimate, plan.message)
+        self._is_warm = True
+        return plan
+
+    def _fall_back(self, estimate: Estimate, reason: str) -> Plan:
+        remaining = self._memory.remaining
+        if len(remaining):
+            plan = self._plan_of(remaining, "fallback", "the last plan")
+        else:
+            plan = self._regulated(estimate)
+        faults = [f"{reason}, so {plan.route} is followed", *plan.faults]
+        self._is_warm = False
+        return replace(plan, status="fallback", message=reason, faults=faults)
+
+    @cached_property
+    def _thermostat(self) -> Thermostat:
+        return Thermostat(self.model, self.step_length, self.settings.set_point)
+
+    def _thermostat_table(self, estimate: Estimate, rows: pd.DataFrame | None = None) -> Vector:
+        """Start the thermostat's model from the estimate, and give its inputs, a row a step."""
+        plant, inputs = self._thermostat.plant, self._signals.inputs
+        self._thermostat.start_from(estimate.past)
+        values = {name: in_model(signal, self._points) for name, signal in inputs.items()}
+        if rows is None or len(rows) < self.horizon or rows.isna().any(axis=None):
+            return plant.table(values, self.horizon)
+        means = {name: float(listed.mean()) for name, listed in values.items()}
+        return plant.table({**means, **{name: rows[name].to_numpy() for name in rows}}, len(rows))
+
+    def _regulated(self, estimate: Estimate) -> Plan:
+        try:
+            thermostat, table = self._thermostat, self._thermostat_table(estimate)
+            if not self._set_points_are_tuned:
+                thermostat.commission(table)
+            given = thermostat.regulate(thermostat.usual(table[0]))
+        except (InputError, SolveError) as error:
+            if (
+                not self._optimises
+                and self._memory.estimate is None
+                and isinstance(error, InputError)
+            ):
+                raise
+            plan = self._plan_of(self._held_controls()[None], "fallback", THERMOSTAT)
+            plan.faults.append(f"the thermostat's model failed ({error}), so the controls are held")
+            return plan
+        controls = given[[thermostat.plant.position(name) for name in self._signals.controls]]
+        plan = self._plan_of(controls[None], "conventional", THERMOSTAT)
+        plan.message = thermostat.description()
+        return plan
+
+    def _held_controls(self) -> Vector:
+        controls, acted = self._signals.controls.items(), self._memory.acted
+        return np.array(
+            [acted.get(name, s.at(self._points[0]).value or 0.0) for name, s in controls]
+        )
+
+    def _plan_of(self, controls: Vector, status: str, route: str) -> Plan:
+        """A plan that was not optimised. Its controls are put within the bounds as they now are."""
+        named = self._signals.controls
+        first = [signal.at(self._points[0]) for signal in named.values()]
+        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in first]
+        lower, upper = np.array(bounds, float).reshape(-1, 2).T
+        controls = controls.copy()
+        controls[0] = np.fmin(np.fmax(controls[0], lower), upper)
+        times = pd.Index(np.array(self._points[: len(controls)]) - self._time.first(), name="time")
+        trajectory = pd.DataFrame(controls, times, list(named))
+        return Plan(
+            dict(zip(named, controls[0].tolist(), strict=True)), status, "", route, trajectory
+        )

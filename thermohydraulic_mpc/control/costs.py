@@ -31,9 +31,13 @@ def total_cost(model: BlockData) -> Any:
     time = time_set(model)
     if not is_discretized(time):
         raise InputError("total_cost would miss the new time points. Call discretize first.")
+    return cost_over(model, list(time))
+
+
+def cost_over(model: BlockData, points: list[float]) -> Any:
     rates = cost_rates(model)
     return quicksum(
-        (end - start) * units.s * rate[end] for start, end in pairwise(time) for rate in rates
+        (end - start) * units.s * rate[end] for start, end in pairwise(points) for rate in rates
     )
 
 

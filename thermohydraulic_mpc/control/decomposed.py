@@ -1,5 +1,7 @@
 """The two decomposition methods: which subproblem route and which master step they use."""
 
+from typing import Any
+
 import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Vector
@@ -10,6 +12,7 @@ from thermohydraulic_mpc.decomposition.general import GeneralSubproblems
 from thermohydraulic_mpc.decomposition.linearised import LinearisedSubproblems
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
+from thermohydraulic_mpc.decomposition.staged import SingularSystem
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
 from thermohydraulic_mpc.decomposition.subgradient import subgradient_master
 from thermohydraulic_mpc.decomposition.trust_region import TrustRegionMaster
@@ -39,11 +42,30 @@ class Decomposed:
         else:
             self.subproblems = LinearisedSubproblems(self.space)
 
+    @property
+    def hints(self) -> Any:
+        """What one solve leaves for the next, besides its plan, in a form for JSON."""
+        return self.subproblems.binding.tolist()
+
+    @hints.setter
+    def hints(self, saved: Any) -> None:
+        self.subproblems.binding = np.array(saved, np.intp)
+
     def _search(self, start: Vector, deadline: float) -> Search:
         self.space.refresh()
         self.subproblems.refresh()
         penalty = self._settings.violation_penalty * self._problem.cost_size(start)
         return Search(self.space, self.subproblems, penalty, deadline)
+
+    def simulated(self, start: Vector) -> Vector | None:
+        """Where the controls in `start` lead."""
+        x = start.copy()
+        try:
+            self.space.solve_hydraulics(x)
+            self.space.solve_thermal(x)
+        except SingularSystem:
+            return None
+        return x
 
     def best_of(self, candidates: list[Vector]) -> Vector | None:
         """The best plan with the flows of one of these points, which need solve no equation."""

@@ -67,6 +67,22 @@ class Monolithic:
             for origin in START_OPTIONS:
                 backend.compile(self._options(origin))
 
+    @property
+    def hints(self) -> Any:
+        """What one solve leaves for the next, besides its plan, in a form for JSON."""
+        return {
+            "violated": bool(self._violated),
+            "multipliers": self._multipliers and [part.tolist() for part in self._multipliers],
+            "scout": self._scout and self._scout.hints,
+        }
+
+    @hints.setter
+    def hints(self, saved: Any) -> None:
+        self._violated, listed = saved["violated"], saved["multipliers"]
+        self._multipliers = listed and (np.array(listed[0]), np.array(listed[1]))
+        if self._scout:
+            self._scout.hints = saved["scout"]
+
     @cached_property
     def _decomposed(self) -> Decomposed:
         problem, settings = self._problem, self._settings
@@ -74,6 +90,9 @@ class Monolithic:
         restarts = restarts_for(problem, settings) * (3 if settings.restarts is None else 1)
         scouting = replace(settings, method="decomposition", restarts=restarts, max_iterations=None)
         return Decomposed(problem, scouting, self._solver, self._typical)
+
+    def simulated(self, start: Vector) -> Vector | None:
+        return self._decomposed.simulated(start)
 
     def _backend(self, soft: bool) -> EmbeddedIpopt | FlatModel:
         program = self._problem.program

@@ -34,6 +34,7 @@ class Plan:
         trajectory: controls and states, indexed by the seconds to the end of each step.
         cost: the objective over the horizon, without penalties; NaN if nothing was optimised.
         violations: where the plan leaves its limits, the largest first.
+        faults: what was wrong with the measurement, the forecast or the solve.
         seconds: the time that planning took.
         iteration_count: solves of the subproblems, or the embedded Ipopt's iterations.
     """
@@ -45,6 +46,7 @@ class Plan:
     trajectory: pd.DataFrame
     cost: float = float("nan")
     violations: list[Violation] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
     seconds: float = 0.0
     iteration_count: int = 0
     _log: Sequence[Iteration] = ()

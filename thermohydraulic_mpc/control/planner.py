@@ -1,17 +1,24 @@
 """Solving a model's problem by the chosen method, once or again and again."""
 
+import hashlib
 import time
 import warnings
+from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
+from thermohydraulic_mpc import __version__
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.structure import active_objective
 from thermohydraulic_mpc.components.discretization import discretize
-from thermohydraulic_mpc.control.costs import objective
+from thermohydraulic_mpc.control.costs import cost_over, objective
 from thermohydraulic_mpc.control.decomposed import Decomposed
+from thermohydraulic_mpc.control.horizon import horizon_points
+from thermohydraulic_mpc.control.margins import Margins
 from thermohydraulic_mpc.control.monolithic import Monolithic
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Plan, Violation
 from thermohydraulic_mpc.control.settings import Settings
@@ -19,6 +26,7 @@ from thermohydraulic_mpc.control.signals import Signals, unit_of
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
+from thermohydraulic_mpc.indexing import tail_length
 from thermohydraulic_mpc.solvers.choice import resolve
 from thermohydraulic_mpc.solvers.threads import one_thread
 
@@ -30,40 +38,95 @@ class Planner:
         self._signals, self._settings = signals, settings
         self.solver = resolve(settings.solver)
         model = signals.model
-        self.problem = Problem(model, signals.time, objective(model), from_state=from_state)
+        points = horizon_points(signals.time)
+        # What a plan is said to cost leaves out the steps beyond the horizon.
+        beyond = []
+        if tail_length(signals.time) and active_objective(model) is None:
+            beyond.append(cost_over(model, list(signals.time)[len(points) :]))
+        self.problem = Problem(
+            model, signals.time, objective(model), from_state=from_state, outputs=beyond
+        )
+        self._resumed: Any = None
+        self._margins, self._from_state = Margins(self.problem, settings.margin), from_state
         self.method: Monolithic | Decomposed | None = None
-        self.x = np.zeros(0)
+        self.x = self._first = np.zeros(0)
         self._names = pd.Index([*signals.controls, *signals.states])
-        first, *points = signals.time
+        first = signals.time.first()
         self._times = pd.Index([point - first for point in points], name="time")
         shown = (*signals.controls.values(), *signals.states.values())
         #: Where each control and state stands in `x` followed by the program's data.
-        self._places = np.array([[self._place(s.at(point)) for s in shown] for point in points])
+        self._all_places = np.array(
+            [[self._place(s.at(point)) for s in shown] for point in list(signals.time)[1:]], np.intp
+        )
+        self._places = self._all_places[: len(points)]
 
     def _place(self, variable: Any) -> int:
         program = self.problem.program
         column = program.column(variable)
         return program.size + (program.symbol(variable) or 0) if column is None else column
 
-    def prepare(self) -> Vector:
-        """Read the model's data, set the method up if that is still to do, and give a start."""
+    def prepare(self, corrections: Iterable[tuple[Any, float, float]] = ()) -> Vector:
+        """Read the model's data, set the method up if that is still to do, and give a start.
+
+        Each correction is an item of the data, with a factor and an offset for its value.
+        """
         program = self.problem.program
         program.refresh()
+        if corrections:
+            data = program.data.copy()
+            for item, factor, offset in corrections:
+                if (symbol := program.symbol(item)) is not None:
+                    data[symbol] = factor * data[symbol] + offset
+            program.set_data(data)
         if self.method is None:
-            self.x = np.clip(program.start(), program.lower, program.upper)
+            self.x = self._first = np.clip(program.start(), program.lower, program.upper)
             kind = Monolithic if self._settings.method == "monolithic" else Decomposed
             self.method = kind(self.problem, self._settings, self.solver, self.x)
+        if self._resumed:
+            self.x, self.method.hints = self._resumed
+            self._resumed = None
         return self.x
 
+    def at_rest(self, state: Vector) -> Vector:
+        """A start in which nothing changes from this state."""
+        start, places = self._first.copy(), self._all_places[:, len(self._signals.controls) :]
+        free = places < len(start)
+        start[places[free]] = np.broadcast_to(state, places.shape)[free]
+        return start
+
+    def warm_start(self) -> dict[str, Any]:
+        """The last plan and what the method learnt from it, in a form for JSON."""
+        x, hints = self._resumed or (self.x, self.method and self.method.hints)
+        return {"problem": self._fingerprint, "x": x.tolist(), "hints": hints}
+
+    def resume(self, warm_start: Any) -> bool:
+        """Take a `warm_start` if it is of this very problem. Without one, a plan takes longer."""
+        fits = isinstance(warm_start, dict) and warm_start.get("problem") == self._fingerprint
+        self._resumed = (np.array(warm_start["x"], float), warm_start["hints"]) if fits else None
+        return fits
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        program, settings = self.problem.program, self._settings
+        shape = [*program.functions.pattern, self._all_places]
+        text = f"{__version__} {settings.method} {settings.scout} {[a.tolist() for a in shape]}"
+        return hashlib.sha256(text.encode()).hexdigest()
+
     def plan(self, start: Vector, warm: bool, started: float) -> Plan:
-        """Solve from `start`, which is also the plan to fall back on."""
+        """Solve from `start`."""
         problem, program, settings = self.problem, self.problem.program, self._settings
         assert self.method is not None
+        expected = self.method.simulated(start) if warm and settings.margin else None
         if contradiction := program.contradiction():
             outcome = Outcome(None, False, contradiction, "none")
         else:
-            with one_thread():
+            with (
+                one_thread(),
+                self._margins.applied(expected, self._from_state and settings.limits == "soft"),
+            ):
                 outcome = self.method.solve(start, warm, started + (settings.time_limit or np.inf))
+        if outcome.x is not None and not np.isfinite(outcome.x).all():
+            outcome.x, outcome.message = None, "the solver's result is not finite"
         if outcome.x is not None and settings.limits == "hard" and problem.violation(outcome.x):
             outcome.x, outcome.message = None, "no plan was found that keeps the hard limits"
         self.x = np.clip(start if outcome.x is None else outcome.x, program.lower, program.upper)
@@ -78,14 +141,16 @@ class Planner:
             _log=outcome.iterations,
         )
         if outcome.x is not None:
-            plan.cost, plan.violations = problem.cost(self.x), self._violations()
+            plan.cost = problem.cost(self.x) - float(program.outputs(self.x).sum())
+            plan.violations = self._violations()
         plan.seconds = time.perf_counter() - started
         return plan
 
     def _violations(self) -> list[Violation]:
         problem, program = self.problem, self.problem.program
         amounts, found = program.violations(self.x), []
-        for j in np.flatnonzero(amounts > REPORTED_VIOLATION * program.scale).tolist():
+        within = problem.stage <= len(self._times)
+        for j in np.flatnonzero(within & (amounts > REPORTED_VIOLATION * program.scale)).tolist():
             variable = program.limited_variable[j].parent_component()
             found.append(
                 Violation(
@@ -108,6 +173,8 @@ def solve(model: BlockData, **settings: Any) -> Plan:
     chosen = Settings.from_keywords(settings)
     if chosen.method == "thermostat":
         raise InputError("solve optimises, and a thermostat does not. Use a Controller for it.")
+    if chosen.sensors or chosen.beyond_horizon:
+        raise InputError("sensors and beyond_horizon are for a Controller. Leave them out.")
     discretize(model)
     signals = Signals(model)
     first = signals.time.first()

@@ -70,14 +70,17 @@ class Plant:
         self.step_length, self._substeps = float(step), substeps
         with collector_paused():
             self.signals = signals = Signals(expanded(model))
-            self._equations = ImplicitStep(signals, self._outputs())
-        self._weights = np.array(derivative_weights(range(-order, 1), 0)) * substeps / step
+            self.equations = ImplicitStep(signals, self._outputs())
+        self.weights = np.array(derivative_weights(range(-order, 1), 0)) * substeps / step
         state = signals.state_vector(initial_temperature, "initial temperature")
         self._past = np.tile(state, (order, 1))
-        self._x = self._equations.program.start()
-        self._x[self._equations.state_columns] = state
+        #: What is added to each state's rate, in its unit a second.
+        self.drift = np.zeros(len(state))
+        self._first = self.equations.program.start()
+        self.unknowns = self._first.copy()
+        self.unknowns[self.equations.state_columns] = state
         self._names = pd.Index(list(signals.reported))
-        self._position = {name: i for i, name in enumerate(self._equations.given)}
+        self._position = {name: i for i, name in enumerate(self.equations.given)}
         self._given = np.array([self._preset(name) for name in self._position], float)
         self._state_names = pd.Index(list(signals.states))
         self.measurement = pd.Series(state, index=self._state_names)
@@ -110,7 +113,7 @@ class Plant:
 
     def _preset(self, name: str) -> Any:
         """The value that the model itself gives an input, or a control that it fixes."""
-        item = self._equations.given[name].at(self._equations.point)
+        item = self.equations.given[name].at(self.equations.point)
         return value(item, exception=False) if item.is_fixed() else None
 
     def step(
@@ -136,20 +139,20 @@ class Plant:
     def _march(self, given: Vector) -> tuple[Vector, Vector, Vector]:
         """The unknowns and the past states after a step, and the outputs after each substep."""
         self._require_values(given)
-        equations, x, past, outputs = self._equations, self._x, self._past, []
+        equations, x, past, outputs = self.equations, self.unknowns, self._past, []
         for _ in range(self._substeps):
-            x = equations.solve(x, given, self._weights[-1], self._weights[:-1] @ past)
+            x = equations.solve(x, given, self.weights[-1], self.weights[:-1] @ past - self.drift)
             past = np.vstack([past[1:], x[equations.state_columns]])
             outputs.append(equations.program.outputs(x))
         return x, past, np.array(outputs)
 
     def preview(self, given: Vector) -> Vector:
         """What `advance` would return."""
-        self._x, _, table = self._march(given)
+        self.unknowns, _, table = self._march(given)
         return table[-1, : len(self._names)]
 
     def advance(self, given: Vector) -> Vector:
-        self._x, self._past, table = self._march(given)
+        self.unknowns, self._past, table = self._march(given)
         length, self._given = self.step_length / self._substeps, given
         self.cost, self.energy, self.unmet_heat = (length * table[:, -3:].sum(axis=0)).tolist()
         if abs(self.unmet_heat) < ROUNDING_WATTS * self.step_length:
@@ -165,26 +168,41 @@ class Plant:
         """A row for `advance` in each of these steps. What is left out keeps its last value."""
         table = np.tile(self._given, (steps, 1))
         for name, values in inputs.items():
-            table[:, self.position(name)] = values if np.isscalar(values) else values[:steps]
+            table[:, self.position(name)] = values if np.isscalar(values) else np.asarray(values)[:steps]
         return table
 
     def checkpoint(self) -> dict[str, Any]:
         """All that the next step depends on, for `restore`."""
-        return {"time": self.time, "past": self._past, "x": self._x, "given": self._given}
+        return {"time": self.time, "past": self._past, "x": self.unknowns, "given": self._given}
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
         self.time = float(checkpoint["time"])
-        self._past, self._x, self._given = (
+        self._past, self.unknowns, self._given = (
             np.array(checkpoint[key], float) for key in ("past", "x", "given")
         )
         self.measurement = pd.Series(self._past[-1], index=self._state_names)
 
     def start_from(self, past: Sequence[Vector]) -> None:
-        """Take these states, the latest first. The oldest stands for any that are missing."""
+        """Take these states, the latest first, and the model's Params as they now are.
+
+        The oldest state stands for any that are missing. Nothing of earlier steps is kept, so
+        that a controller which is loaded from a file computes the very same numbers.
+        """
         lags = range(len(self._past) - 1, -1, -1)
         self._past = np.array([past[min(lag, len(past) - 1)] for lag in lags])
-        self._x = self._x.copy()
-        self._x[self._equations.state_columns] = past[0]
+        self.equations.refresh()
+        self.unknowns = self._first.copy()
+        self.unknowns[self.equations.state_columns] = past[0]
+
+    def at_rest(self, inputs: Mapping[str, float] | pd.Series) -> pd.Series:
+        """All quantities now, with these inputs and each control at its starting value."""
+        point, controls = self.equations.point, self.signals.controls
+        usual = {name: signal.at(point).value for name, signal in controls.items()}
+        return pd.Series(self.snapshot(self.table({**usual, **inputs}, 1)[0]), self._names)
+
+    @property
+    def states(self) -> Vector:
+        return np.asarray(self._past[-1])
 
     @property
     def stored_heat(self) -> float:
@@ -200,12 +218,12 @@ class Plant:
         """All quantities at the present states, found by a step too short to change them."""
         self._require_values(given)
         gain, state = 1e9 / self.step_length, self._past[-1]
-        x = self._equations.solve(self._x, given, gain, -gain * state)
-        x[self._equations.state_columns] = state
-        return self._equations.program.outputs(x)[: len(self._names)]
+        x = self.equations.solve(self.unknowns, given, gain, -gain * state)
+        x[self.equations.state_columns] = state
+        return self.equations.program.outputs(x)[: len(self._names)]
 
     def _require_values(self, given: Vector) -> None:
-        lacking = self._equations.needed & ~np.isfinite(given)
+        lacking = self.equations.needed & ~np.isfinite(given)
         if lacking.any():
             missing = (name for name, position in self._position.items() if lacking[position])
             raise InputError(f"{some_of(missing)}: no finite value at {self.time:g} s. Give one.")

@@ -1,9 +1,14 @@
 """How a plan is computed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from thermohydraulic_mpc.components.arguments import require_count, require_positive
+from thermohydraulic_mpc.components.arguments import (
+    require_count,
+    require_non_negative,
+    require_positive,
+)
 from thermohydraulic_mpc.errors import InputError, suggestion
 
 METHODS = ("decomposition", "subgradient", "monolithic", "thermostat")
@@ -26,6 +31,12 @@ class Settings:
             the larger the model, the fewer.
         scout: whether "monolithic" takes Ipopt's starting point from the decomposition.
         violation_penalty: what one kelvin in one volume for one step weighs, in typical step costs.
+        beyond_horizon: whether a controller plans on past its horizon, in coarse steps at the
+            forecast's means. This values stored heat, and guards the limits there.
+        margin: K by which plans stay inside the temperature limits.
+        sensors: the temperatures that are measured, from which a Kalman filter estimates the
+            rest. By default every state is measured and taken as it is.
+        sensor_noise: the standard deviation that the filter assumes of a reading, in K.
         set_point: the thermostat's, in K. By default the lowest that keeps the limits.
     """
 
@@ -38,6 +49,10 @@ class Settings:
     restarts: int | None = None
     scout: bool = True
     violation_penalty: float = 1e4
+    beyond_horizon: bool = False
+    margin: float = 0.0
+    sensors: Sequence[str] = ()
+    sensor_noise: float = 0.1
     set_point: float | None = None
 
     def __post_init__(self) -> None:
@@ -51,7 +66,11 @@ class Settings:
             tolerance=self.tolerance,
             violation_penalty=self.violation_penalty,
             set_point=self.set_point,
+            sensor_noise=self.sensor_noise,
         )
+        require_non_negative(self, margin=self.margin)
+        if isinstance(self.sensors, str):
+            raise InputError(f"sensors is '{self.sensors}'. Give a list of names.")
         if self.max_iterations is not None:
             require_count(self, max_iterations=self.max_iterations)
         if self.restarts:

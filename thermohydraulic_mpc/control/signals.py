@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyomo.core import Expression, Param, Var
 from pyomo.core.base.block import BlockData
 from pyomo.dae import DerivativeVar
@@ -26,6 +27,7 @@ from thermohydraulic_mpc.indexing import (
     split_index,
     time_position,
 )
+from thermohydraulic_mpc.series.units import PLAUSIBLE_KELVINS
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,19 @@ class Signal:
     @property
     def unit(self) -> str:
         return unit_of(self.component)
+
+
+def readings(listed: Any, are_temperatures: Any) -> Vector:
+    """Numbers, with NaN for whatever is none, or is a temperature that cannot be in K."""
+    try:
+        values = np.array(listed, float)
+    except (TypeError, ValueError):
+        values = pd.to_numeric(pd.Series(list(listed), dtype=object), errors="coerce").to_numpy(
+            float
+        )
+    low, high = PLAUSIBLE_KELVINS
+    implausible = are_temperatures & ((values < low) | (values > high))
+    return np.where(np.isfinite(values) & ~implausible, values, np.nan)
 
 
 def unit_of(component: Any) -> str:

@@ -103,10 +103,14 @@ class ImplicitStep:
         self._symbols = np.array(symbols, np.intp)
         #: Which of `given` the equations need. A price, for one, is needed only for outputs.
         self.needed = np.isin(self._symbols, list(program.functions.parameters))
-        self._data = program.read_data(skip=set(self._symbols.tolist()))
         self.state_columns = self._state_columns(states)
         self._rows = self._square_system()
         self._stage: Stage | None = None
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Read the model's Params anew, and forget the old factors."""
+        self._data = self.program.read_data(skip=set(self._symbols.tolist()))
         self._factored = False
 
     def _state_columns(self, states: list[Signal]) -> Indices:
@@ -161,6 +165,41 @@ class ImplicitStep:
                 "The model's equations have no unique solution with these controls and inputs. "
                 "If the flow stops, give each Junction a volume."
             ) from None
+
+    def slopes(
+        self, x: Vector, outputs: Sequence[int], given: Sequence[int]
+    ) -> tuple[Vector, Vector]:
+        """How the states, and below them some outputs, follow each offset and some of `given`.
+
+        `x` is the last solution.
+        """
+        program, stage, data = self.program, self._stage, self._data
+        functions = program.functions
+        assert stage is not None
+        jacobian, residual, values = functions.jacobian(x), functions(x), program.outputs(x)
+        by_given, direct = (
+            np.zeros((functions.count, len(given))),
+            np.zeros((len(outputs), len(given))),
+        )
+        for column, symbol in enumerate(self._symbols[list(given)]):
+            changed, size = data.copy(), 1e-6 * max(abs(data[symbol]), 1.0)
+            changed[symbol] += size
+            program.set_data(changed)
+            by_given[:, column] = (functions(x) - residual) / size
+            direct[:, column] = (program.outputs(x)[outputs] - values[outputs]) / size
+        # An offset enters the equations just as the gain times its state does.
+        changed = data.copy()
+        changed[self._gain] *= 2
+        program.set_data(changed)
+        by_offset = (functions.jacobian(x) - jacobian)[:, self.state_columns] / data[self._gain]
+        program.set_data(data)
+        stage.factorise(functions.jacobian_entries(x))
+        moves = np.zeros((program.size, by_offset.shape[1] + len(given)))
+        moves[stage.unknowns] = -stage.solve(np.hstack([by_offset.toarray(), by_given])[stage.rows])
+        shown = np.vstack([moves[self.state_columns], program.outputs.jacobian(x)[outputs] @ moves])
+        count = len(self.state_columns)
+        shown[count:, count:] += direct
+        return shown[:, :count], shown[:, count:]
 
     def _newton(self, x: Vector) -> Vector:
         functions = self.program.functions

@@ -1,6 +1,6 @@
 """Conventional control: set points that are blind to prices, as low as the limits allow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -59,13 +59,8 @@ class Thermostat:
         self._output = {name: position for position, name in enumerate(signals.reported)}
         # An assembly's word on a control counts before that of the part which has it.
         regulators = {id(r.control): r for p in parts(signals.model)[::-1] for r in p.regulators}
-        self._loops = sorted(
-            (
-                self._loop(regulators[id(control.component)])
-                for control in signals.controls.values()
-            ),
-            key=lambda loop: loop.duty in (Duty.HEATING, Duty.COOLING),
-        )
+        self._regulators = [regulators[id(c.component)] for c in signals.controls.values()]
+        self._read_loops()
         self._duties = [duty for duty in RANGES if any(loop.duty is duty for loop in self._loops)]
         self.set_points = {duty: self._range(duty)[1] for duty in self._duties}
         self.set_points[Duty.BALANCE] = 0.0
@@ -73,6 +68,22 @@ class Thermostat:
             given = [duty for duty in self._duties if duty is not Duty.PRESSURE]
             self.set_points.update(dict.fromkeys(given, set_point))
             self._duties = [duty for duty in self._duties if duty not in given]
+
+    def _read_loops(self) -> None:
+        loops = map(self._loop, self._regulators)
+        self._loops = sorted(loops, key=lambda loop: loop.duty in (Duty.HEATING, Duty.COOLING))
+
+    def start_from(self, past: Sequence[Vector]) -> None:
+        """Take these states, the latest first, and the model's data and bounds as they now are."""
+        self.plant.start_from(past)
+        self._read_loops()
+
+    def description(self) -> str:
+        return ", ".join(
+            f"{duty.value} set point {number:.6g} {'Pa' if duty is Duty.PRESSURE else 'K'}"
+            for duty, number in self.set_points.items()
+            if duty is not Duty.BALANCE
+        )
 
     def _loop(self, regulator: Regulator) -> Loop:
         point = self.plant.signals.time.last()

@@ -32,6 +32,8 @@ class Subproblems(Protocol):
     #: How the subproblems are solved, for the log.
     route: str
     primal: Indices
+    #: The conditions that were binding last time, if the route makes use of that.
+    binding: Indices
 
     def refresh(self) -> None:
         """Follow the program's data and bounds."""

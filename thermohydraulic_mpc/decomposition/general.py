@@ -103,6 +103,7 @@ class GeneralSubproblems:
         self.route = (
             f"general: hydraulic by {self._hydraulic.solver}, thermal by {self._thermal.solver}"
         )
+        self.binding: Indices = np.zeros(0, np.intp)
         self._x, self._cost_size = np.zeros(0), 0.0
 
     def refresh(self) -> None:

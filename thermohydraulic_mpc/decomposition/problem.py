@@ -24,6 +24,7 @@ from thermohydraulic_mpc.indexing import (
     items_at,
     join_index,
     split_index,
+    tail_length,
     time_of,
     time_position,
 )
@@ -122,7 +123,7 @@ class Problem:
 
     @cached_property
     def later_columns(self) -> Indices:
-        """For each column, that of the same variable one step later; at the end, its own."""
+        """For each column, that of the same variable one step later; from the horizon on, its own."""
         return self._later([group[0] for group in self.program.members])
 
     @cached_property
@@ -130,7 +131,7 @@ class Problem:
         return self._later(self.program.constraints)
 
     def _later(self, items: Sequence[Any]) -> Indices:
-        following = dict(pairwise(self.time))
+        following = dict(pairwise(list(self.time)[: len(self.time) - tail_length(self.time)]))
         position_of = {id(item): position for position, item in enumerate(items)}
         later = np.arange(len(items))
         for position, item in enumerate(items):

@@ -32,10 +32,10 @@ class StructuredSubproblems:
         self._highs = quiet_highs()
         self._x = np.zeros(0)
         self._multipliers = np.zeros(0)
-        self._binding = np.zeros(0, np.intp)
+        self.binding = np.zeros(0, np.intp)
 
     def refresh(self) -> None:
-        self._binding = self._binding[self._binding < len(self._space.weights)]
+        self.binding = self.binding[self.binding < len(self._space.weights)]
 
     def solve(self, x: Vector, penalty: float | None) -> Evaluation | None:
         space, program, controls = self._space, self._space.program, self._controls
@@ -85,7 +85,7 @@ class StructuredSubproblems:
         highs.clearModel()
         self._add_columns(costs / cost_size, lower, upper)
         own_rows = highs.getNumRow()
-        rows, new, move = np.zeros(0, np.intp), self._binding, np.zeros(count)
+        rows, new, move = np.zeros(0, np.intp), self.binding, np.zeros(count)
         duals, each = np.zeros(0), ROWS_ADDED_PER_GROUP
         while True:
             if len(new):
@@ -107,7 +107,7 @@ class StructuredSubproblems:
             each *= 2
         self._multipliers = np.zeros(len(excess))
         self._multipliers[rows] = duals * cost_size
-        self._binding = rows[reached[rows] > -1e-3]
+        self.binding = rows[reached[rows] > -1e-3]
         return None if np.any(np.abs(move) >= FARTHEST_MOVE) else move
 
     def _add_columns(self, costs: Vector, lower: Vector, upper: Vector) -> None:

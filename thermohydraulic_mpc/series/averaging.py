@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from thermohydraulic_mpc.errors import InputError
 
+STAMP = "%Y-%m-%dT%H:%M:%SZ"
+
 
 def step_means(
     times: NDArray[np.float64],
@@ -55,4 +57,4 @@ def over_steps(series: pd.Series, edges: pd.DatetimeIndex, source: str) -> NDArr
 
 
 def stamp(time: pd.Timestamp) -> str:
-    return str(time.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ"))
+    return str(time.tz_convert("UTC").strftime(STAMP))

@@ -18,6 +18,8 @@ _SPELLINGS = [
     (r"(?<=[A-Za-z])([23])\b", r"^\1"),
     (r"^\s*(°|deg)?\s*C\s*$", "degC"),
 ]
+# Wide enough for any weather and any liquid circuit, and narrow enough to catch degC taken for K.
+PLAUSIBLE_KELVINS = (173.15, 523.15)
 
 
 @cache
@@ -63,6 +65,15 @@ def parse_quantity(given: object, target: str) -> float:
     if match[2].startswith(","):
         raise InputError(f"{given!r} has a comma. Write the number with a decimal point only.")
     return float(to_si(float(match[1]), match[2], target))
+
+
+def plausible(kelvins: float) -> float:
+    low, high = PLAUSIBLE_KELVINS
+    if not low <= kelvins <= high:
+        raise InputError(
+            f"{kelvins:.6g} K is not a plausible temperature. Check the unit: 'K' or 'degC'."
+        )
+    return kelvins
 
 
 def _usual(target: str) -> str:

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+
+import thermohydraulic_mpc as th
+from tests.models import FROST, HOUR, empty, pitch
+from thermohydraulic_mpc.components.discretization import discretize
+from thermohydraulic_mpc.control.kalman import KalmanFilter
+from thermohydraulic_mpc.control.signals import Signals
+
+SENSORS = ["soil_7.temperature", "soil_10.temperature", "mixer.temperature"]
+CONTROLS = {"pump_1.mass_flow": 1.0, "heater.temperature_lift": 0.2}
+
+
+def watch(plant, steps, noise=0.05, inputs=FROST, spoil=lambda number, reading: reading):
+    """The filter's estimates of a plant, and their errors."""
+    m = pitch(1, 2, **FROST)
+    discretize(m, 12, history=True)
+    kalman = KalmanFilter(Signals(m.pitch), 2 * HOUR, SENSORS, 0.05)
+    random, estimate, found = np.random.default_rng(0), None, []
+    reading = plant.at_rest(inputs)
+    for number in range(steps):
+        measured = spoil(number, reading[SENSORS] + random.normal(0, noise, 3))
+        estimate = kalman.update(estimate, {**FROST, **CONTROLS}, measured)
+        found.append((estimate, estimate.past[0] - plant.states))
+        reading = plant.step(CONTROLS, inputs)
+    return kalman, found
+
+
+def test_the_slopes_of_a_nonlinear_step_match_differences():
+    m = empty()
+    m.house = th.FloorHeating(time=m.time)
+    plant = th.Plant(m.house, HOUR, 295)
+    known = {"pump.mass_flow": 0.3, "heat_pump.heat": 5e3, "air_temperature": 270, "price": 0}
+    given, start = plant.table(known, 1)[0], plant.checkpoint()
+    power, air = (
+        list(plant.signals.reported).index("electric_power"),
+        plant.position("air_temperature"),
+    )
+
+    def after(drift, warmer):
+        plant.restore(start)
+        plant.drift, changed = drift, given.copy()
+        changed[air] += warmer
+        electric = plant.advance(changed)[power]
+        return np.append(plant.states, electric)
+
+    nudge = 1e-7 * np.random.default_rng(0).normal(size=len(plant.states))
+    drifted, warmed, plain = after(nudge, 0), after(0 * nudge, 1e-3), after(0 * nudge, 0)
+    by_offset, by_input = plant.equations.slopes(plant.unknowns, [power], [air])
+    assert drifted - plain == pytest.approx(-by_offset @ nudge, rel=1e-3)
+    assert warmed - plain == pytest.approx(1e-3 * by_input[:, 0], rel=1e-3)
+
+
+def test_it_finds_unmeasured_cells_from_a_wrong_start_within_its_own_spread():
+    plant = th.Plant(pitch(1, 2).pitch, 2 * HOUR, 280)
+    plant.start_from([280 + np.random.default_rng(1).normal(0, 0.5, 12)])
+    _, found = watch(plant, 60)
+    (_, first), (estimate, last) = found[0], found[-1]
+    assert np.abs(last).max() < 0.25 * np.abs(first).max()
+    assert np.all(np.abs(last) < 3 * np.sqrt(np.diag(estimate.covariance)[:12]))
+
+
+def test_a_steady_error_in_the_air_is_found_and_leaves_no_offset():
+    colder = {**FROST, "air_temperature": FROST["air_temperature"] - 2}
+    kalman, found = watch(th.Plant(pitch(1, 2).pitch, 2 * HOUR, 280), 150, 0, colder)
+    estimate, error = found[-1]
+    assert dict(zip(kalman.disturbances, estimate.disturbances, strict=True))[
+        "air_temperature"
+    ] == pytest.approx(-2, abs=0.2)
+    assert np.abs(error).max() < 0.1
+
+
+def test_a_wrong_conductivity_leaves_no_offset_at_the_sensors():
+    plant = th.Plant(pitch(1, 2, soil_conductivity=1.2).pitch, 2 * HOUR, 280)
+    error = watch(plant, 200, 0)[1][-1][1]
+    measured = [list(plant.signals.states).index(name) for name in SENSORS[:2]]
+    assert np.abs(error[measured]).max() < 0.02
+
+
+def test_a_spike_is_reported_and_a_dead_sensor_left_out():
+    def spoil(number, reading):
+        reading.iloc[0] += 40 * (number == 20)
+        reading.iloc[1] *= np.nan if number > 25 else 1
+        return reading
+
+    _, found = watch(th.Plant(pitch(1, 2).pitch, 2 * HOUR, 280), 40, spoil=spoil)
+    assert found[20][0].faults == ["'soil_7.temperature' is far from its prediction"]
+    assert "soil_10.temperature had no" in found[-1][0].faults[0]
+    assert np.abs(found[20][1]).max() < 1.5 and np.abs(found[-1][1]).max() < 0.3
+
+
+def test_the_plan_counts_on_the_disturbances_and_leaves_the_models_data_alone():
+    m, colder = pitch(1, 2), {**FROST, "air_temperature": 266.15}
+    controller = th.Controller(m.pitch, 12, sensors=SENSORS, beyond_horizon=True)
+    plant = th.Plant(m.pitch, 2 * HOUR, 281)
+    reading = plant.at_rest(colder)
+    for _ in range(80):
+        reading = plant.step(controller.step(reading[SENSORS], FROST).controls, colder)
+    assert reading.filter(regex=r"^soil_\d+\.temperature$").min() == pytest.approx(278.15, abs=0.1)
+    assert controller.estimate["air_temperature"] < -1.5
+    assert m.pitch.air_temperature[2 * HOUR].value == FROST["air_temperature"]
+
+
+def test_a_misspelt_sensor_is_named():
+    with pytest.raises(th.InputError, match="sensors: 'soil_7.temp' .* 'soil_7.temperature'"):
+        th.Controller(pitch(1, 2).pitch, sensors=["soil_7.temp"])

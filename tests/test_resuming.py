@@ -1,0 +1,132 @@
+"""Runs that are cut short, and a controller that is called one step at a time."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+
+import thermohydraulic_mpc as th
+from tests.models import thmpc
+
+NOISY = [
+    "time.steps=14",
+    'controller.sensors=["soil_16.temperature", "mixer.temperature"]',
+    "controller.margin=0.3 K",
+    "plant.sensor_noise=0.1 K",
+    "plant.forecast_errors.air_temperature=1 K",
+    "plant.system.soil_conductivity=1.3 W/m/K",
+    "plant.substeps=2",
+]
+
+
+def results(folder):
+    summary = json.loads((folder / "summary.json").read_text())
+    untimed = {key: value for key, value in summary.items() if "seconds" not in key}
+    return untimed, (folder / "trajectory.csv").read_text()
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL, "full disk"], ids=str)
+def test_a_resumed_run_has_the_same_result(case, tmp_path, monkeypatch, how):
+    settings = [*NOISY, "time.steps=40"]
+    whole, cut = tmp_path / "whole", tmp_path / "cut"
+    thmpc("run", case, "--out", whole, assignments=settings)
+    if how == "full disk":
+        sync, calls = os.fsync, iter(range(1000))
+
+        def filling(descriptor):
+            if next(calls) >= 3:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            sync(descriptor)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", filling)
+            stopped = thmpc("run", case, "--out", cut, assignments=settings)
+        assert stopped.exit_code == 1 and "--resume" in stopped.stderr
+    else:
+        command = ["thmpc", "run", case, "--out", cut, *(f"--set={one}" for one in settings)]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            while not (cut / "trajectory.csv").exists():
+                assert process.poll() is None
+                time.sleep(0.01)
+            process.send_signal(how)
+            assert "Traceback" not in process.communicate()[1]
+    assert not (cut / "summary.json").exists()
+    assert 0 < len(pd.read_csv(cut / "trajectory.csv")) < 40
+    refused = thmpc("run", case, "--out", cut, assignments=settings)
+    assert refused.exit_code == 2 and "--resume" in refused.stderr
+    other = thmpc("run", case, "--out", cut, "--resume", assignments=[*settings, "plant.seed=1"])
+    assert other.exit_code == 2 and "differs in plant.seed" in other.stderr
+    for _ in range(2):
+        assert thmpc("run", case, "--out", cut, "--resume", assignments=settings).exit_code == 0
+        assert results(cut) == results(whole)
+
+
+def test_a_failed_overwrite_loses_nothing(case, tmp_path):
+    thmpc("run", case, "--out", tmp_path, assignments=["time.steps=1"])
+    before = results(tmp_path)
+    wrong = ['controller.sensors=["nowhere"]']
+    assert thmpc("run", case, "--out", tmp_path, "--overwrite", assignments=wrong).exit_code == 2
+    assert results(tmp_path) == before
+
+
+def test_the_seed_decides_the_errors(case):
+    errors = [
+        (found.forecasts - found.inputs)["air_temperature"]
+        for seed in (0, 0, 1)
+        for found in [
+            th.Case(
+                case,
+                {
+                    "time.steps": 230,
+                    "plant.seed": seed,
+                    "plant.forecast_errors.air_temperature": "1.5 degC",
+                },
+            )
+        ]
+    ]
+    assert errors[0].equals(errors[1]) and not errors[0].equals(errors[2])
+    assert errors[0].std() == pytest.approx(1.5, rel=0.3) and errors[0].autocorr() > 0.7
+
+
+def test_thmpc_step_follows_the_closed_loop(case, tmp_path):
+    loaded = th.Case(case)
+    (controller, plant), inputs = loaded.build(), loaded.inputs
+    files = {name: tmp_path / f"{name}.json" for name in ("state", "measurement", "forecast")}
+
+    def call(when):
+        options = [part for name, path in files.items() for part in (f"--{name}", path)]
+        return thmpc("step", case, *options, "--time", when.isoformat())
+
+    for number in range(3):
+        known = inputs[number : number + 12]
+        forecast = known.to_dict("list")
+        forecast["price"] = {"unit": "EUR/MWh", "values": list(3.6e9 * known["price"])}
+        files["forecast"].write_text(json.dumps(forecast))
+        files["measurement"].write_text(
+            plant.measurement[controller.sensors].to_json(double_precision=15)
+        )
+        answer = json.loads(call(known.index[0]).stdout)
+        plan = controller.step(plant.measurement, known)
+        assert answer["controls"] == pytest.approx(plan.controls, rel=0.05, abs=1e-3)
+        assert answer["plan_cost_eur"] == pytest.approx(plan.cost, rel=0.01)
+        assert (answer["status"], answer["faults"]) == ("optimal", [])
+        plant.step(plan.controls, known.iloc[0])
+    assert json.loads(call(known.index[0]).stdout) == answer
+
+    state = files["state"].read_bytes()
+    files["forecast"].write_text('{"price": [40, 50]}')
+    refused = call(inputs.index[3])
+    assert refused.exit_code == 2 and "EUR/MWh" in refused.stderr
+    assert files["state"].read_bytes() == state
+
+    files["forecast"].write_text("{}")
+    files["measurement"].write_text('{"soil_1.temperature": null, "soil_2.temperature": "7 degC"}')
+    done = call(inputs.index[3])
+    answer = json.loads(done.stdout)
+    assert "worked around" in done.stderr
+    assert answer["status"] == "optimal" and len(answer["faults"]) == 4

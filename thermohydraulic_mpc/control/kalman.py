@@ -1,0 +1,153 @@
+"""A Kalman filter, derived from the model's own implicit step."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import Param
+from scipy.linalg import block_diag, solve
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.control.observer import MOST_PAST_STATES, Estimate, Observer
+from thermohydraulic_mpc.control.signals import Signal, Signals, look_up
+from thermohydraulic_mpc.errors import InputError, SolveError
+
+HOUR = 3600.0
+# Standard deviations at the start, and of what is added in an hour. An input that is a
+# temperature is off by kelvins, and one that is a power by a share. A drift is in K/h.
+DISTURBANCES = {"K": (2.0, 0.4), "W": (0.1, 0.02), "drift": (0.005, 0.001)}
+STATE_NOISE = 0.02
+START_IN_COMMON, START_OF_EACH = 3.0, 0.5
+# Keeps the variance of a disturbance that no sensor sees from growing for ever.
+MEMORY = 1000 * HOUR
+# A reading this many standard deviations from the prediction is taken for a fault. It still
+# counts, as if it were that far, so that the filter recovers if it was the model that erred.
+OUTLIER = 10.0
+
+
+class KalmanFilter(Observer):
+    """Estimates all states from a few sensors. With the flows known, the model is linear, and
+    where it is not, the filter is the extended one.
+
+    Its state holds the last two temperatures of each volume, and disturbances against steady
+    offsets: an error in each input that is a temperature or a power, which carries over to volumes
+    without a sensor, and a drift of each volume that has one.
+    """
+
+    def __init__(self, signals: Signals, step: float, sensors: Sequence[str], noise: float) -> None:
+        super().__init__(signals, step)
+        plant, states = self.plant, list(signals.states)
+        self.sensors = {name: look_up(name, signals.reported, "a quantity") for name in sensors}
+        for name in (name for name, sensor in self.sensors.items() if sensor.unit != "K"):
+            if name not in signals.states:
+                raise InputError(f"'{name}' is not a temperature. Take it out.")
+        self._noise = noise
+        self._outputs = [list(signals.reported).index(name) for name in self.sensors]
+        self._inputs = {
+            name: signal
+            for name, signal in signals.inputs.items()
+            if signal.unit in DISTURBANCES and plant.equations.needed[plant.position(name)]
+        }
+        self._positions = [plant.position(name) for name in self._inputs]
+        self._is_share = np.array([signal.unit == "W" for signal in self._inputs.values()], bool)
+        self._drifting = [states.index(name) for name in self.sensors if name in signals.states]
+        self._drifts = [_drift_of(signals, signals.states[states[i]]) for i in self._drifting]
+        kinds = [signal.unit for signal in self._inputs.values()] + ["drift"] * len(self._drifts)
+        self.disturbances = [*self._inputs, *(f"{states[i]} drift" for i in self._drifting)]
+        self._start, self._growth = np.reshape([DISTURBANCES[k] for k in kinds], (-1, 2)).T ** 2
+
+    def update(self, last: Estimate | None, acted: Mapping[str, float], measured: Any) -> Estimate:
+        values, faults = self._read(measured)
+        count = len(self._signals.states)
+        if last is None:
+            mean, covariance = self._prior(values)
+        else:
+            try:
+                mean, covariance = self._predict(last, acted)
+            except (InputError, SolveError):
+                return Estimate(
+                    last.past, ["the model gave no prediction"], last.disturbances, last.covariance
+                )
+        size = len(mean) - len(values)
+        seen = np.flatnonzero(np.isfinite(values) & np.isfinite(mean[size:]))
+        if len(seen):
+            rows = size + seen
+            surprise = values[seen] - mean[rows]
+            spread = covariance[np.ix_(rows, rows)] + self._noise**2 * np.eye(len(seen))
+            most = OUTLIER * np.sqrt(np.diag(spread)) + (np.inf if last is None else 0.0)
+            names = list(self.sensors)
+            faults += [
+                f"'{names[i]}' is far from its prediction" for i in seen[abs(surprise) > most]
+            ]
+            gain = solve(spread, covariance[rows], assume_a="pos").T
+            mean = mean + gain @ np.clip(surprise, -most, most)
+            covariance = covariance - gain @ covariance[rows]
+        past = [mean[:count], mean[count : 2 * count], *(last.past[1:] if last else [])]
+        kept = covariance[:size, :size]
+        return Estimate(
+            past[:MOST_PAST_STATES], faults, mean[2 * count : size], (kept + kept.T) / 2
+        )
+
+    def _prior(self, values: Vector) -> tuple[Vector, Vector]:
+        """The filter's state followed by the readings, for a plant at rest near their mean."""
+        guess, states = self._first_guess(values), list(self._signals.states)
+        count, others = len(guess), len(self._start)
+        spread = block_diag(
+            START_IN_COMMON**2 + START_OF_EACH**2 * np.eye(count), np.diag(self._start)
+        )
+        picked = [states.index(name) if name in states else -1 for name in self.sensors]
+        rows = [*range(count), *range(count + others), *picked]
+        mean = np.append(guess, np.zeros(others))[rows]
+        # Only the model can tell what a sensor that is not on a state should read.
+        mean[2 * count + others :][np.array(picked) < 0] = np.nan
+        return mean, spread[np.ix_(rows, rows)]
+
+    def _predict(self, last: Estimate, acted: Mapping[str, float]) -> tuple[Vector, Vector]:
+        plant, count, split = self.plant, len(self._signals.states), len(self._inputs)
+        errors, drifts = np.split(last.disturbances, [split])
+        plant.start_from(last.past)
+        given = plant.table(acted, 1)[0]
+        per_error = np.where(self._is_share, given[self._positions], 1.0)
+        given[self._positions] += per_error * errors
+        plant.drift = np.zeros(count)
+        plant.drift[self._drifting] = drifts / HOUR
+        outputs = plant.advance(given)[self._outputs]
+        by_offset, by_input = plant.equations.slopes(plant.unknowns, self._outputs, self._positions)
+        older, newer = plant.weights[:2]
+        by_disturbance = np.hstack([by_input * per_error, -by_offset[:, self._drifting] / HOUR])
+        stepped = np.hstack([newer * by_offset, older * by_offset, by_disturbance])
+        size, hours = stepped.shape[1], self._step / HOUR
+        carried = np.eye(size)[[*range(count), *range(2 * count, size)]]
+        carried[count:] *= np.exp(-self._step / MEMORY)
+        change = np.vstack([stepped[:count], carried, stepped[count:]])
+        covariance = last.covariance + np.diag(np.append(np.zeros(2 * count), hours * self._growth))
+        covariance = change @ covariance @ change.T
+        noisy = [*range(count), *range(size, len(change))]
+        shaken = by_offset * (STATE_NOISE * np.sqrt(hours) / self._step)
+        covariance[np.ix_(noisy, noisy)] += shaken @ shaken.T
+        faded = last.disturbances * np.exp(-self._step / MEMORY)
+        return np.concatenate([plant.states, last.past[0], faded, outputs]), covariance
+
+    def corrections(self, estimate: Estimate) -> list[tuple[Any, float, float]]:
+        errors, drifts = np.split(estimate.disturbances, [len(self._inputs)])
+        found = [
+            (item, 0.0, drift / HOUR) for item, drift in zip(self._drifts, drifts, strict=True)
+        ]
+        for signal, error in zip(self._inputs.values(), errors.tolist(), strict=True):
+            change = (max(1 + error, 0.0), 0.0) if signal.unit == "W" else (1.0, error)
+            found += [(signal.at(point), *change) for point in self._signals.time]
+        return found
+
+
+def _drift_of(signals: Signals, state: Signal) -> Param:
+    """A Param, zero in the model, by which the state changes faster than its physics says."""
+    rate = signals.rates[id(state.component)]
+    block = rate.parent_block()
+    name = "_".join([rate.local_name, *map(str, state.rest), "drift"])
+    if block.component(name) is None:
+        block.add_component(name, Param(initialize=0.0, mutable=True, units=rate.get_units()))
+        for point in list(signals.time)[1:]:
+            row = state.at(point, block.component(f"{rate.local_name}_disc_eq"))
+            derivative, formula = row.expr.args
+            row.set_value(derivative == formula - block.component(name))
+    return block.component(name)

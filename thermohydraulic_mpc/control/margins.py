@@ -1,0 +1,71 @@
+"""How far inside its temperature limits a plan stays."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.control.horizon import horizon_points
+from thermohydraulic_mpc.control.signals import unit_of
+from thermohydraulic_mpc.decomposition.problem import Problem
+
+# K outside a limit from which a start counts as a recovery, and not as noise.
+RECOVERY = 0.1
+# The share of the band between the limits that a recovery leaves free at the horizon's end.
+RECOVERY_RESERVE = 0.15
+
+
+class Margins:
+    """Tightens a problem's limits for the time of one solve."""
+
+    def __init__(self, problem: Problem, margin: float) -> None:
+        self._program, self._margin = problem.program, margin
+        limited = {
+            column: variable
+            for column, variable in problem.program.limited_variable.items()
+            if unit_of(variable.parent_component()) == "K"
+        }
+        self._columns = np.array(list(limited), np.intp)
+        stages = problem.stage[self._columns]
+        self._progress = np.minimum(stages / len(horizon_points(problem.time)), 1.0)
+        first = problem.time.first()
+        now = {
+            j: v.parent_component()[first]
+            for j, v in limited.items()
+            if v.index() == problem.time.at(2)
+        }
+        self._present = {j: variable for j, variable in now.items() if problem.is_state[j]}
+
+    @contextmanager
+    def applied(self, expected: Vector | None, may_recover: bool) -> Iterator[None]:
+        """`expected` is where the last plan's controls would lead from the new measurement."""
+        program, columns = self._program, self._columns
+        limits = program.limit_lower, program.limit_upper
+        lower, upper = limits[0][columns], limits[1][columns]
+        band = np.maximum(upper - lower, 0.0)
+        inwards = np.tile(np.minimum(self._margin, band / 2), (2, 1))
+        if expected is not None:
+            # A margin is there to be used. To win it back at once, in a volume that answers
+            # slowly, would take any amount of heat, so it is restored over half a horizon.
+            room = np.array([expected[columns] - lower, upper - expected[columns]])
+            inwards = np.clip(room, np.minimum(2 * self._progress, 1.0) * inwards, inwards)
+        if may_recover:
+            # A recovery stores all the heat that the other limit allows, and the temperatures are
+            # still rising when the horizon ends.
+            reserve = RECOVERY_RESERVE * self._progress * np.where(np.isfinite(band), band, 0.0)
+            inwards = np.maximum(inwards, np.outer(self._starts_outside()[::-1], reserve))
+        program.limit_lower, program.limit_upper = (side.copy() for side in limits)
+        program.limit_lower[columns] += inwards[0]
+        program.limit_upper[columns] -= inwards[1]
+        try:
+            yield
+        finally:
+            program.limit_lower, program.limit_upper = limits
+
+    def _starts_outside(self) -> tuple[bool, bool]:
+        """Whether a state is now below its lower limit, and whether one is above its upper."""
+        program, columns = self._program, np.array(list(self._present), np.intp)
+        now = np.array([variable.value for variable in self._present.values()], float)
+        below, above = program.limit_lower[columns] - now, now - program.limit_upper[columns]
+        return bool(np.any(below > RECOVERY)), bool(np.any(above > RECOVERY))

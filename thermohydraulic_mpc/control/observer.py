@@ -1,0 +1,97 @@
+"""From a measurement that may have holes to the states from which a plan starts."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.control.plant import Plant
+from thermohydraulic_mpc.control.signals import Signal, Signals, readings
+from thermohydraulic_mpc.errors import InputError, SolveError, some_of
+
+# No formula of the transformation looks further back.
+MOST_PAST_STATES = 5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What is known of the plant.
+
+    Attributes:
+        past: the states, the latest first.
+        faults: what was wrong with the measurement.
+        disturbances, covariance: a Kalman filter's.
+    """
+
+    past: list[Vector]
+    faults: list[str] = field(default_factory=list)
+    disturbances: Vector = field(default_factory=lambda: np.zeros(0))
+    covariance: Vector = field(default_factory=lambda: np.zeros((0, 0)))
+
+
+class Observer:
+    """Takes each state as it is measured, and from the model's prediction where it is not."""
+
+    def __init__(self, signals: Signals, step: float) -> None:
+        self._signals, self._step = signals, step
+        self.sensors: Mapping[str, Signal] = signals.states
+        #: The names of the estimate's disturbances, in order.
+        self.disturbances: list[str] = []
+
+    @cached_property
+    def plant(self) -> Plant:
+        return Plant(self._signals.model, self._step, 283.15)
+
+    def update(self, last: Estimate | None, acted: Mapping[str, float], measured: Any) -> Estimate:
+        """`acted` holds the controls and inputs of the step since the `last` estimate."""
+        state, faults = self._read(measured)
+        if faults:
+            guess = self._first_guess(state) if last is None else self._predicted(last, acted)
+            state = np.where(np.isnan(state), guess, state)
+        return Estimate([state, *(last.past if last else [])][:MOST_PAST_STATES], faults)
+
+    def _read(self, measured: Any) -> tuple[Vector, list[str]]:
+        if measured is None or isinstance(measured, Real):
+            listed = [measured] * len(self.sensors)
+        elif hasattr(measured, "keys"):
+            by_name = measured.to_dict() if hasattr(measured, "to_dict") else measured
+            listed = [by_name.get(name) for name in self.sensors]
+        else:
+            raise InputError(
+                f"The measurement is a {type(measured).__name__}. Give values by name, or one "
+                "number for all."
+            )
+        values = readings(listed, self._are_temperatures)
+        lost = [name for name, n in zip(self.sensors, np.isnan(values), strict=True) if n]
+        return values, [f"{some_of(lost)} had no plausible reading"] if lost else []
+
+    @cached_property
+    def _are_temperatures(self) -> Any:
+        return np.array([signal.unit == "K" for signal in self.sensors.values()], bool)
+
+    def _first_guess(self, values: Vector) -> Vector:
+        """The mean reading for every temperature, and otherwise the model's starting value."""
+        known = values[self._are_temperatures & np.isfinite(values)]
+        first = self._signals.time.first()
+        return np.array(
+            [
+                known.mean() if len(known) and state.unit == "K" else state.at(first).value or 0.0
+                for state in self._signals.states.values()
+            ]
+        )
+
+    def _predicted(self, last: Estimate, acted: Mapping[str, float]) -> Vector:
+        with suppress(InputError, SolveError):
+            self.plant.start_from(last.past)
+            self.plant.advance(self.plant.table(acted, 1)[0])
+            return self.plant.states
+        return last.past[0]
+
+    def corrections(self, estimate: Estimate) -> list[tuple[Any, float, float]]:
+        """For each item of the model's data that a plan corrects, a factor and an offset."""
+        return []
