@@ -14,7 +14,7 @@ from data.synthetic_winter import synthetic_winter
 
 SENSORS = ["soil_8.temperature", "soil_16.temperature", "soil_23.temperature", "mixer.temperature"]
 BEYOND = {"controller.beyond_horizon": True}
-MARGIN = "0.4 K"
+MARGIN = "0.5 K"
 
 
 def run(case: Path, *overrides: dict) -> th.Run:

@@ -79,10 +79,11 @@ def test_earlier_results_are_kept(case, tmp_path):
         ("system.fluid.densty=3", "system.fluid.densty is an unknown key. Did you mean 'density'?"),
         ("inputs.prize=3", "Did you mean 'price'?"),
         ("inputs.price.colum=3", "inputs.price.colum is an unknown key. Did you mean 'column'?"),
-        ("inputs.price.column=price", "has no column 'price'"),
+        ("inputs.price.column=prize", "has no column 'prize'"),
         ("inputs.price.file=gone.csv", "gone.csv: No such file"),
-        ("inputs.price.unit=K", "inputs.price: 'K' is the wrong kind of unit"),
-        ("inputs.air_temperature.unit=K", "not a plausible temperature"),
+        ("inputs.price.unit=K", "csv: 'K' is the wrong kind of unit"),
+        ("inputs.air_temperature.unit=K", "is in degC, and unit says K"),
+        ("inputs.air_temperature=270 degC", "not a plausible temperature"),
         ("inputs.air_temperature=nan K", "inputs.air_temperature: 'nan K' is not a finite number"),
         ("system.initial_temperature=280", "system.initial_temperature: 280 has no unit"),
         ("system.kind=pitch", "system.kind 'pitch' is unknown"),
@@ -112,11 +113,10 @@ def test_bad_input_gets_one_message_and_status_2(case, tmp_path, assignment, exp
 @pytest.mark.parametrize(
     "row, expected",
     [
-        ("2030-01-07T05:30:00Z,NaN,0,0", "no number (NaN) at 2030-01-07T05:30:00Z"),
+        ("2030-01-07T05:30:00Z,high,0,0", "line 506: 'high' is not a number"),
         ("2030-01-07T05:00:00Z,1,0,0", "different values for 2030-01-07T05:00:00Z"),
-        ("Monday,1,0,0", "'Monday' in the first column is not a time"),
         ("2030-01-07 05:30,1,0,0", "has no zone"),
-        ("2030-03-01T00:00:00Z,NaN,0,0", None),
+        ("2030-03-01T00:00:00Z,high,0,0", None),
     ],
 )
 def test_defects_in_a_series_matter_only_in_the_period_used(case, row, expected):

@@ -1,4 +1,3 @@
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -140,7 +139,11 @@ def test_free_initial_states_are_pointed_out():
 def test_the_scouts_plan_serves_when_ipopt_gives_up():
     m = pitch(1, 2, **FROST)
     plan = th.Controller(m.pitch, method="monolithic", max_iterations=1).step(279.15)
-    assert (plan.status, plan.route, plan.violations) == ("stopped", "the best iterate, completed by the decomposition", [])
+    assert (plan.status, plan.route, plan.violations) == (
+        "stopped",
+        "the best iterate, completed by the decomposition",
+        [],
+    )
     assert "Maximum Iterations" in plan.message
 
 

@@ -34,6 +34,7 @@ from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.simulation import simulate
 from thermohydraulic_mpc.report.figures import plot_run
+from thermohydraulic_mpc.series.reading import read_series
 from thermohydraulic_mpc.systems.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.pandapipes_network import PandapipesNetwork
@@ -87,6 +88,7 @@ __all__ = [
     "discretize",
     "forward_flow",
     "plot_run",
+    "read_series",
     "run_case",
     "simulate",
     "solve",

@@ -45,6 +45,8 @@ class Commands(click.Group):
             )
             try:
                 return super().invoke(ctx)
+            except BrokenPipeError:
+                raise
             except (InputError, SolveError, OSError) as error:
                 click.echo(f"Error: {error}", err=True)
                 if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
@@ -150,6 +152,29 @@ def step(
 
     answer = live_step(_load(case_file, assignments), state, measurement, forecast, time)
     click.echo(json.dumps(answer, indent=2))
+
+
+@main.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--column", metavar="NAME", help="Any part of the column's name that no other has.")
+@click.option("--unit", metavar="UNIT", help="Of the values in the file, if it does not say.")
+@click.option("--timezone", metavar="ZONE", help="Of its times, if it does not say.")
+@click.option("--day-first/--month-first", default=None, help="How to read 01/02/2021.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="How to read 1.234.")
+@click.option("--part", metavar="NAME", help="A sheet of a workbook, or a file in a zip file.")
+@click.option("--start", metavar="TIME", help="Show it from here, as in 2021-02-08T00:00:00Z.")
+@click.option("--end", metavar="TIME", help="Show it up to here.")
+def series(file: Path, **options: Any) -> None:
+    """Print how a file is read: times in UTC, and EUR/MWh, K or W."""
+    from thermohydraulic_mpc.series.averaging import stamps
+    from thermohydraulic_mpc.series.reading import read_series
+
+    found = read_series(file, **options)
+    values = found * (3.6e9 if found.attrs["unit"] == "EUR/J" else 1.0)
+    lines = (
+        f"{time},{value:.12g}" for time, value in zip(stamps(found.index), values, strict=True)
+    )
+    click.echo("\n".join(["time,value", *lines]))
 
 
 def _load(path: Path, assignments: Sequence[str]) -> "Case":

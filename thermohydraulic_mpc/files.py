@@ -1,4 +1,4 @@
-"""Writing files so that no crash leaves half of one, and reading back our own."""
+"""Finding files, writing them so that no crash leaves half of one, and reading back our own."""
 
 import json
 import os
@@ -7,6 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from thermohydraulic_mpc.errors import InputError
+
+
+def located(folder: Path, written: str) -> Path:
+    """A path that a case file gives, perhaps with the backslashes of Windows."""
+    return folder / written.replace("\\", "/")
 
 
 def write_whole(path: Path, write: Callable[[Path], object]) -> None:

@@ -1,8 +1,10 @@
 """Reading a case file, and making its controller and plant."""
 
 import hashlib
+import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
@@ -23,9 +25,18 @@ from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.errors import InputError, suggestion, within
+from thermohydraulic_mpc.files import located
+from thermohydraulic_mpc.indexing import derivatives
+from thermohydraulic_mpc.series.decoding import MEGABYTE, decoded, read_bytes
 from thermohydraulic_mpc.series.units import parse_quantity
 from thermohydraulic_mpc.solvers.choice import resolve
+from thermohydraulic_mpc.systems.district_heating import MOST_VOLUMES
 
+LARGEST_CASE_FILE = 2 * MEGABYTE
+# A volume takes about 32 kB in each step of the horizon.
+MOST_VOLUME_STEPS = 400_000
+_PATH = re.compile(r'\b(file|nodes|pipes)\s*=\s*"[^"\n]*"')
+_WORD_PROCESSOR = str.maketrans("“”„‘’\xa0−", '"""\'\' -')
 FILE_KEYS = {f"{table}.{key}" for table in ("system", "plant.system") for key in TABLE_KEYS}
 
 
@@ -54,6 +65,8 @@ class Case:
             self._plant_system = _system(plant, "plant.system")
             if self._plant_system.kind != self.system.kind:
                 raise InputError("plant.system.kind differs from system.kind. Leave it out.")
+            for system in (self.system, self._plant_system):
+                _check_size(system.volumes(), self.table.controller.horizon)
             self._settings = self.table.controller.model_dump(
                 exclude_none=True, exclude={"horizon"}
             )
@@ -122,6 +135,8 @@ class Case:
 
     def controller(self) -> Controller:
         system = self.model().system
+        with within(self.path):
+            _check_size(len(derivatives(system, system.time)), self.table.controller.horizon)
         with within(f"{self.path}: controller", "."):
             return Controller(system, self.table.controller.horizon, **self._settings)
 
@@ -147,7 +162,7 @@ class Case:
         found = _flattened(tables)
         del found["format_version"]
         for key in found.keys() & FILE_KEYS if self.system.kind == "district_heating" else ():
-            found[key] = _digest((self.path.parent / found[key]).read_bytes())
+            found[key] = _digest(located(self.path.parent, found[key]).read_bytes())
         for name, values in self.inputs.items():
             found[f"inputs.{name}"] = _digest(" ".join(map("{:.9g}".format, values)).encode())
         return found
@@ -177,16 +192,27 @@ def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    text = decoded(read_bytes(path, LARGEST_CASE_FILE))
+    # Nobody means a tab by the path "data\temperature.csv".
+    text = _PATH.sub(lambda found: re.sub(r"\\+", "/", found[0]), text)
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Check the path.") from None
-    except UnicodeDecodeError:
-        raise InputError("this is not text in UTF-8. Save it in that encoding.") from None
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("it is nested too deeply. Check that it is a case file.") from None
     except tomllib.TOMLDecodeError as error:
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text.translate(_WORD_PROCESSOR))
         raise InputError(
             f'{error}. Correct the TOML there; text and quantities take quotes, as in "2 h".'
         ) from None
+
+
+def _check_size(volumes: int, horizon: int) -> None:
+    if volumes > MOST_VOLUMES or volumes * horizon > MOST_VOLUME_STEPS:
+        raise InputError(
+            f"{volumes:,} cells over a horizon of {horizon} steps are too many: the limits are "
+            f"{MOST_VOLUMES:,} cells, and {MOST_VOLUME_STEPS:,} cells times steps. Use fewer."
+        )
 
 
 def _override(data: dict[str, Any], key: str, given: Any) -> None:

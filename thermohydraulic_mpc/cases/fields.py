@@ -32,7 +32,7 @@ Conductance = Annotated[float, NonNegative, in_unit("W/K")]
 Conductivity = Annotated[float, NonNegative, in_unit("W/m/K")]
 Thickness = Annotated[float, NonNegative, in_unit("m")]
 Switch = Annotated[bool, Field(strict=True)]
-Temperature = Annotated[float, in_unit("K"), AfterValidator(plausible)]
+Temperature = Annotated[float, in_unit("K"), AfterValidator(lambda kelvins: plausible(kelvins))]
 TemperatureDifference = Annotated[float, NonNegative, in_unit("delta_K")]
 
 

@@ -13,10 +13,11 @@ from thermohydraulic_mpc.cases.fields import validated
 from thermohydraulic_mpc.cases.kinds import SystemTable
 from thermohydraulic_mpc.cases.schema import DailyInput, FileInput
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
-from thermohydraulic_mpc.series.averaging import over_steps
-from thermohydraulic_mpc.series.reading import read_column
+from thermohydraulic_mpc.files import located
+from thermohydraulic_mpc.series.averaging import means_over
+from thermohydraulic_mpc.series.reading import Source, read_steps
 from thermohydraulic_mpc.series.schedules import daily_series
-from thermohydraulic_mpc.series.units import parse_quantity, plausible, to_si
+from thermohydraulic_mpc.series.units import parse_quantity, plausible
 
 OWN_DEMANDS = "heat_demands"
 
@@ -51,14 +52,13 @@ def _read(key: str, given: Any, unit: str, folder: Path, edges: pd.DatetimeIndex
             values = np.full(len(edges) - 1, parse_quantity(given, unit))
         elif isinstance(source, DailyInput):
             levels = {clock: parse_quantity(level, unit) for clock, level in source.daily.items()}
-            values = over_steps(daily_series(levels, source.timezone, edges), edges, "daily")
+            values = means_over(daily_series(levels, source.timezone, edges), edges)
         else:
-            path = folder / source.file
-            series = read_column(path, source.column, source.timezone)
-            means = over_steps(series, edges, f"column '{series.name}' of {path}")
-            values = to_si(means, source.unit, unit)
+            options = source.model_dump(exclude={"file"})
+            found = Source(located(folder, source.file), **options)
+            values = read_steps(found, edges, unit, key).to_numpy()
         for extreme in (values.min(), values.max()) if unit == "K" else ():
-            plausible(extreme)
+            plausible(extreme, key)
         if key.startswith("heat_demand") and values.min() < 0:
             raise InputError(f"the demand falls to {values.min():g} W. Give zero or more.")
     return values

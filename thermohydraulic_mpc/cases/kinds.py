@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.cases.fields import (
@@ -31,6 +31,7 @@ from thermohydraulic_mpc.cases.fields import (
 from thermohydraulic_mpc.components.component import Component
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.errors import InputError, suggestion
+from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.series.units import parse_quantity
 from thermohydraulic_mpc.systems.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
@@ -81,6 +82,10 @@ class SystemTable(Table):
         """Files are relative to `folder`. `own_demands` are the keys of `inputs.heat_demands`."""
         return self.block(time=time, **self.arguments())
 
+    def volumes(self) -> int:
+        """About how many there will be, as far as that is known before building."""
+        return 1
+
     def required_inputs(self) -> set[str]:
         return {name for name, kind in self.inputs.items() if kind.required}
 
@@ -120,6 +125,9 @@ class UndergroundHeatingTable(SystemTable):
     min_temperature: Temperature | None = None
     max_temperature: Temperature | None = None
 
+    def volumes(self) -> int:
+        return 2 * (self.cells_per_pipe or 3) * (2 * (self.pipes or 2) + 1)
+
 
 class FloorHeatingTable(SystemTable):
     block = FloorHeating
@@ -148,13 +156,16 @@ class FloorHeatingTable(SystemTable):
     min_temperature: Temperature | None = None
     max_temperature: Temperature | None = None
 
+    def volumes(self) -> int:
+        return 2 * (self.cells or 4) + 2
+
 
 class SupplyPlantTable(Table):
     heat_pump: Power | None = None
     chiller: Power | None = None
     boiler: Power | None = None
     tank_volume: Volume | None = None
-    tank_layers: Count | None = None
+    tank_layers: Annotated[Count, Field(le=1000)] | None = None
     tank_loss: Conductance | None = None
     carnot_fraction: Fraction | None = None
     boiler_efficiency: PositiveNumber | None = None
@@ -206,10 +217,13 @@ class DistrictHeatingTable(SystemTable):
     pipe_defaults: PipeDefaultsTable | None = None
     node_columns: dict[str, str] | None = None
     pipe_columns: dict[str, str] | None = None
+    decimal: Literal[".", ","] | None = None
 
     def build(self, time: ContinuousSet, folder: Path, own_demands: Collection[str]) -> Component:
         arguments = self.arguments()
-        arguments.update((key, folder / arguments[key]) for key in arguments.keys() & TABLE_KEYS)
+        arguments.update(
+            (key, located(folder, arguments[key])) for key in arguments.keys() & TABLE_KEYS
+        )
         return DistrictHeating(time=time, heat_demands=dict.fromkeys(own_demands), **arguments)
 
     def required_inputs(self) -> set[str]:

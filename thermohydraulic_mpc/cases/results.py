@@ -11,7 +11,7 @@ import pandas as pd
 from thermohydraulic_mpc.control.closed_loop import Run
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.files import read_json, write_whole
-from thermohydraulic_mpc.series.averaging import STAMP, stamp
+from thermohydraulic_mpc.series.averaging import stamp, stamps
 
 FORMAT_VERSION = 1
 JOULES_PER_KWH = 3.6e6
@@ -94,5 +94,5 @@ def write_trajectory(run: Run, folder: Path) -> None:
         unit, factor = DISPLAY_UNITS.get(run.units[name], (run.units[name], 1.0))
         columns[f"{name} [{unit}]"] = values * factor
     table = pd.DataFrame({**columns, "status": run.steps["status"]})
-    table.index = pd.Index(table.index.tz_convert("UTC").strftime(STAMP), name="time")
+    table.index = pd.Index(stamps(table.index), name="time")
     write_whole(folder / "trajectory.csv", lambda path: table.to_csv(path, float_format="%.12g"))

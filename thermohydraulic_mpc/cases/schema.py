@@ -16,8 +16,10 @@ from thermohydraulic_mpc.cases.fields import (
 )
 from thermohydraulic_mpc.control.horizon import DEFAULT_HORIZON
 from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.series.reading import MOST_STEPS
 
 FORMAT_VERSION = 1
+MOST_HORIZON, MOST_SUBSTEPS = 2_000, 10_000
 
 
 def instant(given: Any) -> datetime:
@@ -25,7 +27,9 @@ def instant(given: Any) -> datetime:
     example = "Write it like 2021-02-08T00:00:00Z."
     if isinstance(given, str):
         try:
-            given = (datetime if len(given) > 10 else date).fromisoformat(given)
+            given = (datetime if len(given) > 10 else date).fromisoformat(
+                given.strip().replace(" UTC", "Z")
+            )
         except ValueError:
             raise InputError(f"'{given}' is not a time. {example}") from None
     if isinstance(given, datetime):
@@ -40,14 +44,17 @@ def instant(given: Any) -> datetime:
 class TimeTable(Table):
     start: Annotated[datetime, BeforeValidator(instant)]
     step: Duration = 7200.0
-    steps: Count = 24
+    steps: Annotated[Count, Field(le=MOST_STEPS)] = 24
 
 
 class FileInput(Table):
     file: str
     column: str | None = None
-    unit: str
+    unit: str | None = None
     timezone: str | None = None
+    day_first: Switch | None = None
+    decimal: str | None = None
+    part: str | None = None
 
 
 class DailyInput(Table):
@@ -58,7 +65,7 @@ class DailyInput(Table):
 class ControllerTable(Table):
     """Keys that are left out are None here, and take the defaults of `Settings`."""
 
-    horizon: Count = DEFAULT_HORIZON
+    horizon: Annotated[Count, Field(le=MOST_HORIZON)] = DEFAULT_HORIZON
     method: str | None = None
     solver: str | None = None
     limits: str | None = None
@@ -76,7 +83,7 @@ class ControllerTable(Table):
 
 
 class PlantTable(Table):
-    substeps: Count = 1
+    substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] = 1
     system: dict[str, Any] = {}
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     sensor_noise: TemperatureDifference = 0.0

@@ -52,7 +52,10 @@ class Run:
         return max((v.amount for v in self.violations if v.unit == "K"), default=0.0)
 
     def __repr__(self) -> str:
-        return f"Run(steps={len(self.steps)}, cost={self.cost:.6g}, max_violation={self.max_violation:.3g})"
+        return (
+            f"Run(steps={len(self.steps)}, cost={self.cost:.6g}, "
+            f"max_violation={self.max_violation:.3g})"
+        )
 
 
 class Loop:

@@ -54,7 +54,7 @@ class Decomposed:
     def _search(self, start: Vector, deadline: float) -> Search:
         self.space.refresh()
         self.subproblems.refresh()
-        penalty = self._settings.violation_penalty * self._problem.cost_size(start)
+        penalty = self._settings.penalty * self._problem.cost_size(start)
         return Search(self.space, self.subproblems, penalty, deadline)
 
     def simulated(self, start: Vector) -> Vector | None:

@@ -20,13 +20,13 @@ def lay_grid(model: BlockData, horizon: int | None, beyond_horizon: bool) -> Non
     time = time_set(model)
     if horizon is None and len(time) == 2 and not is_discretized(time):
         horizon = DEFAULT_HORIZON
-    if beyond_horizon and not tail_length(time):
-        if is_discretized(time) or active_objective(model) is not None:
-            raise InputError(
-                "beyond_horizon adds time points, which a model that is discretised or has an "
-                "Objective would miss. Call discretize with history=True and beyond_horizon=True "
-                "first, and then add the Objective, with each step weighted by its length."
-            )
+    is_set = is_discretized(time) or active_objective(model) is not None
+    if beyond_horizon and is_set and not tail_length(time):
+        raise InputError(
+            "beyond_horizon adds time points, which a model that is discretised or has an "
+            "Objective would miss. Call discretize with history=True and beyond_horizon=True "
+            "first, and then add the Objective, with each step weighted by its length."
+        )
     discretize(model, horizon, history=True, beyond_horizon=beyond_horizon)
     scheme = time.get_discretization_info()["scheme"]
     if not scheme.startswith(("BDF", "BACKWARD")):

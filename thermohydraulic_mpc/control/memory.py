@@ -25,7 +25,7 @@ class Memory:
 
 
 def saved(memory: Memory, layout: Mapping[str, Any], warm_start: Any) -> dict[str, Any]:
-    """`layout` names the entries of each array. The warm start is the solver's own, and optional."""
+    """`layout` names the entries of each array. The warm start is optional."""
     estimate = memory.estimate
     return {
         "format_version": FORMAT_VERSION,

@@ -165,7 +165,7 @@ class Monolithic:
 
     def _attempt(self, start: Vector, origin: str, soft: bool) -> Solution:
         cost_size = self._problem.cost_size(start)
-        penalty = self._settings.violation_penalty * cost_size
+        penalty = self._settings.penalty * cost_size
         backend, problem = self._backend(soft), self._problem
         last, self._multipliers = self._multipliers, None
         if not isinstance(backend, EmbeddedIpopt) or soft:

@@ -168,7 +168,9 @@ class Plant:
         """A row for `advance` in each of these steps. What is left out keeps its last value."""
         table = np.tile(self._given, (steps, 1))
         for name, values in inputs.items():
-            table[:, self.position(name)] = values if np.isscalar(values) else np.asarray(values)[:steps]
+            table[:, self.position(name)] = (
+                values if np.isscalar(values) else np.asarray(values)[:steps]
+            )
         return table
 
     def checkpoint(self) -> dict[str, Any]:

@@ -31,6 +31,7 @@ class Settings:
             the larger the model, the fewer.
         scout: whether "monolithic" takes Ipopt's starting point from the decomposition.
         violation_penalty: what one kelvin in one volume for one step weighs, in typical step costs.
+            By default 10,000, and 30 with `sensors`.
         beyond_horizon: whether a controller plans on past its horizon, in coarse steps at the
             forecast's means. This values stored heat, and guards the limits there.
         margin: K by which plans stay inside the temperature limits.
@@ -48,7 +49,7 @@ class Settings:
     max_iterations: int | None = None
     restarts: int | None = None
     scout: bool = True
-    violation_penalty: float = 1e4
+    violation_penalty: float | None = None
     beyond_horizon: bool = False
     margin: float = 0.0
     sensors: Sequence[str] = ()
@@ -75,6 +76,11 @@ class Settings:
             require_count(self, max_iterations=self.max_iterations)
         if self.restarts:
             require_count(self, restarts=self.restarts)
+
+    @property
+    def penalty(self) -> float:
+        # A violation in an estimate may be noise, and is not worth any price to avoid.
+        return self.violation_penalty or (30.0 if self.sensors else 1e4)
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":

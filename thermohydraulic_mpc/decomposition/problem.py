@@ -123,7 +123,7 @@ class Problem:
 
     @cached_property
     def later_columns(self) -> Indices:
-        """For each column, that of the same variable one step later; from the horizon on, its own."""
+        """For each column, that of its variable one step later; from the horizon on, its own."""
         return self._later([group[0] for group in self.program.members])
 
     @cached_property

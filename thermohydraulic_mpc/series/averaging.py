@@ -4,10 +4,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from thermohydraulic_mpc.errors import InputError
-
-STAMP = "%Y-%m-%dT%H:%M:%SZ"
-
 
 def step_means(
     times: NDArray[np.float64],
@@ -28,33 +24,16 @@ def step_means(
     return np.bincount(step, held * shares, len(edges) - 1).astype(np.float64)
 
 
-def over_steps(series: pd.Series, edges: pd.DatetimeIndex, source: str) -> NDArray[np.float64]:
-    """The mean of a dated series in each step. Defects outside the steps do not matter.
+def means_over(series: pd.Series, edges: pd.DatetimeIndex) -> NDArray[np.float64]:
+    """The mean of a dated series in each step."""
+    seconds = [(index - edges[0]).total_seconds().to_numpy() for index in (series.index, edges)]
+    return step_means(seconds[0], series.to_numpy(), seconds[1])
 
-    The last row holds for as long as the one before it.
-    """
-    times = series.index.unique()
-    if times[0] > edges[0]:
-        raise InputError(
-            f"{source} begins at {stamp(times[0])}, after the run's start at {stamp(edges[0])}. "
-            "Start later, or extend the file."
-        )
-    end = times[-1] + (times[-1] - times[-2]) if len(times) > 1 else times[-1]
-    if end < edges[-1]:
-        raise InputError(
-            f"{source} ends at {stamp(end)}, and the run with its last horizon needs it until "
-            f"{stamp(edges[-1])}. Extend the file, or start earlier or run fewer steps."
-        )
-    first = times[times.searchsorted(edges[0], side="right") - 1]
-    used = series[(series.index >= first) & (series.index < edges[-1])]
-    for time in used.index[~np.isfinite(used.to_numpy())]:
-        raise InputError(f"{source} has no number (NaN) at {stamp(time)}. Fill it in.")
-    for time, count in used.groupby(level=0).nunique().items():
-        if count > 1:
-            raise InputError(f"{source} has different values for {stamp(time)}. Keep one.")
-    seconds = [(index - edges[0]).total_seconds().to_numpy() for index in (used.index, edges)]
-    return step_means(seconds[0], used.to_numpy(), seconds[1])
+
+def stamps(times: pd.DatetimeIndex) -> list[str]:
+    seconds = times.tz_convert("UTC").tz_localize(None).to_numpy().astype("M8[s]")
+    return [f"{text}Z" for text in np.datetime_as_string(seconds)]
 
 
 def stamp(time: pd.Timestamp) -> str:
-    return str(time.tz_convert("UTC").strftime(STAMP))
+    return stamps(pd.DatetimeIndex([time]))[0]

@@ -1,57 +1,258 @@
-"""A time series from a CSV file whose first column holds ISO times."""
+"""One reader for time series, whoever made the file."""
 
+import os
+import warnings
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from thermohydraulic_mpc.errors import InputError, suggestion
+from thermohydraulic_mpc.errors import InputError, within
+from thermohydraulic_mpc.series.averaging import means_over
+from thermohydraulic_mpc.series.columns import Column, choose, unit_of, value_columns
+from thermohydraulic_mpc.series.defects import Record, mended, usual_steps
+from thermohydraulic_mpc.series.grids import read_grid
+from thermohydraulic_mpc.series.numbers import numbers
+from thermohydraulic_mpc.series.publishers import Conventions, recognise
+from thermohydraulic_mpc.series.tables import Table
+from thermohydraulic_mpc.series.timeline import TYPICAL_YEAR, Timeline, read_timeline
+from thermohydraulic_mpc.series.times import SECOND, Times
+from thermohydraulic_mpc.series.units import is_energy, kind_of, normalised, to_si
+from thermohydraulic_mpc.series.zones import time_zone, to_utc, zone_in
 
-_OFFSET = r"\d\d:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:Z|[-+]\d\d(?::?\d\d)?)$"
+MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+MOST_STEPS = 1_000_000
 
 
-def read_column(path: Path, column: str | None, timezone: str | None = None) -> pd.Series:
-    """The column as numbers, by ascending time in UTC. What is not a number becomes NaN."""
+@dataclass(frozen=True)
+class Source:
+    """A file, and what it may not tell. The fields are those of `read_series`."""
+
+    path: Path
+    column: str | None = None
+    unit: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    part: str | None = None
+
+
+def read_series(
+    path: str | os.PathLike[str],
+    column: str | None = None,
+    *,
+    unit: str | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    part: str | None = None,
+    start: Any = None,
+    end: Any = None,
+    step: float | None = None,
+) -> pd.Series:
+    """A price, a temperature or a power from a file, in SI units and by time in UTC.
+
+    `attrs["unit"]` of the result is "EUR/J", "K" or "W". Short gaps are filled, with a warning.
+
+    Args:
+        column: any part of its name that no other has. Not needed if only one column fits.
+        unit, timezone, day_first, decimal: for what the file does not tell. The last is "." or ",".
+        part: a sheet of a workbook, or a file in a zip file.
+        start, end: the period in use, with a zone or else in UTC. Defects outside it do not
+            matter. A typical year is laid over it, and elapsed times count from its start.
+        step: seconds. If given, the result is the mean of each step from `start` to `end`.
+    """
+    source = Source(Path(path), column, unit, timezone, day_first, decimal, part)
+    start, end = _instant(start, "start"), _instant(end, "end")
+    if start is not None and end is not None and end <= start:
+        raise InputError("end is not after start. Correct one.")
+    if step is None:
+        with within(path):
+            return mended(read_record(source, None, "", start, end), start, end)
+    if (
+        start is None
+        or end is None
+        or not 1 <= (end - start).total_seconds() / (step or np.inf) <= MOST_STEPS
+    ):
+        raise InputError(f"step needs a start and an end, with 1 to {MOST_STEPS:,} steps between.")
+    return read_steps(source, pd.date_range(start, end, freq=pd.Timedelta(seconds=step)))
+
+
+def read_steps(
+    source: Source, edges: pd.DatetimeIndex, target: str | None = None, purpose: str = ""
+) -> pd.Series:
+    """The mean in each step, in the SI unit `target`. `purpose` names the input that it is for."""
+    with within(source.path):
+        record = read_record(source, target, purpose, edges[0], edges[-1])
+        rows = mended(record, edges[0], edges[-1])
+    means = pd.Series(means_over(rows, edges), edges[:-1].rename("time"), name=rows.name)
+    means.attrs = rows.attrs
+    return means
+
+
+def _instant(given: Any, name: str) -> pd.Timestamp | None:
+    if given is None:
+        return None
     try:
-        table = pd.read_csv(path, dtype=str, encoding="utf-8-sig", skipinitialspace=True)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    except ValueError as error:
-        raise InputError(f"{path}: {str(error).strip()}. Save it as CSV in UTF-8.") from None
-    table = table.dropna(how="all")
-    names = list(table.columns[1:])
-    if not names or table.empty:
-        raise InputError(
-            f"{path} has no data. Give it a header, a column of times and one of values, "
-            "separated by commas."
-        )
-    if column is None and len(names) > 1:
-        raise InputError(f"{path} has several columns. Add column, one of: {', '.join(names)}.")
-    if column is not None and column not in names:
-        raise InputError(f"{path} has no column '{column}'. {suggestion(column, names)}")
-    times = _times(table.iloc[:, 0].str.strip(), path, timezone)
-    values = pd.to_numeric(table[column or names[0]], errors="coerce").to_numpy(float)
-    return pd.Series(values, times, name=column or names[0]).sort_index(kind="stable")
+        found = pd.to_datetime(given, format="ISO8601", utc=True)
+    except (TypeError, ValueError):
+        found = pd.NaT
+    if pd.isna(found):
+        raise InputError(f"{name} is {given!r}. Write it like 2021-02-08T00:00:00Z.")
+    return found
 
 
-def _times(texts: pd.Series, path: Path, timezone: str | None) -> pd.DatetimeIndex:
-    times = pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce"))
-    for text in texts[times.isna()]:
-        raise InputError(
-            f"{path}: '{text}' in the first column is not a time. "
-            "Write it like 2021-02-08T00:00:00Z."
+def read_record(
+    source: Source,
+    target: str | None,
+    purpose: str,
+    start: pd.Timestamp | None,
+    end: pd.Timestamp | None,
+) -> Record:
+    if source.decimal not in (None, ".", ","):
+        raise InputError(f"decimal is {source.decimal!r}. Give '.' or ','.")
+    if source.unit is not None:
+        target = target or kind_of(normalised(source.unit))
+        if target is None or not (target == "W" and is_energy(normalised(source.unit))):
+            to_si(1.0, normalised(source.unit), target or "EUR/J")
+    given_zone = None if source.timezone is None else time_zone(source.timezone)
+    table, conventions = recognise(read_grid(source.path, source.part))
+    day_first = conventions.day_first if source.day_first is None else source.day_first
+    timeline = read_timeline(table, day_first)
+    columns = value_columns(table, timeline.columns + conventions.ignored, timeline.wall)
+    column = choose(columns, source.column, target, purpose, conventions.usual)
+    unit = unit_of(column, source.unit)
+    target = target or kind_of(unit)
+    if target is None:
+        raise InputError(f"'{column.name}' is in {unit}. Choose a price, a temperature or a power.")
+    if column.rows is not None:
+        table.rows = table.rows[column.rows]
+        timeline.wall, timeline.offsets = timeline.wall[column.rows], timeline.offsets[column.rows]
+    values, unreadable = _values(table, column, source.decimal, target, conventions)
+    headers = [table.names[i] for i in timeline.columns]
+    zone = conventions.zone
+    if np.isnan(timeline.offsets).any():
+        for text in (headers[0], " ".join(headers), table.notes.get("timezone", ""), table.title):
+            zone = zone or zone_in(text, timeline.wall, np.isfinite(values), given_zone)
+    rows = np.arange(len(values))
+    if timeline.kind == "typical":
+        rows = _lay_over_years(timeline, start, end)
+    times = to_utc(timeline.wall, timeline.offsets, zone, given_zone)
+    if timeline.kind == "elapsed":
+        times = _from_start(times, start)
+    lines, values = table.rows.index.to_numpy()[rows], values[rows]
+    record = Record(column.name, target, times, values, lines, timeline.offsets, purpose)
+    _note_defects(record, table, timeline, column, rows, unreadable[rows])
+    steps = usual_steps(times)
+    if timeline.marks_ends:
+        record.times = times - np.nan_to_num(steps).astype(np.int64) * SECOND
+    if target == "W" and is_energy(unit):
+        record.values = _as_power(record, steps, unit)
+    else:
+        record.values = to_si(values, unit, target)
+    record.written_unit = unit
+    return record
+
+
+def _values(
+    table: Table, column: Column, decimal: str | None, target: str, conventions: Conventions
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    cells = table.rows[column.position]
+    # No price or temperature runs into thousands in every row.
+    usual = "any" if target != "W" else None
+    if table.separator == "," and not any("," in cell for cell in table.sample(column.position)):
+        usual = "."
+    with within(f"column '{column.name}'"):
+        values, unreadable = numbers(cells, decimal, table.all_samples(), usual)
+    return np.where(
+        np.isin(values, [*MISSING_NUMBERS, conventions.missing or np.nan]), np.nan, values
+    ), unreadable
+
+
+def _lay_over_years(
+    timeline: Timeline, start: pd.Timestamp | None, end: pd.Timestamp | None
+) -> NDArray[np.intp]:
+    """Repeat the year, in place, and give each new row's old one. 29 February repeats the 28th."""
+    if start is None:
+        warnings.warn(
+            f"This typical year is shown as {TYPICAL_YEAR}. Give start to move it.", stacklevel=2
         )
-    local = ~texts.str.contains(_OFFSET)
-    if not local.any():
+        return np.arange(len(timeline.wall))
+    last = (end or start + pd.Timedelta(days=365)).year
+    days = pd.date_range(f"{start.year - 1}-12-31", f"{last + 1}-01-01")
+    own = pd.DatetimeIndex(timeline.wall)
+    by_day = pd.Series(np.arange(len(own))).groupby((100 * own.month + own.day).to_numpy()).indices
+    picked = [
+        by_day.get(228 if key == 229 else key, np.zeros(0, np.intp))
+        for key in 100 * days.month + days.day
+    ]
+    rows = np.concatenate(picked)
+    midnights = np.repeat(days.to_numpy().astype("M8[s]"), list(map(len, picked)))
+    timeline.wall = midnights + (timeline.wall - timeline.wall.astype("M8[D]"))[rows]
+    timeline.offsets = timeline.offsets[rows]
+    return rows
+
+
+def _from_start(times: Times, start: pd.Timestamp | None) -> Times:
+    if start is None:
+        warnings.warn(
+            "These elapsed times are shown from 1970. Give start to move them.", stacklevel=2
+        )
         return times
-    if timezone is None or not local.all():
+    return times + int(start.timestamp()) * SECOND
+
+
+def _note_defects(
+    record: Record,
+    table: Table,
+    timeline: Timeline,
+    column: Column,
+    rows: NDArray[np.intp],
+    unreadable: NDArray[np.bool_],
+) -> None:
+    """A row without a time is a defect at the time of the row before it. Notes below are none."""
+    cells, clock = (
+        table.rows[column.position].to_numpy()[rows],
+        table.rows[timeline.columns[0]].to_numpy()[rows],
+    )
+    dated = np.flatnonzero(~np.isnat(record.times))
+    if len(dated) <= len(rows) / 2:
+        row = np.flatnonzero(np.isnat(record.times))[0]
         raise InputError(
-            f"{path}: the time '{texts[local].iloc[0]}' has no zone. End every time with Z or an "
-            'offset, or none of them and add a timezone such as "Europe/Berlin".'
+            f"line {record.lines[row]}: '{clock[row]}' is not a time. Write it like "
+            "2021-02-08T00:00:00Z."
         )
-    try:
-        return times.tz_localize(None).tz_localize(timezone, ambiguous="infer").tz_convert("UTC")
-    except (KeyError, ValueError) as error:
+    for row in np.flatnonzero(unreadable & ~np.isnat(record.times)):
+        record.defects.append(
+            (
+                record.times[row],
+                f"line {record.lines[row]}: '{cells[row]}' is not a number. Correct it.",
+            )
+        )
+    for row in np.flatnonzero(np.isnat(record.times) & np.isfinite(record.values)):
+        if row > dated[-1] and not clock[row][:1].isdigit():
+            continue
+        problem = "is not a time. Correct it."
+        if not np.isnat(timeline.wall[row]):
+            problem = (
+                "is in the hour that the time zone skips. If the file keeps one offset all year, "
+                "give that as timezone, like 'UTC+1'."
+            )
+        near = record.times[dated[max(int(np.searchsorted(dated, row)) - 1, 0)]]
+        record.defects.append((near, f"line {record.lines[row]}: '{clock[row]}' {problem}"))
+        if not np.isnat(timeline.wall[row]) and len(record.defects) < 3:
+            # The zone is then wrong for half of the year, and not just for this row.
+            warnings.warn(record.defects[-1][1], stacklevel=2)
+
+
+def _as_power(record: Record, steps: NDArray[np.float64], unit: str) -> NDArray[np.float64]:
+    known = record.values[np.argsort(record.times, kind="stable")]
+    rises = np.diff(known[np.isfinite(known)])
+    if len(rises) > 20 and np.all(rises >= 0) and np.mean(rises > 0) > 0.5:
         raise InputError(
-            f"{path}: its times do not fit the timezone '{timezone}' ({error}). Check the zone's "
-            "name, or write the times with offsets."
-        ) from None
+            f"'{record.name}' only rises, like a meter's reading. Give the energy of each interval."
+        )
+    return np.asarray(to_si(record.values, unit, "J") / steps)

@@ -2,18 +2,11 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, time
-from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from thermohydraulic_mpc.errors import InputError
-
-
-def time_zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"'{name}' is not a time zone. Write one like 'Europe/Berlin'.") from None
+from thermohydraulic_mpc.series.zones import time_zone
 
 
 def daily_series(levels: Mapping[str, float], timezone: str, edges: pd.DatetimeIndex) -> pd.Series:

@@ -16,17 +16,18 @@ from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.quantities import units
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.indexing import collector_paused
+from thermohydraulic_mpc.series.grids import as_text
 from thermohydraulic_mpc.systems.network import Branch, Network
 from thermohydraulic_mpc.systems.network_tables import (
     NODE_FIELDS,
     PIPE_FIELDS,
     TableSource,
-    name_of,
     read_rows,
 )
 from thermohydraulic_mpc.systems.supply_plant import SupplyPlant
 from thermohydraulic_mpc.systems.topology import Topology
 
+MOST_VOLUMES = 20_000
 SIDES = ("supply", "return")
 # In m/s. It sets the film coefficient of a wall where the table gives no nominal flow.
 NOMINAL_SPEED = 1.0
@@ -54,6 +55,7 @@ class DistrictHeating(Network):
         cell_length: m, the most for a control volume.
         pipe_defaults: arguments of Pipe where the table has no value.
         node_columns, pipe_columns: by field, the headers that are not recognised.
+        decimal: "." or ",", for tables in which no number tells which is the decimal mark.
 
     Attributes:
         plants, consumers, supply_nodes, return_nodes: the blocks by the names of their nodes.
@@ -80,6 +82,7 @@ class DistrictHeating(Network):
         pipe_defaults: Mapping[str, float] | None = None,
         node_columns: Mapping[str, str] | None = None,
         pipe_columns: Mapping[str, str] | None = None,
+        decimal: str | None = None,
         price: Any = None,
         surcharge: float = 0.0,
         fuel_price: Any = None,
@@ -89,7 +92,7 @@ class DistrictHeating(Network):
     ) -> None:
         super().__init__(time=time)
         require_positive(self, cell_length=cell_length)
-        plants = {name_of(name): options for name, options in plants.items()}
+        plants = {as_text(name): options for name, options in plants.items()}
         cooling = _check_plants(plants)
         defaults = dict(pipe_defaults or {})
         _refuse_unknown(defaults, [f for f, (unit, _) in PIPE_FIELDS.items() if unit is not None])
@@ -97,14 +100,22 @@ class DistrictHeating(Network):
         topology = Topology(
             None
             if nodes is None
-            else read_rows(nodes, "node", NODE_FIELDS, {"name"}, node_columns or {}),
+            else read_rows(nodes, "node", NODE_FIELDS, {"name"}, node_columns or {}, decimal),
             [
                 {**defaults, **row}
-                for row in read_rows(pipes, "pipe", PIPE_FIELDS, required, pipe_columns or {})
+                for row in read_rows(
+                    pipes, "pipe", PIPE_FIELDS, required, pipe_columns or {}, decimal
+                )
             ],
             plants,
-            consumers and list(dict.fromkeys(map(name_of, consumers))),
+            consumers and list(dict.fromkeys(map(as_text, consumers))),
         )
+        volumes = 2 * sum(1 + cell_count(p["length"], cell_length) for p in topology.pipes.values())
+        if volumes > MOST_VOLUMES:
+            raise InputError(
+                f"The network would have {volumes:,} cells, and the limit is {MOST_VOLUMES:,}. "
+                "Check the unit of the lengths, or raise cell_length."
+            )
         self.fuel_price = self.input(fuel_price, units.EUR / units.J)
         self.air_temperature = self.input(air_temperature, units.K)
         self.soil_temperature = self.input(soil_temperature, units.K)
@@ -125,7 +136,7 @@ class DistrictHeating(Network):
             substation.update(
                 temperature_drop=temperature_drop, return_temperature=return_temperature
             )
-        own_demands = {name_of(name): given for name, given in (heat_demands or {}).items()}
+        own_demands = {as_text(name): given for name, given in (heat_demands or {}).items()}
         with collector_paused():
             branches = [
                 *self._add_plants(topology, plants, fluid),

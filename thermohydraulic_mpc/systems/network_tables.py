@@ -1,16 +1,19 @@
 """The node and pipe tables of a network, under the headers and units that people give them."""
 
+import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from thermohydraulic_mpc.errors import InputError, some_of, suggestion
-from thermohydraulic_mpc.series.tables import read_table
+from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
+from thermohydraulic_mpc.series.grids import as_text, read_grid
+from thermohydraulic_mpc.series.numbers import numbers
+from thermohydraulic_mpc.series.tables import Table, named_table
 from thermohydraulic_mpc.series.units import to_si
 
 TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
@@ -54,30 +57,48 @@ _SUFFIXED = re.compile(r"(.*)[_ ](mm|cm|m|km|w|kw)", re.IGNORECASE)
 
 
 def read_rows(
-    source: TableSource, what: str, fields: Fields, required: set[str], renamed: Mapping[str, str]
+    source: TableSource,
+    what: str,
+    fields: Fields,
+    required: set[str],
+    renamed: Mapping[str, str],
+    decimal: str | None,
 ) -> list[Row]:
     """The table's rows in SI units, without their empty cells. `place` says where each is."""
-    if isinstance(source, pd.DataFrame):
-        place, table = f"the {what} table", source
-        if table.index.name is not None and table.index.name not in table.columns:
-            table = table.reset_index()
-    else:
-        place, table = str(source), read_table(Path(source))
-    headers = _match_headers([str(header) for header in table.columns], fields, renamed, place)
+    place, table = _table(source, what, fields, renamed)
+    headers = _match_headers(table.names, fields, renamed, place)
     for field in sorted(required - headers.keys()):
         raise InputError(
-            f"{place} has no column for '{field}', only {some_of(map(str, table.columns), 12)}. "
+            f"{place} has no column for '{field}', only {some_of(table.names, 12)}. "
             f"Rename one, or name it in {what}_columns."
         )
-    rows: list[Row] = [{"place": f"{place}, row {number + 1}"} for number in range(len(table))]
+    table.rows = (
+        table.rows[[not _is_remark(cells, len(headers)) for cells in table.rows.to_numpy()]]
+        if len(table.rows)
+        else table.rows
+    )
+    rows: list[Row] = [{"place": f"{place}, row {line}"} for line in table.rows.index]
     for field, (position, unit) in headers.items():
-        cells = table.iloc[:, position].tolist()
-        filled = [(row, cell) for row, cell in zip(rows, cells, strict=True) if _is_filled(cell)]
-        target = fields[field][0]
-        factor = _factor(unit, target, f"{place}, column '{table.columns[position]}'")
-        for row, cell in filled:
-            row[field] = name_of(cell) if target is None else _number(cell, factor, field, row)
-    rows = [row for row in rows if len(row) > 1]
+        cells, target = table.rows[position], fields[field][0]
+        if target is None:
+            for row, cell in zip(rows, cells, strict=True):
+                row.update({field: cell} if cell else {})
+            continue
+        with within(f"{place}, column '{table.names[position]}'"):
+            usual = "." if table.separator == "," and "," not in "".join(cells) else None
+            values, unreadable = numbers(cells, decimal, table.all_samples(), usual)
+            values = values * (to_si(1.0, _spelt(unit), target) if unit and target else 1.0)
+        for row, cell, number, is_wrong in zip(
+            rows, cells, values.tolist(), unreadable, strict=True
+        ):
+            if is_wrong:
+                raise InputError(f"{row['place']}: {field} is '{cell}'. Write a number.")
+            if number > LARGEST.get(field, number):
+                raise InputError(
+                    f"{row['place']}: {field} is {number:g} m, which is not plausible. Put the "
+                    f"unit into the header, as in '{field} [mm]'."
+                )
+            row.update({} if math.isnan(number) else {field: number})
     for row in rows:
         for field in sorted(required - row.keys()):
             raise InputError(f"{row['place']}: '{field}' is empty. Fill it in.")
@@ -86,13 +107,39 @@ def read_rows(
     return rows
 
 
-def name_of(cell: Any) -> str:
-    """Pandas turns a column of whole numbers with a gap into floats, which are the same names."""
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+def _table(
+    source: TableSource, what: str, fields: Fields, renamed: Mapping[str, str]
+) -> tuple[str, Table]:
+    if isinstance(source, pd.DataFrame):
+        if source.index.name is not None and source.index.name not in source.columns:
+            source = source.reset_index()
+        cells = [
+            ["" if pd.isna(cell) else as_text(cell) for cell in row]
+            for row in source.to_numpy(object)
+        ]
+        rows = pd.DataFrame(cells, range(1, len(cells) + 1), range(source.shape[1]), dtype=object)
+        return f"the {what} table", Table(list(map(str, source.columns)), rows, ",")
+    known = {name for field, (_, others) in fields.items() for name in (field, *others)}
+    known.update(_split(header)[0] for header in renamed.values())
+    with within(source):
+        return str(source), named_table(
+            read_grid(Path(source)), lambda cell: _split(cell)[0] in known
+        )
 
 
-def _is_filled(cell: Any) -> bool:
-    return not pd.isna(cell) and bool(str(cell).strip())
+def _is_remark(cells: Sequence[str], fields: int) -> bool:
+    """An empty row, a comment, or a sentence below the table."""
+    filled = [cell for cell in cells if cell]
+    if not filled or filled[0].startswith("#") and not filled[0][1:].isalnum():
+        return True
+    return len(filled) == 1 < fields and ": " in filled[0]
+
+
+def _spelt(unit: str) -> str:
+    """A header in one letter case has lost the case of its unit."""
+    if unit.isupper() or unit.islower():
+        unit = re.sub(r"(?<![a-z])[wj]|(?<=k)[wj]|k(?![a-z])", lambda m: m[0].upper(), unit.lower())
+    return unit
 
 
 def _split(header: str) -> tuple[str, str | None]:
@@ -134,25 +181,3 @@ def _match_headers(
             stacklevel=2,
         )
     return matched
-
-
-def _factor(unit: str | None, target: str | None, place: str) -> float:
-    if not unit or not target:
-        return 1.0
-    try:
-        return float(to_si(1.0, unit, target))
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
-def _number(cell: Any, factor: float, field: str, row: Row) -> float:
-    try:
-        number = float(cell) * factor
-    except (TypeError, ValueError):
-        raise InputError(f"{row['place']}: {field} is '{cell}'. Write a number.") from None
-    if number > LARGEST.get(field, number):
-        raise InputError(
-            f"{row['place']}: {field} is {number:g} m, which is not plausible. Put the unit into "
-            f"the header, as in '{field} [mm]'."
-        )
-    return number

@@ -1,0 +1,156 @@
+"""From a file to its bytes and its text, within limits that are checked before memory is taken."""
+
+import codecs
+import gzip
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+
+from charset_normalizer import from_bytes
+
+from thermohydraulic_mpc.errors import InputError, some_of
+
+MEGABYTE = 1_000_000
+LARGEST_FILE = LARGEST_UNZIPPED = 200 * MEGABYTE
+BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+WESTERN_CODE_PAGES = ("cp1252", "iso8859_15", "cp850", "mac_roman")
+OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1257"]
+# A few such characters in a table of numbers are too little for a statistical detector.
+WESTERN_TEXT = re.compile(
+    r"°(?= ?[CFK])|€|(?<=m)[²³]|(?<=[a-zA-Z])[äöüßéèêàçñáíóúåøæ]|[äöüÄÖÜÅØÉ](?=[a-z])|"
+    r"[–−“”„‘’µ·\xa0]"
+)
+DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".epw", ".xlsx", ""}
+ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+
+
+def read_bytes(path: Path, most: int = LARGEST_FILE) -> bytes:
+    try:
+        if path.stat().st_size <= most:
+            with path.open("rb") as file:
+                # A pipe or a device has no size to check.
+                content = file.read(most + 1) if not path.is_file() else file.read()
+            if len(content) <= most:
+                return content
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Check the path.") from None
+    except ValueError:
+        raise InputError("this is not a path. Check it.") from None
+    raise InputError(f"the file is larger than {most // MEGABYTE} MB. Keep only what is needed.")
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(b"PK") and "xl/workbook.xml" in _archive(content).namelist()
+
+
+def unpacked(content: bytes, part: str | None) -> bytes:
+    """The data file inside a zip or gzip file, and any other content as it is."""
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            inner = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LARGEST_UNZIPPED + 1)
+            _check_unzipped(len(inner))
+            return inner
+        if content.startswith(b"PK\x03\x04") and not is_workbook(content):
+            archive = _archive(content)
+            with archive.open(_data_file(archive.namelist(), part)) as member:
+                return member.read(LARGEST_UNZIPPED)
+    except InputError:
+        raise
+    except ARCHIVE_ERRORS as error:
+        raise InputError(f"it cannot be unzipped ({error}). Download it again.") from None
+    return content
+
+
+def _archive(content: bytes) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except ARCHIVE_ERRORS as error:
+        raise InputError(f"it cannot be unzipped ({error}). Download it again.") from None
+    _check_unzipped(sum(member.file_size for member in archive.infolist()))
+    return archive
+
+
+def _check_unzipped(size: int) -> None:
+    if size > LARGEST_UNZIPPED:
+        raise InputError(
+            f"unzipped it is larger than {LARGEST_UNZIPPED // MEGABYTE} MB. Keep only what is "
+            "needed."
+        )
+
+
+def _data_file(names: list[str], part: str | None) -> str:
+    paths = [PurePosixPath(name) for name in names if not name.endswith("/")]
+    paths = [p for p in paths if p.suffix.lower() in DATA_SUFFIXES and not p.name.startswith(".")]
+    found = [str(path) for path in paths]
+    if part is not None:
+        found = [n for n in found if n == part] or [n for n in found if part.lower() in n.lower()]
+    elif len(found) > 1:
+        beside = re.compile(r"meta|readme|licen[cs]e|lizenz|beschreibung|description", re.I)
+        found = [str(path) for path in paths if not beside.match(path.name)]
+    if len(found) != 1:
+        raise InputError(
+            f"it holds {some_of(names) or 'nothing'}. Add part, with the name of one table in it."
+        )
+    return found[0]
+
+
+def decoded(content: bytes) -> str:
+    """The text, with its lines ended by a line feed."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old or a locked Excel file. Save it as xlsx or CSV.")
+    text = _decode(content).lstrip("\ufeff").rstrip("\x1a\x00")
+    if len(re.findall("[\x01-\x08\x0e-\x1a]", text[:10_000])) > 5:
+        raise InputError("this is not text. Save it as CSV, xlsx or JSON.")
+    text = unicodedata.normalize("NFC", text.replace("\x00", ""))
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # What is copied from a web page may bring the fence of its code block along.
+    return re.sub(r"(?m)^```\w*$", "", text) if text.startswith("```") else text
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, "replace")
+    head = content[:2000]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros):
+            return content.decode(encoding, "replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        mixed = content.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mixed[:MEGABYTE]))
+    if len(re.findall("[\x80-\ud7ff]", mixed[:MEGABYTE])) > 2 * strays:
+        # UTF-8, into which some other program has put a few letters of its own.
+        return re.sub(
+            "[\udc80-\udcff]",
+            lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"),
+            mixed,
+        )
+    lines = (line for line in io.BytesIO(content) if not line.isascii())
+    sample = b"".join(line[:2000] for line, _ in zip(lines, range(200), strict=False))
+    fits = {
+        page: len(WESTERN_TEXT.findall(sample.decode(page, "replace")))
+        for page in WESTERN_CODE_PAGES
+    }
+    encoding = max(fits, key=fits.__getitem__)
+    if 2 * fits[encoding] < sum(byte > 127 for byte in sample):
+        detected = from_bytes(sample, cp_isolation=["cp1252", *OTHER_CODE_PAGES]).best()
+        encoding = detected.encoding if detected else "cp1252"
+        if encoding != "cp1252":
+            warnings.warn(
+                f"A file is not in UTF-8, and is read as {encoding}. If its names come out wrong, "
+                "save it as UTF-8.",
+                stacklevel=2,
+            )
+    return content.decode(encoding, "replace")
