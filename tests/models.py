@@ -55,8 +55,9 @@ def conduct(m, start, end, conductance):
 
 
 def fix_start(m, temperature):
-    for state in Signals(m).states.values():
-        state.at(m.time.first()).fix(temperature)
+    signals = Signals(m)
+    for state in signals.states.values():
+        state.at(signals.time.first()).fix(temperature)
 
 
 def random_system(seed, steps=5):

@@ -35,11 +35,11 @@ def test_demo_from_another_folder(tmp_path):
     assert (out / "figure.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_figure_has_the_papers_five_panels(case):
+def test_figure_has_the_papers_panels(case):
     loaded = th.Case(case, {"time.steps": 2})
     figure = th.plot_run(th.closed_loop(*loaded.build(), loaded.inputs, 2))
     labels = [axis.get_ylabel().split()[0] for axis in figure.axes]
-    assert labels == ["Pipe", "Soil", "Mass", "Temperature", "Price"]
+    assert labels == ["Pipe", "Soil", "Mass", "Temperature", "Weather", "Price"]
     assert [len(axis.lines) for axis in figure.axes[:2]] == [6, 24]
 
 

@@ -2,6 +2,7 @@
 
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.running import run_case
+from thermohydraulic_mpc.cases.sweeping import sweep
 from thermohydraulic_mpc.components.boiler import Boiler
 from thermohydraulic_mpc.components.component import Component
 from thermohydraulic_mpc.components.conduction import Conduction
@@ -11,6 +12,7 @@ from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.components.heat_exchanger import HeatExchanger
 from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump
 from thermohydraulic_mpc.components.heater import ElectricHeater
+from thermohydraulic_mpc.components.idaes_adapter import IdaesAdapter
 from thermohydraulic_mpc.components.junction import Junction, Mixer, Splitter
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.pipe import Pipe
@@ -28,12 +30,15 @@ from thermohydraulic_mpc.control.bilinear import BilinearForm, bilinear_form
 from thermohydraulic_mpc.control.closed_loop import Run, closed_loop
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.costs import total_cost
+from thermohydraulic_mpc.control.fixed_flows import fix_flows
 from thermohydraulic_mpc.control.plan import Plan, Violation
 from thermohydraulic_mpc.control.planner import solve
 from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.simulation import simulate
-from thermohydraulic_mpc.report.figures import plot_run
+from thermohydraulic_mpc.report.convergence import plot_convergence
+from thermohydraulic_mpc.report.maps import plot_map
+from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run
 from thermohydraulic_mpc.series.reading import read_series
 from thermohydraulic_mpc.systems.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
@@ -58,6 +63,7 @@ __all__ = [
     "HOT_WATER",
     "HeatExchanger",
     "HeatPump",
+    "IdaesAdapter",
     "Junction",
     "Meter",
     "Mixer",
@@ -86,11 +92,16 @@ __all__ = [
     "bilinear_form",
     "closed_loop",
     "discretize",
+    "fix_flows",
     "forward_flow",
+    "plot_convergence",
+    "plot_costs",
+    "plot_map",
     "plot_run",
     "read_series",
     "run_case",
     "simulate",
     "solve",
+    "sweep",
     "total_cost",
 ]

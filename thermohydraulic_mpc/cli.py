@@ -2,10 +2,12 @@
 
 import errno
 import json
+import math
 import sys
 import tomllib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,7 +32,14 @@ settings = click.option(
     help="Replace a value of the case file, as in system.pipes=7. May be repeated.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace earlier results in DIR.")
-resume = click.option("--resume", is_flag=True, help="Finish the run that stopped in DIR.")
+out_folder = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    required=True,
+    help="Folder for the results.",
+)
+resume = click.option("--resume", is_flag=True, help="Finish what stopped in DIR.")
 a_file: dict[str, Any] = {"type": click.Path(path_type=Path), "metavar": "FILE"}
 
 
@@ -93,13 +102,7 @@ def demo(
 
 @main.command()
 @case_file
-@click.option(
-    "--out",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    required=True,
-    help="Folder for the results.",
-)
+@out_folder
 @settings
 @overwrite
 @resume
@@ -177,37 +180,111 @@ def series(file: Path, **options: Any) -> None:
     click.echo("\n".join(["time,value", *lines]))
 
 
+@main.command()
+@case_file
+@out_folder
+@click.option("--vary", multiple=True, required=True, metavar="KEY=A,B,C", help="May be repeated.")
+@click.option(
+    "--workers", type=click.IntRange(min=1), help="Local processes; by default one a core."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@settings
+@overwrite
+@resume
+def sweep(
+    case_file: Path,
+    out: Path,
+    vary: Sequence[str],
+    workers: int | None,
+    scheduler: str | None,
+    assignments: Sequence[str],
+    overwrite: bool,
+    resume: bool,
+) -> None:
+    """Run every combination of some keys' values, and write sweep.csv."""
+    from thermohydraulic_mpc.cases import sweeping
+    from thermohydraulic_mpc.cases.executors import executor_for
+
+    pairs = [_key_and_text(one, "--vary", "KEY=A,B,C, as in system.pipes=1,2") for one in vary]
+    varied = {key: _values(text) for key, text in pairs}
+    if len(varied) < len(pairs):
+        raise InputError("--vary names a key twice. Give all its values at once.")
+    total = math.prod(map(len, varied.values()))
+    with executor_for(scheduler, workers) as executor, _progress("Sweeping", total) as advance:
+        table = sweeping.sweep(
+            case_file,
+            varied,
+            out,
+            overrides=_overrides(assignments),
+            executor=executor,
+            overwrite=overwrite,
+            resume=resume,
+            on_run=advance,
+        )
+    failed = table[table["status"] != "done"]
+    click.echo(
+        f"{len(table) - len(failed)} of {len(table)} runs are done. See {out / 'sweep.csv'}."
+    )
+    if len(failed):
+        raise SolveError(
+            f"{len(failed)} failed, which --resume tries again. The first: "
+            f"{failed['error'].iloc[0]}"
+        )
+
+
 def _load(path: Path, assignments: Sequence[str]) -> "Case":
     from thermohydraulic_mpc.cases.case import Case
 
-    overrides = {}
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not key or not equals:
-            raise InputError(f"--set {assignment}: write KEY=VALUE, as in system.pipes=7.")
-        try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            overrides[key] = text
-    return Case(path, overrides)
+    return Case(path, _overrides(assignments))
 
 
-def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
+def _overrides(assignments: Sequence[str]) -> dict[str, Any]:
+    pairs = (_key_and_text(one, "--set", "KEY=VALUE, as in system.pipes=7") for one in assignments)
+    return {key: _value(text) for key, text in pairs}
+
+
+def _key_and_text(assignment: str, option: str, form: str) -> tuple[str, str]:
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not key or not equals:
+        raise InputError(f"{option} {assignment}: write {form}.")
+    return key, text
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def _values(text: str) -> list[Any]:
+    """As a TOML array if it is one, so that a value may itself hold commas."""
+    listed = _value(f"[{text}]")
+    return (
+        listed if isinstance(listed, list) else [_value(part.strip()) for part in text.split(",")]
+    )
+
+
+@contextmanager
+def _progress(label: str, total: int) -> Iterator[Callable[..., None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
+        task = progress.add_task(label, total=total)
+        yield lambda *_: progress.advance(task)
+
+
+def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
     from thermohydraulic_mpc.cases.results import claim_folder
     from thermohydraulic_mpc.cases.running import run_case
 
     # Before the progress bar, so that a refusal stands alone.
     _ = case.forecasts
     claim_folder(out, overwrite, resume)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
-        task = progress.add_task("Controlling", total=case.steps)
-        summary = run_case(
-            case, out, overwrite=overwrite, resume=resume, on_step=lambda _: progress.advance(task)
-        )
+    with _progress("Controlling", case.steps) as advance:
+        summary = run_case(case, out, overwrite=overwrite, resume=resume, on_step=advance)
     for key, name, size in (
         ("violations", "cell", "kelvins"),
         ("hydraulic_violations", "name", "amount"),
@@ -221,7 +298,9 @@ def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
             )
     if summary["unmet_heat_kwh"] > 1e-3:
         warnings.warn(f"{summary['unmet_heat_kwh']:.4g} kWh of demand were not met.", stacklevel=1)
+    baseline = summary.get("thermostat_cost_eur")
+    beside = "" if baseline is None else f", where a thermostat pays {baseline:.2f} EUR"
     click.echo(
         f"{summary['steps']} steps cost {summary['cost_eur']:.2f} EUR for "
-        f"{summary['energy_kwh']:.1f} kWh. The results are in {out}."
+        f"{summary['energy_kwh']:.1f} kWh{beside}. See {out / 'report.html'}."
     )

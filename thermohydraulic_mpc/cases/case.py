@@ -1,5 +1,6 @@
 """Reading a case file, and making its controller and plant."""
 
+import copy
 import hashlib
 import re
 import tomllib
@@ -59,6 +60,8 @@ class Case:
             for key, given in (overrides or {}).items():
                 _override(data, key, given)
             _check_version(data)
+            #: The file's content, with the overrides.
+            self.data = data
             self.table: CaseTable = validated(CaseTable, data)
             self.system = _system(self.table.system, "system")
             plant = _merged(self.table.system, self.table.plant.system)
@@ -156,10 +159,22 @@ class Case:
             *self.build(), self.inputs, self.steps, forecasts, plant.sensor_noise, plant.seed
         )
 
+    def thermostat_loop(self) -> Loop:
+        """Conventional control of the case's plant, which needs neither forecasts nor a filter."""
+        step, system = self.table.time.step, self._plant_system
+        model = self._build(system, step).system
+        controller = Controller(
+            model, 1, method="thermostat", set_point=self.table.controller.set_point
+        )
+        plant = Plant(model, step, system.initial_temperature, substeps=self.table.plant.substeps)
+        return Loop(controller, plant, self.inputs, self.steps)
+
     def identity(self) -> dict[str, Any]:
         """By dotted key, all that decides a run's result. Files stand in by their digests."""
-        tables = self.table.model_dump(mode="json", exclude_defaults=True, exclude={"inputs"})
-        found = _flattened(tables)
+        tables = self.table.model_dump(
+            mode="json", exclude_defaults=True, exclude={"inputs", "report"}
+        )
+        found = flattened(tables)
         del found["format_version"]
         for key in found.keys() & FILE_KEYS if self.system.kind == "district_heating" else ():
             found[key] = _digest(located(self.path.parent, found[key]).read_bytes())
@@ -172,11 +187,11 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat = {}
     for key, given in table.items():
         flat.update(
-            _flattened(given, f"{prefix}{key}.")
+            flattened(given, f"{prefix}{key}.")
             if isinstance(given, dict)
             else {prefix + key: given}
         )
@@ -221,7 +236,7 @@ def _override(data: dict[str, Any], key: str, given: Any) -> None:
         if not isinstance(data.setdefault(name, {}), dict):
             raise InputError(f"{key} cannot be set, as '{name}' is not a table. Set that instead.")
         data = data[name]
-    data[last] = given
+    data[last] = copy.deepcopy(given)
 
 
 def _check_version(data: dict[str, Any]) -> None:

@@ -5,18 +5,16 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from thermohydraulic_mpc.control.closed_loop import Run
+from thermohydraulic_mpc.control.closed_loop import JOULES_PER_KWH, Run
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.files import read_json, write_whole
 from thermohydraulic_mpc.series.averaging import stamp, stamps
 
 FORMAT_VERSION = 1
-JOULES_PER_KWH = 3.6e6
-SUMMARY, CHECKPOINT = "summary.json", "checkpoint.json"
-FILES = (SUMMARY, CHECKPOINT, "trajectory.csv", "figure.png")
+SUMMARY, CHECKPOINT, REPORT = "summary.json", "checkpoint.json", "report.html"
+FILES = (SUMMARY, CHECKPOINT, "trajectory.csv", REPORT)
 # For each SI unit that is unwieldy, the unit that is written instead and the factor to it.
 DISPLAY_UNITS = {"EUR/J": ("EUR/MWh", 1e3 * JOULES_PER_KWH), "J": ("kWh", 1 / JOULES_PER_KWH)}
 
@@ -49,7 +47,9 @@ def clear(folder: Path) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
-def summarise(run: Run, method: str, solver: str, setup_seconds: float) -> dict[str, Any]:
+def summarise(
+    run: Run, baseline: Run | None, method: str, solver: str, setup_seconds: float
+) -> dict[str, Any]:
     start, first_plan = run.trajectory.index[0], float(run.steps["plan_cost"].iloc[0])
 
     def when(seconds: float) -> str:
@@ -58,10 +58,11 @@ def summarise(run: Run, method: str, solver: str, setup_seconds: float) -> dict[
     return {
         "format_version": FORMAT_VERSION,
         "cost_eur": run.cost,
+        "thermostat_cost_eur": baseline.cost if baseline else None,
         "energy_kwh": float(run.trajectory["energy"].sum()) / JOULES_PER_KWH,
         "first_plan_cost_eur": first_plan if math.isfinite(first_plan) else None,
         "max_violation_k": run.max_violation,
-        "unmet_heat_kwh": float(np.sum(run.trajectory.get("unmet_heat", 0.0))) / JOULES_PER_KWH,
+        "unmet_heat_kwh": run.unmet_heat / JOULES_PER_KWH,
         "stored_heat_kwh": run.stored_heat / JOULES_PER_KWH,
         "steps": len(run.steps),
         "fallback_steps": int((run.steps["status"] == "fallback").sum()),

@@ -1,6 +1,7 @@
 """From a case to its results, written as the run goes."""
 
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from os import PathLike
@@ -8,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from thermohydraulic_mpc.cases import results
-from thermohydraulic_mpc.cases.case import Case
-from thermohydraulic_mpc.control.closed_loop import LOG, Loop
+from thermohydraulic_mpc.cases.case import Case, flattened
+from thermohydraulic_mpc.control.closed_loop import LOG, Loop, Run
 from thermohydraulic_mpc.control.plan import Plan
-from thermohydraulic_mpc.errors import InputError, some_of, within
-from thermohydraulic_mpc.files import read_json, write_json, write_whole
-from thermohydraulic_mpc.report.figures import plot_run
+from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
+from thermohydraulic_mpc.files import read_json, write_json, write_text
+from thermohydraulic_mpc.report.page import report_page
 
 CHECKPOINT_VERSION = 1
 # Writing takes at most about this share of a run's time.
@@ -50,6 +51,7 @@ def run_case(
         with within(folder / results.CHECKPOINT):
             loop.controller.restore(saved["controller"])
         loop.replay(saved["controls"], saved["record"])
+        loop.first_search = saved.get("first_search", [])
     identity, due, is_ours = case.identity(), 0.0, bool(saved)
     while len(loop.record) < case.steps:
         plan = loop.advance()
@@ -64,12 +66,27 @@ def run_case(
         if on_step:
             on_step(plan)
     run, controller = loop.result(), loop.controller
-    summary = results.summarise(run, controller.settings.method, controller.solver, setup_seconds)
+    method = controller.settings.method
+    baseline = _baseline(case) if case.table.report.thermostat and method != "thermostat" else None
+    summary = results.summarise(run, baseline, method, controller.solver, setup_seconds)
     results.write_trajectory(run, folder)
-    write_whole(folder / "figure.png", plot_run(run).savefig)
+    title = f"{case.path.name}, by {method}"
+    page = report_page(title, loop.plant.signals.model, run, baseline, flattened(case.data))
+    write_text(folder / results.REPORT, page)
     # Last, so that a folder with a summary is complete.
     write_json(folder / results.SUMMARY, summary, indent=2)
     return summary
+
+
+def _baseline(case: Case) -> Run | None:
+    try:
+        loop = case.thermostat_loop()
+        for _ in range(case.steps):
+            loop.advance()
+    except SolveError as error:
+        warnings.warn(f"The report has no thermostat to compare with. {error}", stacklevel=3)
+        return None
+    return loop.result()
 
 
 def _save(loop: Loop, identity: dict[str, Any], folder: Path) -> None:
@@ -78,6 +95,7 @@ def _save(loop: Loop, identity: dict[str, Any], folder: Path) -> None:
         "case": identity,
         "controls": list(loop.plant.signals.controls),
         "record": loop.record,
+        "first_search": loop.first_search,
         "controller": loop.controller.state(),
     }
     write_json(folder / results.CHECKPOINT, checkpoint)

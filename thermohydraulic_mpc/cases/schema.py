@@ -91,6 +91,10 @@ class PlantTable(Table):
     forecast_error_memory: Duration = 12 * 3600.0
 
 
+class ReportTable(Table):
+    thermostat: Switch = True
+
+
 class CaseTable(Table):
     format_version: Count
     system: dict[str, Any]
@@ -98,3 +102,4 @@ class CaseTable(Table):
     inputs: dict[str, Any]
     controller: ControllerTable = ControllerTable()
     plant: PlantTable = PlantTable()
+    report: ReportTable = ReportTable()

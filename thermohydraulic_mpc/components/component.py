@@ -14,7 +14,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.network import Port
 
 from thermohydraulic_mpc.components.ports import FluidPort, balance_heat_flows
-from thermohydraulic_mpc.components.quantities import QUANTITIES, Role, units
+from thermohydraulic_mpc.components.quantities import QUANTITIES, Role, seconds_in, time_unit, units
 from thermohydraulic_mpc.components.regulation import Duty, Regulator
 from thermohydraulic_mpc.errors import InputError, suggestion
 
@@ -28,7 +28,7 @@ ScalarComponentBlock: Any
 
 
 class Component(ScalarComponentBlock):  # noqa: F821
-    """A Block with Ports, on a time set in seconds. Subclasses build themselves in `__init__`.
+    """A Block with Ports, on a time set. Subclasses build themselves in `__init__`.
 
     The methods that return a Var, Param or Port leave it to the caller to assign it a name.
     Rules must reach variables through their block argument, never through `self`, or a clone
@@ -127,11 +127,18 @@ class Component(ScalarComponentBlock):  # noqa: F821
             Regulator(control, usual, Duty(duty) if duty else None, measured, capacity)
         )
 
-    def rate(self, state: Var, heat_capacity: Any = None) -> DerivativeVar:
-        """The derivative of `state` in time. A `heat_capacity`, in J/K, counts as stored heat."""
+    def rate(self, state: Var, heat_capacity: Any = None) -> DerivativeVar | Expression:
+        """The change of `state` in a second. A `heat_capacity`, in J/K, counts as stored heat."""
         if heat_capacity is not None:
             self.heat_stores.append((state, heat_capacity))
-        return DerivativeVar(state, wrt=self.time, units=state.get_units() / units.s, initialize=0)
+        unit, seconds = time_unit(self.time), seconds_in(self.time)
+        derivative = DerivativeVar(
+            state, wrt=self.time, units=state.get_units() / unit, initialize=0
+        )
+        if seconds == 1:
+            return derivative
+        self.add_component(f"{state.local_name}_derivative", derivative)
+        return Expression(self.time, rule=partial(_scaled, derivative, unit / (seconds * units.s)))
 
     def parameter(self, given: Any, unit: Any) -> Param | Expression:
         """A number as a mutable Param. A Pyomo expression is followed instead, with its units."""
@@ -243,6 +250,10 @@ def _at(source: IndexedComponent | None, t: float) -> Any:
 
 def _follow(source: IndexedComponent, block: BlockData, t: float) -> Any:
     return _at(source, t)
+
+
+def _scaled(source: IndexedComponent, factor: Any, block: BlockData, t: float) -> Any:
+    return factor * source[t]
 
 
 def _between(variable: Var, minimum: Any, maximum: Any, block: BlockData, t: float) -> Any:

@@ -45,3 +45,15 @@ QUANTITIES = {
     "pressure": Quantity(units.Pa, Role.HYDRAULIC, 2e5, 1e4),
     "pressure_difference": Quantity(units.Pa, Role.HYDRAULIC, 1e3, 1e4),
 }
+
+
+def time_unit(time: Any) -> Any:
+    """Seconds, unless the set's block has `time_units`, as an IDAES flowsheet does."""
+    unit = getattr(time.parent_block(), "time_units", None)
+    return units.s if unit is None else unit
+
+
+def seconds_in(time: Any) -> float:
+    """The length of a time set's unit."""
+    unit = time_unit(time)
+    return 1.0 if unit is units.s else float(units.convert_value(1.0, unit, units.s))

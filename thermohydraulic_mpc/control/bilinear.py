@@ -10,7 +10,7 @@ from scipy import sparse
 from thermohydraulic_mpc.algebra.functions import Indices, Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.components.circuits import parts
-from thermohydraulic_mpc.components.quantities import Role
+from thermohydraulic_mpc.components.quantities import Role, seconds_in
 from thermohydraulic_mpc.control.plant import expanded
 from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.control.stepping import equations_at
@@ -69,6 +69,7 @@ def bilinear_form(model: BlockData) -> BilinearForm:
     )
     program.set_data(program.read_data())
     state, other, factor, number = _terms(program, program.columns(rates))
+    number = number / seconds_in(signals.time)
 
     names = {j: _name(group, signals) for j, group in enumerate(program.members)}
     names[program.size] = "1"

@@ -14,6 +14,7 @@ from thermohydraulic_mpc.control.plan import Plan, Violation
 from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.errors import InputError, some_of
 
+JOULES_PER_KWH = 3.6e6
 LOG = ["status", "plan_cost", "seconds", "iterations", "route", "faults"]
 
 
@@ -31,6 +32,8 @@ class Run:
         units: the unit of each column of the trajectory.
         step_length: seconds.
         stored_heat: J that the plant holds at the end beyond those at the start.
+        inputs, controls, states: the names of these columns of the trajectory.
+        first_search: the `cost` and `violation` of each iterate of the first plan.
     """
 
     trajectory: pd.DataFrame
@@ -41,6 +44,10 @@ class Run:
     units: dict[str, str]
     step_length: float
     stored_heat: float
+    inputs: list[str]
+    controls: list[str]
+    states: list[str]
+    first_search: pd.DataFrame
 
     @property
     def cost(self) -> float:
@@ -50,6 +57,26 @@ class Run:
     def max_violation(self) -> float:
         """Of a temperature limit, in K."""
         return max((v.amount for v in self.violations if v.unit == "K"), default=0.0)
+
+    @property
+    def unmet_heat(self) -> float:
+        """J of demand that were not met."""
+        return float(np.sum(self.trajectory.get("unmet_heat", 0.0)))
+
+    def totals(self) -> pd.Series:
+        """The run in a few numbers, with their units in the labels."""
+        totals = {
+            "Cost (EUR)": self.cost,
+            "Electricity (kWh)": self.trajectory["energy"].sum() / JOULES_PER_KWH,
+            "Change in stored heat (kWh)": self.stored_heat / JOULES_PER_KWH,
+            "Largest violation (K)": self.max_violation,
+        }
+        if "unmet_heat" in self.trajectory:
+            totals["Unmet demand (kWh)"] = self.unmet_heat / JOULES_PER_KWH
+        return pd.Series(totals, name=f"{len(self.steps)} steps")
+
+    def _repr_html_(self) -> str:
+        return str(self.totals().to_frame().to_html(float_format="{:.3f}".format))
 
     def __repr__(self) -> str:
         return (
@@ -84,6 +111,7 @@ class Loop:
         self._controls, self._states = list(plant.signals.controls), list(plant.signals.states)
         self._stored = plant.stored_heat
         self.record: list[list[Any]] = []
+        self.first_search: list[list[float]] = []
         self._rows: list[Any] = []
         self._limits: list[Any] = []
         self._violations: list[Violation] = []
@@ -127,6 +155,8 @@ class Loop:
         number = len(self.record)
         forecast = self._forecasts.iloc[number : number + self.controller.horizon]
         plan = self.controller.step(self._measure(), forecast)
+        if not number:
+            self.first_search = plan.iterations[["cost", "violation"]].dropna().to_numpy().tolist()
         cost = plan.cost if np.isfinite(plan.cost) else None
         log = (
             plan.status,
@@ -174,6 +204,10 @@ class Loop:
             {name: totals.get(name) or named[name].unit for name in trajectory},
             plant.step_length,
             plant.stored_heat - self._stored,
+            list(self._inputs),
+            self._controls,
+            self._states,
+            pd.DataFrame(self.first_search, columns=["cost", "violation"]),
         )
 
 

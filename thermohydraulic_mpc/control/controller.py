@@ -3,8 +3,6 @@
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,12 +11,12 @@ import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.discretization import time_set
 from thermohydraulic_mpc.control import memory
+from thermohydraulic_mpc.control.fallback import Fallback
 from thermohydraulic_mpc.control.forecasts import Outlook, in_model
-from thermohydraulic_mpc.control.horizon import horizon_points, lay_grid
+from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds, lay_grid
 from thermohydraulic_mpc.control.kalman import KalmanFilter
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.observer import Estimate, Observer
@@ -26,13 +24,12 @@ from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planner import Planner
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals
-from thermohydraulic_mpc.control.thermostat import Thermostat, refuse_constraints
+from thermohydraulic_mpc.control.thermostat import refuse_constraints
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 from thermohydraulic_mpc.files import read_json, write_json
 from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.solvers.choice import resolve
 
-THERMOSTAT = "the thermostat"
 Measurement: TypeAlias = float | Mapping[str, float] | pd.Series | None
 Forecast: TypeAlias = Mapping[str, Any] | pd.DataFrame
 
@@ -57,7 +54,6 @@ class Controller:
         self._time = time_set(model)
         self._optimises = self.settings.method != "thermostat"
         self._memory = Memory()
-        self._set_points_are_tuned = False
         with collector_paused():
             lay_grid(model, horizon, self.settings.beyond_horizon and self._optimises)
             self._points = horizon_points(self._time)
@@ -75,8 +71,8 @@ class Controller:
         if not self._optimises:
             refuse_constraints(self.model)
         self._planner = Planner(signals, settings, from_state=True)
-        vars(self).pop("_thermostat", None)
-        self._set_points_are_tuned = self._is_warm = False
+        self._fallback = Fallback(signals, settings.set_point)
+        self._is_warm = False
         if known and (list(known.states), list(known.controls)) != (
             list(signals.states),
             list(signals.controls),
@@ -90,7 +86,7 @@ class Controller:
     @property
     def step_length(self) -> float:
         """Seconds from one call of `step` to the next."""
-        return float(self._points[0] - self._time.first())
+        return horizon_seconds(self._time)[0]
 
     @property
     def sensors(self) -> list[str]:
@@ -121,7 +117,7 @@ class Controller:
         started = time.perf_counter()
         estimate, outlook = self._take(measurement, forecast)
         unknown = [name for name, values in outlook.values.items() if np.isnan(values).any()]
-        if not self._optimises:
+        if not self._optimises and not unknown:
             plan = self._regulated(estimate)
         elif unknown:
             plan = self._fall_back(estimate, f"nothing is known of {some_of(unknown)}")
@@ -131,8 +127,9 @@ class Controller:
         inputs = {
             name: self._in_first_step(signal) for name, signal in self._signals.inputs.items()
         }
+        remaining = plan.trajectory.to_numpy(float)[1:, : len(plan.controls)]
         acted = {**inputs, **plan.controls}
-        self._memory = Memory(estimate, outlook, acted, self._remaining(plan))
+        self._memory = Memory(estimate, outlook, acted, remaining)
         plan.seconds = time.perf_counter() - started
         if plan.faults:
             warnings.warn(
@@ -150,8 +147,7 @@ class Controller:
             self._planner.prepare(self._observer.corrections(estimate))
             return
         rows = forecast if isinstance(forecast, pd.DataFrame) else None
-        self._thermostat.commission(self._thermostat_table(estimate, rows))
-        self._set_points_are_tuned = True
+        self._fallback.tune(estimate, rows)
 
     def size(self) -> dict[str, float]:
         """How large the problem is, as the solvers see it after aliases are removed."""
@@ -246,12 +242,6 @@ class Controller:
     def _in_first_step(self, signal: Any) -> float:
         return float(in_model(signal, self._points[:1])[0])
 
-    def _remaining(self, plan: Plan) -> Vector:
-        """The controls of the steps to come, should no other plan be found."""
-        if plan.route == THERMOSTAT:
-            return np.zeros((0, len(plan.controls)))
-        return np.asarray(plan.trajectory.to_numpy()[1:, : len(plan.controls)], float)
-
     def _optimised(self, estimate: Estimate, started: float) -> Plan:
         planner = self._planner
         last = planner.prepare(self._observer.corrections(estimate))
@@ -269,67 +259,12 @@ class Controller:
         self._is_warm = True
         return plan
 
-    def _fall_back(self, estimate: Estimate, reason: str) -> Plan:
-        remaining = self._memory.remaining
-        if len(remaining):
-            plan = self._plan_of(remaining, "fallback", "the last plan")
-        else:
-            plan = self._regulated(estimate)
-        faults = [f"{reason}, so {plan.route} is followed", *plan.faults]
-        self._is_warm = False
-        return replace(plan, status="fallback", message=reason, faults=faults)
-
-    @cached_property
-    def _thermostat(self) -> Thermostat:
-        return Thermostat(self.model, self.step_length, self.settings.set_point)
-
-    def _thermostat_table(self, estimate: Estimate, rows: pd.DataFrame | None = None) -> Vector:
-        """Start the thermostat's model from the estimate, and give its inputs, a row a step."""
-        plant, inputs = self._thermostat.plant, self._signals.inputs
-        self._thermostat.start_from(estimate.past)
-        values = {name: in_model(signal, self._points) for name, signal in inputs.items()}
-        if rows is None or len(rows) < self.horizon or rows.isna().any(axis=None):
-            return plant.table(values, self.horizon)
-        means = {name: float(listed.mean()) for name, listed in values.items()}
-        return plant.table({**means, **{name: rows[name].to_numpy() for name in rows}}, len(rows))
-
     def _regulated(self, estimate: Estimate) -> Plan:
         try:
-            thermostat, table = self._thermostat, self._thermostat_table(estimate)
-            if not self._set_points_are_tuned:
-                thermostat.commission(table)
-            given = thermostat.regulate(thermostat.usual(table[0]))
-        except (InputError, SolveError) as error:
-            if (
-                not self._optimises
-                and self._memory.estimate is None
-                and isinstance(error, InputError)
-            ):
-                raise
-            plan = self._plan_of(self._held_controls()[None], "fallback", THERMOSTAT)
-            plan.faults.append(f"the thermostat's model failed ({error}), so the controls are held")
-            return plan
-        controls = given[[thermostat.plant.position(name) for name in self._signals.controls]]
-        plan = self._plan_of(controls[None], "conventional", THERMOSTAT)
-        plan.message = thermostat.description()
-        return plan
+            return self._fallback.regulated(estimate)
+        except SolveError:
+            return self._fall_back(estimate, "the thermostat's model has no solution")
 
-    def _held_controls(self) -> Vector:
-        controls, acted = self._signals.controls.items(), self._memory.acted
-        return np.array(
-            [acted.get(name, s.at(self._points[0]).value or 0.0) for name, s in controls]
-        )
-
-    def _plan_of(self, controls: Vector, status: str, route: str) -> Plan:
-        """A plan that was not optimised. Its controls are put within the bounds as they now are."""
-        named = self._signals.controls
-        first = [signal.at(self._points[0]) for signal in named.values()]
-        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in first]
-        lower, upper = np.array(bounds, float).reshape(-1, 2).T
-        controls = controls.copy()
-        controls[0] = np.fmin(np.fmax(controls[0], lower), upper)
-        times = pd.Index(np.array(self._points[: len(controls)]) - self._time.first(), name="time")
-        trajectory = pd.DataFrame(controls, times, list(named))
-        return Plan(
-            dict(zip(named, controls[0].tolist(), strict=True)), status, "", route, trajectory
-        )
+    def _fall_back(self, estimate: Estimate, reason: str) -> Plan:
+        self._is_warm = False
+        return self._fallback.after(reason, estimate, self._memory)

@@ -10,7 +10,7 @@ from thermohydraulic_mpc.algebra.structure import active_objective, as_cost
 from thermohydraulic_mpc.components.circuits import parts, quantities_named
 from thermohydraulic_mpc.components.discretization import time_set
 from thermohydraulic_mpc.components.meter import Meter
-from thermohydraulic_mpc.components.quantities import units
+from thermohydraulic_mpc.components.quantities import seconds_in, units
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import is_discretized
 
@@ -35,9 +35,11 @@ def total_cost(model: BlockData) -> Any:
 
 
 def cost_over(model: BlockData, points: list[float]) -> Any:
-    rates = cost_rates(model)
+    rates, unit = cost_rates(model), seconds_in(time_set(model))
     return quicksum(
-        (end - start) * units.s * rate[end] for start, end in pairwise(points) for rate in rates
+        (end - start) * unit * units.s * rate[end]
+        for start, end in pairwise(points)
+        for rate in rates
     )
 
 

@@ -5,6 +5,7 @@ from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.structure import active_objective
 from thermohydraulic_mpc.components.discretization import discretize, time_set
+from thermohydraulic_mpc.components.quantities import seconds_in
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import is_discretized, tail_length
 
@@ -14,6 +15,11 @@ DEFAULT_HORIZON = 12
 def horizon_points(time: ContinuousSet) -> list[float]:
     """The end of each step within the horizon."""
     return list(time)[1 : len(time) - tail_length(time)]
+
+
+def horizon_seconds(time: ContinuousSet) -> list[float]:
+    """The same, in seconds from the start."""
+    return [float(point - time.first()) * seconds_in(time) for point in horizon_points(time)]
 
 
 def lay_grid(model: BlockData, horizon: int | None, beyond_horizon: bool) -> None:

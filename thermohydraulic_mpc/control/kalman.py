@@ -8,6 +8,7 @@ from pyomo.core import Param
 from scipy.linalg import block_diag, solve
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.components.quantities import seconds_in
 from thermohydraulic_mpc.control.observer import MOST_PAST_STATES, Estimate, Observer
 from thermohydraulic_mpc.control.signals import Signal, Signals, look_up
 from thermohydraulic_mpc.errors import InputError, SolveError
@@ -131,7 +132,8 @@ class KalmanFilter(Observer):
     def corrections(self, estimate: Estimate) -> list[tuple[Any, float, float]]:
         errors, drifts = np.split(estimate.disturbances, [len(self._inputs)])
         found = [
-            (item, 0.0, drift / HOUR) for item, drift in zip(self._drifts, drifts, strict=True)
+            (item, 0.0, drift / HOUR * seconds_in(self._signals.time))
+            for item, drift in zip(self._drifts, drifts, strict=True)
         ]
         for signal, error in zip(self._inputs.values(), errors.tolist(), strict=True):
             change = (max(1 + error, 0.0), 0.0) if signal.unit == "W" else (1.0, error)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from html import escape
 
 import pandas as pd
 
@@ -56,6 +57,14 @@ class Plan:
             f"Plan(status={self.status!r}, cost={self.cost:.6g}, "
             f"violations={len(self.violations)}, controls={self.controls})"
         )
+
+    def _repr_html_(self) -> str:
+        notes = [f"{self.status}: {self.message}", f"cost {self.cost:.6g}", *self.faults]
+        notes += [f"{len(self.violations)} violations"] if self.violations else []
+        table = self.trajectory[list(self.controls)].to_html(
+            float_format="{:.5g}".format, max_rows=30, max_cols=12
+        )
+        return f"<p>Plan, {escape('; '.join(notes))}</p>{table}"
 
     @property
     def iterations(self) -> pd.DataFrame:

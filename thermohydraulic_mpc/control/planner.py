@@ -17,7 +17,7 @@ from thermohydraulic_mpc.algebra.structure import active_objective
 from thermohydraulic_mpc.components.discretization import discretize
 from thermohydraulic_mpc.control.costs import cost_over, objective
 from thermohydraulic_mpc.control.decomposed import Decomposed
-from thermohydraulic_mpc.control.horizon import horizon_points
+from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
 from thermohydraulic_mpc.control.margins import Margins
 from thermohydraulic_mpc.control.monolithic import Monolithic
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Plan, Violation
@@ -51,8 +51,7 @@ class Planner:
         self.method: Monolithic | Decomposed | None = None
         self.x = self._first = np.zeros(0)
         self._names = pd.Index([*signals.controls, *signals.states])
-        first = signals.time.first()
-        self._times = pd.Index([point - first for point in points], name="time")
+        self._times = pd.Index(horizon_seconds(signals.time), name="time")
         shown = (*signals.controls.values(), *signals.states.values())
         #: Where each control and state stands in `x` followed by the program's data.
         self._all_places = np.array(
@@ -155,7 +154,7 @@ class Planner:
             found.append(
                 Violation(
                     variable.getname(True, relative_to=problem.model),
-                    problem.time.at(problem.stage[j] + 1) - problem.time.first(),
+                    float(self._times[problem.stage[j] - 1]) if problem.stage[j] else 0.0,
                     float(amounts[j]),
                     unit_of(variable),
                 )

@@ -31,7 +31,10 @@ def expanded(model: BlockData) -> BlockData:
     """The model with its Arcs as equations: itself if they are, and otherwise a copy."""
     if any(arc.active for arc in components(model, Arc)):
         root = model.model()
-        model = root.clone() if model is root else root.clone().find_component(model)
+        twin = root.clone()
+        model = twin if model is root else twin.find_component(model)
+        # A block refers to its parent only weakly, and the parent may hold the time set.
+        vars(model)["_whole_model"] = (twin,)
     elif not is_discretized(time_set(model)):
         return model
     discretize(model, len(time_set(model)) - 1, order=1)

@@ -15,6 +15,7 @@ from pyomo.dae import DerivativeVar
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.circuits import parts
+from thermohydraulic_mpc.components.component import Component
 from thermohydraulic_mpc.components.discretization import time_set
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
@@ -75,9 +76,18 @@ class Signals:
         self.states = self._named(rate.get_state_var() for rate in self.rates.values())
         self.controls = self._named(control for part in parts(model) for control in part.controls)
         histories = {id(history_of(state.component)) for state in self.states.values()}
-        self.inputs = self._named(
-            p for p in components(model, Param) if p.mutable and id(p) not in histories
-        )
+        parameters = (p for p in components(model, Param) if p.mutable and id(p) not in histories)
+        self.inputs = self._named([*parameters, *self._fixed_variables()])
+
+    def _fixed_variables(self) -> list[Var]:
+        """A user's own Vars that are fixed throughout are data, as in `pyomo.contrib.mpc`."""
+        return [
+            variable
+            for block in blocks(self.model)
+            if not isinstance(block, Component)
+            for variable in own_components(block, Var)
+            if len(variable) and all(item.fixed for item in variable.values())
+        ]
 
     def _named(self, containers: Iterable[Any]) -> dict[str, Signal]:
         signals = {}

@@ -11,6 +11,7 @@ from pyomo.core import value
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.components.quantities import seconds_in
 from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.signals import Signal
 from thermohydraulic_mpc.errors import InputError
@@ -45,18 +46,19 @@ def simulate(
     """
     plant = Plant(model, step, initial_temperature, order=order)
     signals = plant.signals
-    first, last = signals.time.first(), signals.time.last()
+    unit = seconds_in(signals.time)
+    first, last = unit * signals.time.first(), unit * signals.time.last()
     steps = round((last - first) / step)
     if not steps or not np.isclose(steps * step, last - first, rtol=1e-9, atol=0):
         raise InputError(
-            f"step is {step} s, which does not divide the time set from {first} to {last}. "
+            f"step is {step} s, which does not divide the time set from {first:g} to {last:g} s. "
             "Change one of them."
         )
     edges = first + step * np.arange(steps + 1.0)
     named = {**signals.inputs, **signals.controls}
     table = np.full((steps, len(named)), np.nan)
     for name, signal in named.items():
-        table[:, plant.position(name)] = _from_model(signal, list(signals.time), edges)
+        table[:, plant.position(name)] = _from_model(signal, list(signals.time), edges / unit)
     for name in interpolate or ():
         plant.position(name)
     for name, given in ({} if inputs is None else inputs).items():

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from thermohydraulic_mpc.algebra.functions import Indices, Vector
 from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.components.quantities import seconds_in
 from thermohydraulic_mpc.control.signals import Signal, Signals
 from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
@@ -65,6 +66,26 @@ def _numbers_in(node: Any) -> list[float]:
     return [number for argument in node.args for number in _numbers_in(argument)]
 
 
+def pair_equations(program: Program) -> Indices:
+    """For each unknown, the equation that determines it. Raises unless they match."""
+    rows, columns = program.functions.pattern
+    graph = sparse.csr_matrix(
+        (np.ones(len(rows)), (rows, columns)), (program.functions.count, program.size)
+    )
+    row_of = maximum_bipartite_matching(graph, perm_type="row").astype(np.intp)
+    if len(free := np.flatnonzero(row_of < 0)):
+        raise InputError(
+            f"No equation determines {some_of(program.members[j][0].name for j in free)}. "
+            "Add one, or declare the variable that is to be chosen with control=True."
+        )
+    if len(surplus := np.setdiff1d(np.flatnonzero(program.live), row_of)):
+        raise InputError(
+            f"{some_of(program.constraints[row].name for row in surplus)}: with the controls "
+            "given, there are more equations than unknowns. Remove one, or unfix a variable."
+        )
+    return row_of
+
+
 class ImplicitStep:
     """The model's equations at one time point, with `rate = gain * state + offset` for each state.
 
@@ -85,7 +106,7 @@ class ImplicitStep:
             range(len(states)),
             rule={
                 i: state.at(point, signals.rates[id(state.component)])
-                == formula.gain * state.at(point) + formula.offset[i]
+                == seconds_in(signals.time) * (formula.gain * state.at(point) + formula.offset[i])
                 for i, state in enumerate(states)
             },
         )
@@ -104,7 +125,7 @@ class ImplicitStep:
         #: Which of `given` the equations need. A price, for one, is needed only for outputs.
         self.needed = np.isin(self._symbols, list(program.functions.parameters))
         self.state_columns = self._state_columns(states)
-        self._rows = self._square_system()
+        self._rows = pair_equations(program)
         self._stage: Stage | None = None
         self.refresh()
 
@@ -127,25 +148,6 @@ class ImplicitStep:
                     f"An equation at time {self.point} uses '{item.name}', from another time. A "
                     "plant steps one point at a time: write the link with a DerivativeVar."
                 )
-
-    def _square_system(self) -> Indices:
-        program = self.program
-        rows, columns = program.functions.pattern
-        graph = sparse.csr_matrix(
-            (np.ones(len(rows)), (rows, columns)), (program.functions.count, program.size)
-        )
-        row_of = maximum_bipartite_matching(graph, perm_type="row").astype(np.intp)
-        if len(free := np.flatnonzero(row_of < 0)):
-            raise InputError(
-                f"No equation determines {some_of(program.members[j][0].name for j in free)}. "
-                "Add one, or declare the variable that is to be chosen with control=True."
-            )
-        if len(surplus := np.setdiff1d(np.flatnonzero(program.live), row_of)):
-            raise InputError(
-                f"{some_of(program.constraints[row].name for row in surplus)}: with the controls "
-                "given, there are more equations than unknowns. Remove one, or unfix a variable."
-            )
-        return row_of
 
     def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
         """`given` holds the values of the attribute of that name."""

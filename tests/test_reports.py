@@ -1,0 +1,82 @@
+import base64
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+
+import thermohydraulic_mpc as th
+from tests.models import FROST, HOUR, empty, pitch, random_system
+
+SHORT = {"time.steps": 3, "controller.horizon": 4, "controller.beyond_horizon": False}
+
+
+@pytest.mark.parametrize("kind", ["underground_heating", "district_heating", "floor_heating"])
+def test_the_report_stands_alone_and_states_the_saving(case, tmp_path, kind):
+    summary = th.run_case(th.Case(case.with_stem(kind), SHORT), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    saving = summary["thermostat_cost_eur"] - summary["cost_eur"]
+    assert f"thermostat<b>{saving:.2f} EUR" in page and "Limits<b>Kept" in page
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    images = [
+        imread(io.BytesIO(base64.b64decode(png))) for png in re.findall(r'base64,([^"]*)', page)
+    ]
+    assert len(images) == 4 and all(image.std() > 0.05 for image in images)
+
+
+def test_the_reports_thermostat_is_the_method_of_that_name(case, tmp_path):
+    mpc, conventional = (
+        th.run_case(
+            th.Case(case, {"time.steps": 14, "controller.method": method}), tmp_path / method
+        )
+        for method in ("decomposition", "thermostat")
+    )
+    assert mpc["thermostat_cost_eur"] == pytest.approx(conventional["cost_eur"], rel=0.01)
+
+
+def test_users_names_stay_text_and_broken_limits_are_listed(case, tmp_path):
+    name = "<script>$\\frac$"
+    for table in ("synthetic_nodes.csv", "synthetic_pipes.csv"):
+        path = case.parent / table
+        path.write_text(path.read_text().replace("school", name))
+    hostile = case.with_name("district_heating.toml").rename(case.with_name("<b>&.toml"))
+    weak = {"system.plants.works.heat_pump": "5 kW", "system.initial_temperature": "30 degC"}
+    th.run_case(th.Case(hostile, {**SHORT, **weak, "system.consumers": [name, "flats"]}), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page and "<h1>&lt;b&gt;&amp;.toml" in page
+    assert "Broken by" in page and "Demand not met" in page and "consumer_flats.inlet_temp" in page
+
+
+def test_the_pitchs_map_has_each_cell_in_its_place():
+    m = pitch(2, 3)
+    names = (m.pitch.cell(n).temperature.name.removeprefix("pitch.") for n in range(1, 31))
+    figure = th.plot_map(m.pitch, {name: 273.15 + n for n, name in enumerate(names, 1)})
+    shown = [axis.collections[0].get_array() for axis in figure.axes[:2]]
+    assert np.ravel(shown) == pytest.approx(range(1, 31)) and shown[0].shape == (5, 3)
+
+
+def test_maps_without_positions():
+    m = empty()
+    pipes = pd.DataFrame({"from": list("abb"), "to": list("bcd"), "length": 50, "diameter": 0.03})
+    m.network = th.DistrictHeating(time=m.time, pipes=pipes, plants={"a": {"boiler": 1e4}})
+    dots = th.plot_map(m.network, th.Plant(m.network, 1, 320).measurement).axes[0].collections[1]
+    a, b, c, d = np.array(dots.get_offsets())
+    assert np.linalg.norm(c - d) > 1.3 * np.linalg.norm(a - b)
+    other = random_system(0)
+    plant = th.Plant(other, 1, 290)
+    assert len(th.plot_map(other, plant.measurement).axes[0].patches) == len(plant.states)
+
+
+def test_results_show_as_tables_and_pictures_in_a_notebook():
+    m, plans = pitch(1, 1), []
+    inputs = pd.DataFrame([FROST] * 14)
+    run = th.closed_loop(
+        th.Controller(m.pitch), th.Plant(m.pitch, 2 * HOUR, 278.5), inputs, 2, on_step=plans.append
+    )
+    assert f"<td>{run.cost:.3f}</td>" in run._repr_html_()
+    assert "<th>pump_1.mass_flow</th>" in plans[0]._repr_html_()
+    figure = th.plot_convergence(run)
+    assert figure.axes[0].lines[1].get_ydata()[-1] == pytest.approx(plans[0].cost)
+    assert figure._repr_png_().startswith(b"\x89PNG")

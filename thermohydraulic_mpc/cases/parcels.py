@@ -1,0 +1,86 @@
+"""A case with its files, packed for a worker that shares no folder with us."""
+
+import copy
+import hashlib
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.cases.kinds import TABLE_KEYS
+from thermohydraulic_mpc.cases.results import FILES
+from thermohydraulic_mpc.cases.running import run_case
+from thermohydraulic_mpc.errors import InputError, SolveError, within
+from thermohydraulic_mpc.files import located
+from thermohydraulic_mpc.series.decoding import read_bytes
+
+# Pyomo, Ipopt and the warning filters are not safe in threads, which some executors use.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """`data` is the case file's content, with its paths changed to the keys of `files`."""
+
+    name: str
+    data: dict[str, Any]
+    files: dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class Reply:
+    """The result files, or why there are none. Exceptions need not survive the journey."""
+
+    files: dict[str, bytes] = field(default_factory=dict)
+    error: str = ""
+    is_bad_input: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+def pack(case: Case, contents: dict[Path, bytes]) -> Parcel:
+    """`contents` holds the files that were read, so that many parcels share them."""
+    data, files = copy.deepcopy(case.data), {}
+    for table, key in _paths(data):
+        path = located(case.path.parent, table[key])
+        if path not in contents:
+            with within(path):
+                contents[path] = read_bytes(path)
+        table[key] = f"{hashlib.sha256(contents[path]).hexdigest()[:16]}/{path.name}"
+        files[table[key]] = contents[path]
+    return Parcel(case.path.name, data, files)
+
+
+def _paths(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    for system in (data["system"], data.get("plant", {}).get("system", {})):
+        yield from ((system, key) for key in TABLE_KEYS if isinstance(system.get(key), str))
+    tables = [data["inputs"]]
+    for table in tables:
+        tables += [inner for inner in table.values() if isinstance(inner, dict)]
+        if isinstance(table.get("file"), str):
+            yield table, "file"
+
+
+def run_parcel(parcel: Parcel) -> Reply:
+    with (
+        _ONE_AT_A_TIME,
+        tempfile.TemporaryDirectory() as place,
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("default", UserWarning)
+        folder = Path(place)
+        try:
+            for name, content in {**parcel.files, parcel.name: b""}.items():
+                (folder / name).parent.mkdir(exist_ok=True)
+                (folder / name).write_bytes(content)
+            run_case(Case(folder / parcel.name, parcel.data), folder / "results")
+        except Exception as error:  # Whatever ends one run must not end the sweep.
+            known = isinstance(error, InputError | SolveError)
+            message = str(error) if known else f"{type(error).__name__}: {error}"
+            return Reply({}, message.replace(f"{folder}/", ""), isinstance(error, InputError))
+        files = {name: (folder / "results" / name).read_bytes() for name in FILES}
+    noted = (str(warning.message) for warning in caught if warning.category is UserWarning)
+    return Reply(files, warnings=tuple(noted))

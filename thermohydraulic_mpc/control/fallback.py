@@ -1,0 +1,81 @@
+"""Plans that need no optimiser: the thermostat's, the rest of the last plan, or held controls."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.control.forecasts import in_model
+from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
+from thermohydraulic_mpc.control.memory import Memory
+from thermohydraulic_mpc.control.observer import Estimate
+from thermohydraulic_mpc.control.plan import Plan
+from thermohydraulic_mpc.control.signals import Signals
+from thermohydraulic_mpc.control.thermostat import Thermostat
+from thermohydraulic_mpc.errors import InputError, SolveError
+
+
+class Fallback:
+    """Reads the inputs from the model, into which the controller has put them."""
+
+    def __init__(self, signals: Signals, set_point: float | None) -> None:
+        self._signals, self._set_point = signals, set_point
+        self._points, self._seconds = horizon_points(signals.time), horizon_seconds(signals.time)
+        self._is_tuned = False
+
+    @cached_property
+    def _thermostat(self) -> Thermostat:
+        return Thermostat(self._signals.model, self._seconds[0], self._set_point)
+
+    def tune(self, estimate: Estimate, rows: pd.DataFrame | None) -> None:
+        """Choose the set points for good, on these inputs if they reach beyond the model's."""
+        self._thermostat.commission(self._table(estimate, rows))
+        self._is_tuned = True
+
+    def _table(self, estimate: Estimate, rows: pd.DataFrame | None = None) -> Vector:
+        """Start the thermostat's model from the estimate, and give its inputs, a row a step."""
+        plant, horizon = self._thermostat.plant, len(self._points)
+        self._thermostat.start_from(estimate.past)
+        values = {name: in_model(s, self._points) for name, s in self._signals.inputs.items()}
+        if rows is None or len(rows) < horizon or rows.isna().any(axis=None):
+            return plant.table(values, horizon)
+        means = {name: float(listed.mean()) for name, listed in values.items()}
+        return plant.table({**means, **dict(rows.items())}, len(rows))
+
+    def regulated(self, estimate: Estimate) -> Plan:
+        thermostat, table = self._thermostat, self._table(estimate)
+        if not self._is_tuned:
+            thermostat.commission(table)
+        given = thermostat.regulate(thermostat.usual(table[0]))
+        controls = given[[thermostat.plant.position(name) for name in self._signals.controls]]
+        return self._plan(
+            controls[None], "conventional", thermostat.description(), "the thermostat"
+        )
+
+    def after(self, reason: str, estimate: Estimate, last: Memory) -> Plan:
+        """The best that is left when no plan was found, for this reason."""
+        try:
+            if len(last.remaining):
+                plan = self._plan(last.remaining, "", "", "the last plan")
+            else:
+                plan = self.regulated(estimate)
+        except (InputError, SolveError):
+            controls = self._signals.controls.items()
+            held = [last.acted.get(n, s.at(self._points[0]).value or 0.0) for n, s in controls]
+            plan = self._plan(np.array([held]), "", "", "the last setting of the controls")
+        plan.status, plan.message = "fallback", reason
+        plan.faults.append(f"{reason}, so {plan.route} is followed")
+        return plan
+
+    def _plan(self, controls: Vector, status: str, message: str, route: str) -> Plan:
+        """The first row of `controls` is put within the bounds as they now are."""
+        named = self._signals.controls
+        first = [signal.at(self._points[0]) for signal in named.values()]
+        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in first]
+        lower, upper = np.array(bounds, float).reshape(-1, 2).T
+        controls = controls.copy()
+        controls[0] = np.fmin(np.fmax(controls[0], lower), upper)
+        times = pd.Index(self._seconds[: len(controls)], name="time")
+        now = dict(zip(named, controls[0].tolist(), strict=True))
+        return Plan(now, status, message, route, pd.DataFrame(controls, times, list(named)))

@@ -1,0 +1,159 @@
+"""Temperatures where they are."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from pyomo.core.base.block import BlockData
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
+
+from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
+from thermohydraulic_mpc.systems.floor_heating import FloorHeating
+from thermohydraulic_mpc.systems.network import Network
+from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
+
+COLOURS = "plasma"
+MOST_NAMED_NODES = 30
+MOST_BARS = 40
+
+
+class Celsius:
+    """The temperature of each of a system's volumes."""
+
+    def __init__(self, system: BlockData, temperatures: Mapping[str, float] | pd.Series) -> None:
+        self._system, self._known = system, dict(temperatures.items())
+
+    def __call__(self, volume: Any) -> float:
+        name = volume.temperature.getname(fully_qualified=True, relative_to=self._system)
+        return float(look_up(name, self._known, "among the given temperatures")) - ZERO_CELSIUS
+
+
+def plot_map(system: BlockData, temperatures: Mapping[str, float] | pd.Series) -> Figure:
+    """A pitch's layers, a network's pipes, a floor's section, or else a bar for each state.
+
+    Args:
+        temperatures: by name, as in a row of a trajectory or a plant's measurement.
+    """
+    celsius = Celsius(system, temperatures)
+    if isinstance(system, UndergroundHeating):
+        return _pitch(system, celsius)
+    if isinstance(system, Network) and system.links:
+        return _network(system, celsius)
+    if isinstance(system, FloorHeating):
+        return _floor(system, celsius)
+    names = [name for name, state in Signals(system).states.items() if state.unit == "K"][
+        :MOST_BARS
+    ]
+    figure = Picture(8, 1 + 0.2 * len(names))
+    axis = figure.subplots()
+    axis.barh(list(map(literal, names)), [temperatures[name] - ZERO_CELSIUS for name in names])
+    axis.set_xlabel("°C")
+    return figure
+
+
+def _pitch(pitch: UndergroundHeating, celsius: Celsius) -> Figure:
+    length, width, layers = pitch.shape
+    cells = [celsius(pitch.cell(number)) for number in range(1, length * width * layers + 1)]
+    figure = Picture(8, 3.4)
+    titles = ("Lower layer: soil, and the pipes (lines)", "Upper layer: soil under the air")
+    for axis, layer, title in zip(
+        figure.subplots(1, 2), np.reshape(cells, (layers, width, length)), titles, strict=True
+    ):
+        edges = np.arange(length + 1) + 0.5, np.arange(width + 1) + 0.5
+        figure.colorbar(axis.pcolormesh(*edges, layer, cmap=COLOURS), label="°C")
+        axis.set(xlabel="Cell along the flow", ylabel="Row")
+        axis.set_title(title, fontsize="medium")
+        for side in (axis.xaxis, axis.yaxis):
+            side.set_major_locator(MaxNLocator(integer=True))
+    figure.axes[0].hlines(
+        np.arange(2, width, 2), 0.5, length + 0.5, "w", linewidth=min(1.5, 12 / width)
+    )
+    return figure
+
+
+def _floor(house: FloorHeating, celsius: Celsius) -> Figure:
+    cells = house.pipe.cells
+    slabs = [house.component(f"slab_{number + 1}") for number in range(len(cells))]
+    rows = [list(map(celsius, row)) for row in (cells, slabs, [house.zone] * len(cells))]
+    figure = Picture(8, 2.6)
+    axis = figure.subplots()
+    mesh = axis.pcolormesh(np.arange(len(cells) + 1) + 0.5, np.arange(4), rows, cmap=COLOURS)
+    figure.colorbar(mesh, label="°C")
+    axis.set_yticks([0.5, 1.5, 2.5], ["Water", "Slab", "Room"])
+    axis.set_xlabel("Cell along the flow")
+    axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _network(network: Network, celsius: Celsius) -> Figure:
+    nodes = list({node.local_name: node for _, *ends in network.links for node in ends}.values())
+    names = [node.local_name for node in nodes]
+    is_to_scale = all(name in network.positions for name in names)
+    where = network.positions if is_to_scale else _laid_out(network, names)
+    segments: list[Any] = []
+    shades: list[float] = []
+    for pipe, start, end in network.links:
+        points = np.linspace(where[start.local_name], where[end.local_name], len(pipe.cells) + 1)
+        segments += [points[i : i + 2] for i in range(len(pipe.cells))]
+        shades += map(celsius, pipe.cells)
+    at_nodes = list(map(celsius, nodes))
+    norm = Normalize(min(shades + at_nodes), max(shades + at_nodes))
+    figure = Picture(8, 5)
+    axis = figure.subplots()
+    axis.add_collection(
+        LineCollection(segments, array=np.array(shades), cmap=COLOURS, norm=norm, linewidth=3)
+    )
+    x, y = np.array([where[name] for name in names]).T
+    is_small = len(names) <= MOST_NAMED_NODES
+    dots = axis.scatter(x, y, 50 if is_small else 4, at_nodes, cmap=COLOURS, norm=norm, zorder=3)
+    figure.colorbar(
+        dots, label="Supply (°C)" if hasattr(network, "supply_nodes") else "°C", format="%.4g"
+    )
+    if is_small:
+        _name_nodes(axis, network, where)
+    axis.set_aspect("equal", adjustable="datalim")
+    axis.margins(0.12)
+    axis.set(xlabel="x (m)", ylabel="y (m)") if is_to_scale else axis.set(
+        xticks=[], yticks=[], xlabel="Not to scale"
+    )
+    return figure
+
+
+def _name_nodes(axis: Axes, network: Network, where: Mapping[str, Any]) -> None:
+    named = getattr(network, "supply_nodes", None) or getattr(network, "junctions", {})
+    for name, node in named.items():
+        if node.local_name in where:
+            style: dict[str, Any] = {"fontsize": "x-small", "textcoords": "offset points"}
+            axis.annotate(literal(name), tuple(where[node.local_name]), (5, 5), **style)
+
+
+def _laid_out(network: Network, names: list[str]) -> dict[str, Any]:
+    """Classical scaling of the distances along the pipes, for nodes without positions."""
+    index = {name: i for i, name in enumerate(names)}
+    starts, ends = zip(
+        *((index[a.local_name], index[b.local_name]) for _, a, b in network.links), strict=True
+    )
+    graph = sparse.csr_matrix((np.ones(len(starts)), (starts, ends)), (len(names),) * 2)
+    distances = shortest_path(graph, directed=False, unweighted=True)
+    distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() + 1
+    centring = np.eye(len(names)) - 1 / len(names)
+    sizes, directions = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
+    points = directions[:, -2:][:, ::-1] * np.sqrt(np.abs(sizes[-2:][::-1]))
+    # Twin branches come out on one spot, and a few steps of stress majorisation part them.
+    points += np.random.default_rng(0).normal(0, 0.05, points.shape)
+    weights = np.divide(1, distances**2, out=np.zeros_like(distances), where=distances > 0)
+    for _ in range(60 if len(names) < 1000 else 0):
+        apart = points[:, None] - points[None]
+        wanted = (
+            points[None] + apart * (distances / (np.linalg.norm(apart, axis=2) + 1e-9))[..., None]
+        )
+        points = (weights[..., None] * wanted).sum(axis=1) / weights.sum(axis=1)[:, None]
+    return dict(zip(names, points, strict=True))
