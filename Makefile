@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark install-check
 
 demo: .venv/installed
 	$(BIN)/thmpc demo
@@ -16,6 +16,9 @@ lint: .venv/installed-test
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks
+
+install-check:
+	PYTHON=$(PYTHON) .ci/install-check
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -57,6 +57,7 @@ def horizon_table(case: Path) -> list[dict]:
     variants = {
         "from 8 February": {},
         "the same, 8 substeps": {"plant.substeps": 8},
+        f"the same, margin {MARGIN}": {"controller.margin": MARGIN},
         "from 1 February": {"time.start": "2021-02-01"},
         **{
             f"from 6 February, 120 steps, {method}": {**sixth, "controller.method": method}

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.one_run import step_inputs
 from data.synthetic_winter import synthetic_winter
 from tests.models import as_forecast
-from thermohydraulic_mpc.cli import EXAMPLES
+from thermohydraulic_mpc import EXAMPLES
 
 REAL_DATA = Path(__file__).parents[2] / "shared"
 # The solver executable that the tests use is installed beside the interpreter.

@@ -9,7 +9,6 @@ from pyomo.network import Arc
 
 import thermohydraulic_mpc as th
 from thermohydraulic_mpc.cli import main
-from thermohydraulic_mpc.control.signals import Signals
 
 HOUR = 3600
 PRICE = 50 / 3.6e9
@@ -52,12 +51,6 @@ def conduct(m, start, end, conductance):
     m.add_component(f"path_{len(m.component_map())}", path)
     join(m, start, path.start)
     join(m, path.end, end)
-
-
-def fix_start(m, temperature):
-    signals = Signals(m)
-    for state in signals.states.values():
-        state.at(signals.time.first()).fix(temperature)
 
 
 def random_system(seed, steps=5):
@@ -103,5 +96,5 @@ def random_system(seed, steps=5):
     th.discretize(m, steps)
     for t in time:
         m.meter.price[t] = PRICE * random.uniform(0.3, 2)
-    fix_start(m, 286.0)
+    th.fix_start(m, 286.0)
     return m

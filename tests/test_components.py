@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.stats import gamma
 
 import thermohydraulic_mpc as th
-from tests.models import FROST, HOUR, chain, conduct, empty, fix_start, join, pitch
+from tests.models import FROST, HOUR, chain, conduct, empty, join, pitch
 
 INLINE = {
     "volume": lambda time: th.WaterVolume(time=time, volume=0.1),
@@ -51,7 +51,7 @@ def test_square_in_units_and_solved_alike_by_ipopt_and_marching(name):
         control.fix(5)
     marched = th.simulate(m, step=100, initial_temperature=290, order=1)
     th.discretize(m, 6, order=1)
-    fix_start(m, 290)
+    th.fix_start(m, 290)
     assert_units_consistent(m)
     DiagnosticsToolbox(m).assert_no_structural_warnings(ignore_evaluation_errors=True)
     pyo.assert_optimal_termination(pyo.SolverFactory("ipopt_embedded").solve(m))
@@ -65,7 +65,7 @@ def test_idaes_finds_nothing_in_the_pitch(size):
     for part in (m.pitch.heater, *m.pitch.pumps):
         part.controls[0].fix(2)
     th.discretize(m, 3)
-    fix_start(m, 280)
+    th.fix_start(m, 280)
     assert_units_consistent(m)
     assert_units_consistent(th.total_cost(m))
     assert findings(m) == []

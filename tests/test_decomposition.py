@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, minimize
 from scipy.sparse.linalg import splu
 
 import thermohydraulic_mpc as th
-from tests.models import FROST, HOUR, fix_start, pitch, random_system
+from tests.models import FROST, HOUR, pitch, random_system
 from thermohydraulic_mpc.decomposition import coordinates, substitution
 from thermohydraulic_mpc.decomposition.general import GeneralSubproblems
 from thermohydraulic_mpc.decomposition.problem import Problem
@@ -24,7 +24,7 @@ def frosty(pipes=2, cells=2, steps=6, start=279.15, **parameters):
     th.discretize(m, steps)
     for number, t in enumerate(m.time):
         m.pitch.price[t] = FROST["price"] * (1 + 0.6 * np.sin(number))
-    fix_start(m, start)
+    th.fix_start(m, start)
     return m
 
 

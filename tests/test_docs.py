@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import thermohydraulic_mpc as th
-from thermohydraulic_mpc.cli import EXAMPLES
+from thermohydraulic_mpc import EXAMPLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,7 +14,7 @@ from pyomo.network import Arc
 from pyomo.util.check_units import assert_units_consistent
 
 import thermohydraulic_mpc as th
-from tests.models import FROST, HOUR, PRICE, chain, conduct, empty, fix_start, join, pitch
+from tests.models import FROST, HOUR, PRICE, chain, conduct, empty, join, pitch
 
 PRICES = PRICE * np.array([0.6, 0.4, 0.9, 1.6, 1.8, 1.0, 0.7, 1.2])
 WEATHER = {"air_temperature": 268.15, "soil_temperature": 276.15}
@@ -29,8 +29,8 @@ def two_sites(grid_limit):
     )
     m.site["south"].system = th.FloorHeating(time=m.time, price=0, air_temperature=268.15)
     th.discretize(m, 8)
-    fix_start(m.site["north"], 278.8)
-    fix_start(m.site["south"], 294)
+    th.fix_start(m.site["north"], 278.8)
+    th.fix_start(m.site["south"], 294)
     steps = list(m.time)[1:]
     sun = dict(zip(steps, [0, 0, 1, 3, 4, 2, 0, 0], strict=True))
     m.grid = pyo.Var(steps, bounds=(0, grid_limit))
@@ -57,14 +57,20 @@ def two_sites(grid_limit):
 def test_two_sites_cost_the_same_whole_and_decomposed():
     costs = {}
     for method in ("decomposition", "monolithic"):
-        m = two_sites(7)
+        m = two_sites(20)
         plan = th.solve(m, method=method, scout=False)
         assert plan.status == "optimal" and not plan.violations
-        assert max(m.grid.extract_values().values()) == pytest.approx(7, abs=1e-3)
+        assert max(m.grid.extract_values().values()) == pytest.approx(20, abs=1e-3)
         assert max(abs(pyo.value(row.body - row.upper)) for row in m.bus.values()) < 1e-4
         costs[method] = pyo.value(m.bill)
     assert costs["decomposition"] == pytest.approx(costs["monolithic"], rel=2e-3)
     assert th.solve(two_sites(50)).cost < 0.99 * costs["monolithic"]
+
+
+def test_with_too_little_power_both_methods_find_the_same_least_violation():
+    plans = [th.solve(two_sites(8), method=m, scout=False) for m in ("decomposition", "monolithic")]
+    split, whole = (sum(violation.amount for violation in plan.violations) for plan in plans)
+    assert split > 1 and split == pytest.approx(whole, rel=1e-3)
 
 
 def test_a_system_exposes_its_totals_and_imposes_no_objective():
@@ -102,7 +108,7 @@ def boiler_and_slab():
 def test_an_on_off_boiler_by_highs_finds_the_best_of_all_patterns():
     m = boiler_and_slab()
     th.discretize(m, 6, order=1)
-    fix_start(m, 294)
+    th.fix_start(m, 294)
     th.fix_flows(m)
     m.is_on = pyo.Var(m.time, domain=pyo.Binary)
     m.switch = pyo.Constraint(m.time, rule=lambda m, t: m.boiler.heat[t] == 1e4 * m.is_on[t])
@@ -123,7 +129,7 @@ def test_an_on_off_boiler_by_highs_finds_the_best_of_all_patterns():
 def fixed_pitch(m):
     m.pitch.pump_1.mass_flow.fix(1.0)
     th.discretize(m, 8)
-    fix_start(m, 278.8)
+    th.fix_start(m, 278.8)
     return th.fix_flows(m.pitch)
 
 
@@ -206,7 +212,7 @@ def test_a_loop_through_an_idaes_heater():
     join(fs, fs.adapter.to_unit, fs.heater.inlet)
     fs.back = Arc(source=fs.heater.outlet, destination=fs.adapter.from_unit)
     th.discretize(m, 8)
-    fix_start(m, 300)
+    th.fix_start(m, 300)
     fs.pump.mass_flow.fix(0.5)
     fs.heater.heat_duty.fix(3e3)
     for (_, substance), share in fs.adapter.to_unit.conc_mol_comp.items():
@@ -225,7 +231,7 @@ def test_pyomos_own_receding_horizon_interface():
         time=m.time, pipes=1, cells_per_pipe=2, **{**FROST, "air_temperature": m.air}
     )
     th.discretize(m, 4, order=1)
-    fix_start(m, 278.6)
+    th.fix_start(m, 278.6)
     m.air.fix()
     m.air[8 * HOUR].fix(260)
     interface = DynamicModelInterface(m, m.time)

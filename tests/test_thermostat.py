@@ -4,7 +4,7 @@ import pytest
 
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, pitch
-from thermohydraulic_mpc.cli import EXAMPLES
+from thermohydraulic_mpc import EXAMPLES
 
 
 def regulated(inputs, steps=30, start=279.15, parameters=None, **settings):

@@ -1,5 +1,6 @@
 """Everything public that is slow to import. The package offers it under its own name."""
 
+from thermohydraulic_mpc.cases import EXAMPLES
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.running import run_case
 from thermohydraulic_mpc.cases.sweeping import sweep
@@ -32,7 +33,7 @@ from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.costs import total_cost
 from thermohydraulic_mpc.control.fixed_flows import fix_flows
 from thermohydraulic_mpc.control.plan import Plan, Violation
-from thermohydraulic_mpc.control.planner import solve
+from thermohydraulic_mpc.control.planner import fix_start, solve
 from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.simulation import simulate
@@ -56,6 +57,7 @@ __all__ = [
     "Consumer",
     "Controller",
     "DistrictHeating",
+    "EXAMPLES",
     "ElectricHeater",
     "FloorHeating",
     "Fluid",
@@ -93,6 +95,7 @@ __all__ = [
     "closed_loop",
     "discretize",
     "fix_flows",
+    "fix_start",
     "forward_flow",
     "plot_convergence",
     "plot_costs",

@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from thermohydraulic_mpc import __version__
+from thermohydraulic_mpc.cases import EXAMPLES
 from thermohydraulic_mpc.errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from thermohydraulic_mpc.cases.case import Case
 
-EXAMPLES = Path(__file__).parent / "cases" / "examples"
 FAILED, BAD_INPUT = 1, 2
 
 case_file = click.argument("case_file", metavar="CASE.toml", type=click.Path(path_type=Path))

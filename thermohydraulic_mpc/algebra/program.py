@@ -285,9 +285,16 @@ class Program:
         return None
 
     def start(self) -> Vector:
-        """The Vars' present values. In a group, one with bounds has the most to say."""
+        """The Vars' present values. In a group, the one with the most bounds has the most to say."""
         values = [
-            next((v.value for v in (*_bounded(group), *group) if v.value), 0.0)
+            next(
+                (
+                    v.value
+                    for v in (*sorted(_bounded(group), key=_has_no_ceiling), *group)
+                    if v.value
+                ),
+                0.0,
+            )
             for group in self.members
         ]
         return np.array(values, float)
@@ -350,6 +357,10 @@ def _bounded(variables: Iterable[VarData]) -> list[VarData]:
     return [
         v for v in variables if v._lb is not None or v._ub is not None or v._domain is not Reals
     ]
+
+
+def _has_no_ceiling(variable: VarData) -> bool:
+    return variable._ub is None
 
 
 def _bounds(variables: Sequence[VarData]) -> Vector:

@@ -3,7 +3,7 @@
 import hashlib
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -162,10 +162,18 @@ class Planner:
         return sorted(found, key=lambda violation: -violation.amount)
 
 
+def fix_start(model: BlockData, temperatures: float | Mapping[str, float] | pd.Series) -> None:
+    """Fix every state at the first time point: to one number for all, or to each by name."""
+    signals = Signals(model)
+    values = signals.state_vector(temperatures, "start").tolist()
+    for state, number in zip(signals.states.values(), values, strict=True):
+        state.at(signals.time.first()).fix(number)
+
+
 def solve(model: BlockData, **settings: Any) -> Plan:
     """Optimise a model once, as it stands, and write the solution into its Vars.
 
-    Fix the states at the first time point beforehand. The model's active Objective is minimised,
+    Call `fix_start` beforehand. The model's active Objective is minimised,
     or its `total_cost` if it has none. `settings` are those of `Settings`. If no plan is found,
     this raises SolveError and leaves the Vars as they were.
     """
@@ -180,7 +188,7 @@ def solve(model: BlockData, **settings: Any) -> Plan:
     if free := [name for name, state in signals.states.items() if not state.at(first).fixed]:
         warnings.warn(
             f"{some_of(free)}: not fixed at the first time point, so the optimiser chooses the "
-            "start. Fix them there, unless a constraint of yours determines them.",
+            "start. Call fix_start, unless a constraint of yours determines them.",
             stacklevel=2,
         )
     planner = Planner(signals, chosen, from_state=False)

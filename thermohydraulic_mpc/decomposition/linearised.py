@@ -1,5 +1,7 @@
 """The subproblem for a thermal part that is not linear even at fixed flows."""
 
+from collections.abc import Iterator
+
 import highspy
 import numpy as np
 
@@ -33,34 +35,45 @@ class LinearisedSubproblems(StructuredSubproblems):
             space.solve_thermal(x)
         except SingularSystem:
             return None
-        best = space.evaluation(x)
+        prices = None if penalty is None else penalty * space.weights
+        best = self._admitted(space.evaluation(x), prices)
         for _ in range(MOST_CORRECTIONS):
-            corrected = self._corrected(best, penalty) if best.violation else None
-            if corrected is None:
+            if not best.violation:
                 break
-            best, before = corrected, best
+            found = (self._admitted(plan, prices) for plan in self._corrections(best, prices))
+            before, best = best, next((p for p in found if p.violation < best.violation), best)
             if best.violation > 0.9 * before.violation:
                 break
         self._x, self._multipliers = best.x, best.multipliers
         return best if penalty is not None or not best.violation else None
 
-    def _corrected(self, plan: Evaluation, penalty: float | None) -> Evaluation | None:
+    def _admitted(self, plan: Evaluation, prices: Vector | None) -> Evaluation:
+        """Restore the bounds and constraints alone. The moves that limits ask for can be so long
+        that a curved constraint is broken anew by each."""
+        hard = None if prices is None else np.where(self._space.is_limit, 0.0, prices)
+        for _ in range(MOST_CORRECTIONS):
+            corrected = None if plan.admissible else next(self._corrections(plan, hard), None)
+            if corrected is None:
+                break
+            plan = corrected
+        return plan
+
+    def _corrections(self, plan: Evaluation, prices: Vector | None) -> Iterator[Evaluation]:
+        """The linear program's whole move, and then a part of it."""
         try:
             self._space.factorise_thermal(plan.x)
         except SingularSystem:
-            return None
-        target = self._optimum(plan.x, penalty)
+            return
+        target = self._optimum(plan.x, prices)
         if target is None:
-            return None
+            return
         for share in (1.0, 0.3):
             x = plan.x + share * (target - plan.x)
             try:
                 self._space.solve_thermal(x)
             except SingularSystem:
                 continue
-            if (found := self._space.evaluation(x)).violation < plan.violation:
-                return found
-        return None
+            yield self._space.evaluation(x)
 
     def _add_columns(self, costs: Vector, lower: Vector, upper: Vector) -> None:
         """Each move, and beside it its size, which is what costs."""

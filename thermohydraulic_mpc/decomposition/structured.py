@@ -46,14 +46,17 @@ class StructuredSubproblems:
             space.factorise_thermal(x)
         except SingularSystem:
             return None
-        optimum = self._optimum(x, penalty)
+        optimum = self._optimum(x, None if penalty is None else penalty * space.weights)
         if optimum is None:
             return None
         self._x = optimum
         return space.evaluation(optimum, self._multipliers)
 
-    def _optimum(self, x: Vector, penalty: float | None) -> Vector | None:
-        """The solution of the linear program, from the thermal factors at `x`."""
+    def _optimum(self, x: Vector, prices: Vector | None) -> Vector | None:
+        """The solution of the linear program, from the thermal factors at `x`.
+
+        `prices` are those of violating each condition, or None to forbid that.
+        """
         space, program, controls = self._space, self._space.program, self._controls
         # Column 0 leads from x to the states that solve the equations; the others are slopes.
         changes = np.zeros((program.size, 1 + len(controls)))
@@ -61,7 +64,7 @@ class StructuredSubproblems:
         space.thermal.forward(changes, self._widths, program.functions(x))
         if not np.isfinite(changes[:, 0]).all():
             return None
-        move = self._optimise(x, changes, penalty)
+        move = self._optimise(x, changes, prices)
         if move is None:
             return None
         x = x + changes @ np.append(1.0, move)
@@ -72,7 +75,7 @@ class StructuredSubproblems:
         self._space.linearise(self._x)
         return self._space.adjoint(self._multipliers)[0][self.primal]
 
-    def _optimise(self, x: Vector, changes: Vector, penalty: float | None) -> Vector | None:
+    def _optimise(self, x: Vector, changes: Vector, prices: Vector | None) -> Vector | None:
         space, program, highs = self._space, self._space.program, self._highs
         controls, count = self._controls, len(self._controls)
         excess = space.values(x)[1]
@@ -89,8 +92,8 @@ class StructuredSubproblems:
         duals, each = np.zeros(0), ROWS_ADDED_PER_GROUP
         while True:
             if len(new):
-                prices = None if penalty is None else space.weights[new] * penalty / cost_size
-                self._add_rows(excess[new], space.excess_slopes(changes, new), prices)
+                scaled = None if prices is None else prices[new] / cost_size
+                self._add_rows(excess[new], space.excess_slopes(changes, new), scaled)
                 rows = np.append(rows, new)
             if count or len(rows):
                 highs.run()

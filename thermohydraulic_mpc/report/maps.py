@@ -132,6 +132,7 @@ def _name_nodes(axis: Axes, network: Network, where: Mapping[str, Any]) -> None:
     for name, node in named.items():
         if node.local_name in where:
             style: dict[str, Any] = {"fontsize": "x-small", "textcoords": "offset points"}
+            style["bbox"] = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
             axis.annotate(literal(name), tuple(where[node.local_name]), (5, 5), **style)
 
 
