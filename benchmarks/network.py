@@ -84,7 +84,7 @@ class HandWritten:
         lower[8::2] = [LIMIT if name.startswith("Simple") else 0 for name in self._pipes]
         self._bounds = {"lbx": np.tile(lower, horizon), "ubx": np.tile(upper, horizon)}
         self._past = np.full((2, self._size), START)
-        self._guess = {"x0": np.tile([2.5, 2, *self._past[0]], horizon)}
+        self._guess = {"x0": np.tile([0.8, 0.5, *self._past[0]], horizon)}
 
     def _children(self, node: str) -> list[str]:
         return [name for name, row in self._pipes.items() if row[0] == node]

@@ -32,7 +32,7 @@ def test_demo_from_another_folder(tmp_path):
     assert table.filter(regex=r"soil_\d+.temperature \[K\]").min(axis=None) == pytest.approx(
         278.15, abs=0.2
     )
-    assert (out / "figure.png").read_bytes().startswith(b"\x89PNG")
+    assert summary["cost_eur"] < summary["thermostat_cost_eur"] and (out / "report.html").exists()
 
 
 def test_figure_has_the_papers_panels(case):

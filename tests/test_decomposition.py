@@ -24,6 +24,7 @@ def frosty(pipes=2, cells=2, steps=6, start=279.15, **parameters):
     th.discretize(m, steps)
     for number, t in enumerate(m.time):
         m.pitch.price[t] = FROST["price"] * (1 + 0.6 * np.sin(number))
+        m.pitch.pumps[-1].mass_flow[t].value = 1.0  # Unequal flows are the harder start.
     th.fix_start(m, start)
     return m
 

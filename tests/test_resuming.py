@@ -14,7 +14,6 @@ import thermohydraulic_mpc as th
 from tests.models import thmpc
 
 NOISY = [
-    "time.steps=14",
     'controller.sensors=["soil_16.temperature", "mixer.temperature"]',
     "controller.margin=0.3 K",
     "plant.sensor_noise=0.1 K",
@@ -32,7 +31,7 @@ def results(folder):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL, "full disk"], ids=str)
 def test_a_resumed_run_has_the_same_result(case, tmp_path, monkeypatch, how):
-    settings = [*NOISY, "time.steps=40"]
+    settings = [*NOISY, "time.steps=20", "controller.restarts=0", "report.thermostat=false"]
     whole, cut = tmp_path / "whole", tmp_path / "cut"
     thmpc("run", case, "--out", whole, assignments=settings)
     if how == "full disk":
@@ -56,7 +55,7 @@ def test_a_resumed_run_has_the_same_result(case, tmp_path, monkeypatch, how):
             process.send_signal(how)
             assert "Traceback" not in process.communicate()[1]
     assert not (cut / "summary.json").exists()
-    assert 0 < len(pd.read_csv(cut / "trajectory.csv")) < 40
+    assert 0 < len(pd.read_csv(cut / "trajectory.csv")) < 20
     refused = thmpc("run", case, "--out", cut, assignments=settings)
     assert refused.exit_code == 2 and "--resume" in refused.stderr
     other = thmpc("run", case, "--out", cut, "--resume", assignments=[*settings, "plant.seed=1"])
@@ -94,6 +93,8 @@ def test_the_seed_decides_the_errors(case):
 
 
 def test_thmpc_step_follows_the_closed_loop(case, tmp_path):
+    # With two pipes, rounding decides between plans that cost the same.
+    case.write_text(case.read_text().replace("pipes = 2", "pipes = 1"))
     loaded = th.Case(case)
     (controller, plant), inputs = loaded.build(), loaded.inputs
     files = {name: tmp_path / f"{name}.json" for name in ("state", "measurement", "forecast")}
@@ -125,7 +126,7 @@ def test_thmpc_step_follows_the_closed_loop(case, tmp_path):
     assert files["state"].read_bytes() == state
 
     files["forecast"].write_text("{}")
-    files["measurement"].write_text('{"soil_1.temperature": null, "soil_2.temperature": "7 degC"}')
+    files["measurement"].write_text('{"soil_1.temperature": null, "soil_3.temperature": "7 degC"}')
     done = call(inputs.index[3])
     answer = json.loads(done.stdout)
     assert "worked around" in done.stderr

@@ -11,7 +11,12 @@ import pytest
 import thermohydraulic_mpc as th
 from tests.models import thmpc
 
-QUICK = {"time.steps": 2, "system.cells_per_pipe": 1, "controller.horizon": 4}
+QUICK = {
+    "time.steps": 2,
+    "system.cells_per_pipe": 1,
+    "controller.horizon": 4,
+    "controller.restarts": 0,
+}
 SETTINGS = [f"{key}={value}" for key, value in QUICK.items()]
 
 

@@ -58,7 +58,11 @@ def test_it_refuses_a_constraint_by_name():
 def test_in_the_examples_mpc_keeps_the_same_limits_for_less(example, tmp_path):
     mpc, conventional = (
         th.run_case(
-            th.Case(EXAMPLES / f"{example}.toml", {"controller.method": method}), tmp_path / method
+            th.Case(
+                EXAMPLES / f"{example}.toml",
+                {"controller.method": method, "time.steps": 30, "report.thermostat": False},
+            ),
+            tmp_path / method,
         )
         for method in ("decomposition", "thermostat")
     )

@@ -285,7 +285,7 @@ class Program:
         return None
 
     def start(self) -> Vector:
-        """The Vars' present values. In a group, the one with the most bounds has the most to say."""
+        """The Vars' present values. In a group, one with more bounds has more to say."""
         values = [
             next(
                 (
