@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import thermohydraulic_mpc as th
@@ -104,3 +105,17 @@ def test_the_plan_counts_on_the_disturbances_and_leaves_the_models_data_alone():
 def test_a_misspelt_sensor_is_named():
     with pytest.raises(th.InputError, match="sensors: 'soil_7.temp' .* 'soil_7.temperature'"):
         th.Controller(pitch(1, 2).pitch, sensors=["soil_7.temp"])
+
+
+def test_a_networks_demand_is_corrected_from_three_temperatures():
+    m = empty(4 * HOUR)
+    pipes = pd.DataFrame({"from": ["a"], "to": "b", "length": 80, "diameter": 0.03})
+    plants = {"a": {"heat_pump": 6e4, "tank_volume": 3}}
+    m.network = th.DistrictHeating(time=m.time, pipes=pipes, plants=plants)
+    sensors = [f"plant_a.tank.layer_{number}_temperature" for number in (1, 3, 5)]
+    controller = th.Controller(m.network, 4, sensors=sensors, restarts=0)
+    inputs = pd.DataFrame([{**FROST, "heat_demand": 2.4e4}] * 20)
+    plant, forecasts = th.Plant(m.network, HOUR, 325), inputs.assign(heat_demand=2e4)
+    th.closed_loop(controller, plant, inputs, 12, forecasts=forecasts)
+    assert controller.estimate["heat_demand"] == pytest.approx(4e3, rel=0.1)
+    assert max((v.amount for v in plant.violations if v.unit == "K"), default=0) < 0.1

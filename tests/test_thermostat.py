@@ -32,6 +32,11 @@ def test_it_keeps_the_heaters_power(winter):
     assert power.max() <= 3e3 and power.min() == pytest.approx(3e3, rel=1e-4)
 
 
+def test_a_heater_too_small_runs_flat_out(winter):
+    run = regulated(winter, parameters={"max_heater_power": 500})
+    assert run.violations and run.trajectory["energy"].min() > 500 * 2 * HOUR
+
+
 def test_a_cold_start_does_not_set_it_high_for_good(winter):
     run = regulated(winter, start=276)
     assert 0 < max(v.time for v in run.violations) <= 30 * HOUR and supply(run).max() < 300

@@ -47,11 +47,17 @@ class Commands(click.Group):
     """Reports what users can mend as one message, without a traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        shown: set[str] = set()
+
+        def show(message: object, *_: Any, **__: Any) -> None:
+            # A table is read for each model that is built from it.
+            if str(message) not in shown:
+                shown.add(str(message))
+                print(f"Warning: {message}", file=sys.stderr)
+
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"Warning: {message}", file=sys.stderr
-            )
+            warnings.showwarning = show
             try:
                 return super().invoke(ctx)
             except BrokenPipeError:

@@ -9,15 +9,19 @@ from scipy.linalg import block_diag, solve
 
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.components.quantities import seconds_in
+from thermohydraulic_mpc.control.forecasts import in_model
 from thermohydraulic_mpc.control.observer import MOST_PAST_STATES, Estimate, Observer
 from thermohydraulic_mpc.control.signals import Signal, Signals, look_up
 from thermohydraulic_mpc.errors import InputError, SolveError
 
 HOUR = 3600.0
 # Standard deviations at the start, and of what is added in an hour. An input that is a
-# temperature is off by kelvins, and one that is a power by a share. A drift is in K/h.
-DISTURBANCES = {"K": (2.0, 0.4), "W": (0.1, 0.02), "drift": (0.005, 0.001)}
+# temperature is off by kelvins, and one that is a power by a share of its peak in the horizon. A
+# drift is in K/h.
+DISTURBANCES = {"K": (2.0, 0.4), "W": (0.0, 0.05), "drift": (0.005, 0.001)}
 STATE_NOISE = 0.02
+# The share by which a long step may miss the change that it predicts.
+STEPPING_ERROR = 0.1
 START_IN_COMMON, START_OF_EACH = 3.0, 0.5
 # Keeps the variance of a disturbance that no sensor sees from growing for ever.
 MEMORY = 1000 * HOUR
@@ -50,8 +54,9 @@ class KalmanFilter(Observer):
             if signal.unit in DISTURBANCES and plant.equations.needed[plant.position(name)]
         }
         self._positions = [plant.position(name) for name in self._inputs]
-        self._is_share = np.array([signal.unit == "W" for signal in self._inputs.values()], bool)
         self._drifting = [states.index(name) for name in self.sensors if name in signals.states]
+        #: How each state, and then each sensor that is on one, shares a state's error.
+        self._seen_through = np.array([*states, *self.sensors])[:, None] == np.array(states)
         self._drifts = [_drift_of(signals, signals.states[states[i]]) for i in self._drifting]
         kinds = [signal.unit for signal in self._inputs.values()] + ["drift"] * len(self._drifts)
         self.disturbances = [*self._inputs, *(f"{states[i]} drift" for i in self._drifting)]
@@ -108,37 +113,51 @@ class KalmanFilter(Observer):
         errors, drifts = np.split(last.disturbances, [split])
         plant.start_from(last.past)
         given = plant.table(acted, 1)[0]
-        per_error = np.where(self._is_share, given[self._positions], 1.0)
-        given[self._positions] += per_error * errors
+        given[self._positions] = _corrected(given[self._positions], errors)
         plant.drift = np.zeros(count)
         plant.drift[self._drifting] = drifts / HOUR
         outputs = plant.advance(given)[self._outputs]
         by_offset, by_input = plant.equations.slopes(plant.unknowns, self._outputs, self._positions)
         older, newer = plant.weights[:2]
-        by_disturbance = np.hstack([by_input * per_error, -by_offset[:, self._drifting] / HOUR])
+        by_disturbance = np.hstack([by_input, -by_offset[:, self._drifting] / HOUR])
         stepped = np.hstack([newer * by_offset, older * by_offset, by_disturbance])
         size, hours = stepped.shape[1], self._step / HOUR
         carried = np.eye(size)[[*range(count), *range(2 * count, size)]]
         carried[count:] *= np.exp(-self._step / MEMORY)
         change = np.vstack([stepped[:count], carried, stepped[count:]])
-        covariance = last.covariance + np.diag(np.append(np.zeros(2 * count), hours * self._growth))
+        covariance = last.covariance + np.diag(
+            np.append(np.zeros(2 * count), hours * self._growth * self._sizes() ** 2)
+        )
         covariance = change @ covariance @ change.T
         noisy = [*range(count), *range(size, len(change))]
         shaken = by_offset * (STATE_NOISE * np.sqrt(hours) / self._step)
-        covariance[np.ix_(noisy, noisy)] += shaken @ shaken.T
+        stepping = self._seen_through * (STEPPING_ERROR * (plant.states - last.past[0]))
+        covariance[np.ix_(noisy, noisy)] += shaken @ shaken.T + stepping @ stepping.T
         faded = last.disturbances * np.exp(-self._step / MEMORY)
         return np.concatenate([plant.states, last.past[0], faded, outputs]), covariance
 
-    def corrections(self, estimate: Estimate) -> list[tuple[Any, float, float]]:
-        errors, drifts = np.split(estimate.disturbances, [len(self._inputs)])
-        found = [
-            (item, 0.0, drift / HOUR * seconds_in(self._signals.time))
-            for item, drift in zip(self._drifts, drifts, strict=True)
+    def _sizes(self) -> Vector:
+        """What each disturbance's standard deviation is a multiple of."""
+        points = list(self._signals.time)[1:]
+        sizes = [
+            np.nan_to_num(np.abs(in_model(signal, points))).max() if signal.unit == "W" else 1.0
+            for signal in self._inputs.values()
         ]
-        for signal, error in zip(self._inputs.values(), errors.tolist(), strict=True):
-            change = (max(1 + error, 0.0), 0.0) if signal.unit == "W" else (1.0, error)
-            found += [(signal.at(point), *change) for point in self._signals.time]
+        return np.append(sizes, np.ones(len(self._drifts)))
+
+    def corrections(self, estimate: Estimate) -> list[tuple[Any, float]]:
+        errors, drifts = np.split(estimate.disturbances, [len(self._inputs)])
+        found = list(zip(self._drifts, drifts / HOUR * seconds_in(self._signals.time), strict=True))
+        points = list(self._signals.time)
+        for signal, error in zip(self._inputs.values(), errors, strict=True):
+            values = _corrected(in_model(signal, points), error)
+            found += zip(map(signal.at, points), values, strict=True)
         return found
+
+
+def _corrected(values: Vector, errors: Any) -> Vector:
+    """No error turns a demand into a supply."""
+    return np.where(values >= 0, np.maximum(values + errors, 0.0), values + errors)
 
 
 def _drift_of(signals: Signals, state: Signal) -> Param:

@@ -92,6 +92,6 @@ class Observer:
             return self.plant.states
         return last.past[0]
 
-    def corrections(self, estimate: Estimate) -> list[tuple[Any, float, float]]:
-        """For each item of the model's data that a plan corrects, a factor and an offset."""
+    def corrections(self, estimate: Estimate) -> list[tuple[Any, float]]:
+        """Items of the model's data, each with the value that a plan takes in its place."""
         return []

@@ -64,18 +64,18 @@ class Planner:
         column = program.column(variable)
         return program.size + (program.symbol(variable) or 0) if column is None else column
 
-    def prepare(self, corrections: Iterable[tuple[Any, float, float]] = ()) -> Vector:
+    def prepare(self, corrections: Iterable[tuple[Any, float]] = ()) -> Vector:
         """Read the model's data, set the method up if that is still to do, and give a start.
 
-        Each correction is an item of the data, with a factor and an offset for its value.
+        Each correction is an item of the data, with the value to take in its place.
         """
         program = self.problem.program
         program.refresh()
         if corrections:
             data = program.data.copy()
-            for item, factor, offset in corrections:
+            for item, number in corrections:
                 if (symbol := program.symbol(item)) is not None:
-                    data[symbol] = factor * data[symbol] + offset
+                    data[symbol] = number
             program.set_data(data)
         if self.method is None:
             self.x = self._first = np.clip(program.start(), program.lower, program.upper)

@@ -220,7 +220,8 @@ def _least_effort(
     judged = helped >= 0
     if not judged[0]:
         judged[: len(judged) // 2] = False
-    if not judged.any():
+    if np.mean(helped[len(helped) // 2 :] >= 0) < 0.75 or not judged.any():
+        # The plant is too small.
         return most
 
     def surplus(set_point: float) -> float:
