@@ -172,6 +172,8 @@ def hourly(values, header="time,price [EUR/MWh]", start="2021-02-01T00:00Z"):
         ),
         ("time;kW\n2021-02-01T00:00Z;1.250\n2021-02-01T01:00Z;2.500\n", {}, "Add decimal"),
         ("time,kW\n0,1\n1,2\n2,3\n", {}, r"Name it like 'time \[s\]'"),
+        ("Made at 12:00 UTC\ntime,kW\n2021-02-01 00:00,1\n2021-02-01 01:00,2", {}, "Add timezone"),
+        (hourly([980, "1.020", 990]).replace(",", ";"), {}, "Add decimal"),
         (hourly([1, 2], "time,price"), {}, "Add unit"),
         (hourly(["1,2"] * 2, "time,north [kW],south [kW]"), {}, "Add column.*'north"),
         (hourly(["1,2"] * 2, "time,north [kW],south [kW]"), {"column": "th"}, "fits several"),

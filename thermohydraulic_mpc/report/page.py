@@ -107,7 +107,7 @@ def _comparison(runs: Mapping[str, Run]) -> str:
     totals = pd.DataFrame({name: run.totals() for name, run in runs.items()})
     rows = ((label, *(f"{number:,.2f}" for number in row)) for label, row in totals.iterrows())
     note = (
-        "<p>The thermostat has the lowest set points that keep the limits in this run. The saving "
+        "<p>The thermostat has the lowest set points that keep the limits, if any do. The saving "
         "does not count the heat that is left at the end, which the table shows.</p>"
     )
     return _table(("", *runs), rows) + note * (len(runs) > 1)

@@ -1,8 +1,10 @@
 """One reader for time series, whoever made the file."""
 
 import os
+import re
 import warnings
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -132,11 +134,7 @@ def read_record(
         table.rows = table.rows[column.rows]
         timeline.wall, timeline.offsets = timeline.wall[column.rows], timeline.offsets[column.rows]
     values, unreadable = _values(table, column, source.decimal, target, conventions)
-    headers = [table.names[i] for i in timeline.columns]
-    zone = conventions.zone
-    if np.isnan(timeline.offsets).any():
-        for text in (headers[0], " ".join(headers), table.notes.get("timezone", ""), table.title):
-            zone = zone or zone_in(text, timeline.wall, np.isfinite(values), given_zone)
+    zone = _stated_zone(table, timeline, conventions, np.isfinite(values), given_zone)
     rows = np.arange(len(values))
     if timeline.kind == "typical":
         rows = _lay_over_years(timeline, start, end)
@@ -157,19 +155,46 @@ def read_record(
     return record
 
 
+def _stated_zone(
+    table: Table,
+    timeline: Timeline,
+    conventions: Conventions,
+    has_value: NDArray[np.bool_],
+    given: tzinfo | None,
+) -> tzinfo | None:
+    headers = [table.names[column] for column in timeline.columns]
+    if not np.isnan(timeline.offsets).any() or (
+        conventions.zone and "utc" not in headers[0].lower()
+    ):
+        return conventions.zone
+    texts = [headers[0], " ".join(headers), table.notes.get("timezone", "")]
+    if given is None:
+        # A zone after a time of day, as in "Exported at 12:00 UTC", is not that of the rows.
+        texts += [
+            line
+            for line in table.title.splitlines()
+            if not re.search(r"(?<![-+\d])\d\d?:\d\d", line)
+        ]
+    return next(
+        filter(None, (zone_in(text, timeline.wall, has_value, given) for text in texts)), None
+    )
+
+
 def _values(
     table: Table, column: Column, decimal: str | None, target: str, conventions: Conventions
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     cells = table.rows[column.position]
-    # No price or temperature runs into thousands in every row.
-    usual = "any" if target != "W" else None
-    if table.separator == "," and not any("," in cell for cell in table.sample(column.position)):
+    marks = [re.sub(r"[^.,]", "", cell) for cell in table.sample(column.position)]
+    usual = None
+    if table.separator == "," and "," not in "".join(marks):
         usual = "."
+    elif target != "W" and 2 * sum(map(bool, marks)) > len(marks):
+        # No price or temperature runs into thousands in most rows.
+        usual = "any"
     with within(f"column '{column.name}'"):
         values, unreadable = numbers(cells, decimal, table.all_samples(), usual)
-    return np.where(
-        np.isin(values, [*MISSING_NUMBERS, conventions.missing or np.nan]), np.nan, values
-    ), unreadable
+    values[np.isin(values, [*MISSING_NUMBERS, conventions.missing or np.nan])] = np.nan
+    return values, unreadable
 
 
 def _lay_over_years(

@@ -127,16 +127,8 @@ def named_table(grid: Grid, is_known: Callable[[str], bool]) -> Table:
 
 
 def _kinds(row: list[str]) -> list[str]:
-    return [
-        ""
-        if is_missing(cell)
-        else "number"
-        if is_number(cell)
-        else "time"
-        if looks_like_time(cell)
-        else "text"
-        for cell in row
-    ]
+    tests = (("", is_missing), ("number", is_number), ("time", looks_like_time))
+    return [next((kind for kind, holds in tests if holds(cell)), "text") for cell in row]
 
 
 def _is_units_row(row: list[str], names: list[str], key: int = 0) -> bool:
@@ -184,22 +176,26 @@ def _table(grid: Grid, names: list[str], above: list[list[str]], start: int) -> 
         rows = rows[(rows[named].to_numpy() != [names[i] for i in named]).any(axis=1)]
         rows = rows[~rows[0].str.fullmatch(r"(?i)(total|sum|summe|gesamt|mean|average):?")]
         names = _fitted(grid, [name.lstrip("# ") for name in names], rows)
-    notes = dict(grid.notes)
-    for row, following in zip(above, [*above[1:], []], strict=False):
-        filled = [cell for cell in row if cell]
-        if (
-            len(filled) == 2
-            or len(filled := re.split(r"\s*[:=]\s*", " ".join(filled), maxsplit=1)) == 2
-        ):
-            notes[filled[0].lstrip("# ").rstrip(": ").lower()] = filled[1]
-        elif following:
-            notes.update((k.lower(), v) for k, v in zip(row, following, strict=True) if k and v)
     names = [name or f"column {i + 1}" for i, name in enumerate(names or [""] * rows.shape[1])]
+    notes = {
+        plain(key).replace(" ", "_"): text for key, text in (*grid.notes.items(), *_notes(above))
+    }
     title = "\n".join(" ".join(filter(None, row)) for row in above)
-    notes = {plain(key).replace(" ", "_"): text for key, text in notes.items()}
     table = Table(names, rows, grid.separator, notes, title)
     _take_units_from_cells(table)
     return table
+
+
+def _notes(above: list[list[str]]) -> Iterator[tuple[str, str]]:
+    """A name and its value in one row, or names in one row and their values in the next."""
+    for row, following in zip(above, [*above[1:], []], strict=False):
+        pair = [cell for cell in row if cell]
+        if len(pair) != 2:
+            pair = re.split(r"\s*[:=]\s*", " ".join(pair), maxsplit=1)
+        if len(pair) == 2:
+            yield pair[0].lstrip("# ").rstrip(": "), pair[1]
+        else:
+            yield from ((k, v) for k, v in zip(row, following, strict=False) if k and v)
 
 
 def _fitted(grid: Grid, names: list[str], rows: pd.DataFrame) -> list[str]:

@@ -117,17 +117,15 @@ def _from_text(
     table: Table, dated: list[int], clocks: list[int], day_first: bool | None
 ) -> Timeline:
     column = _start_of(table, dated)
-    wall, offsets = wall_times(table.rows[column], None, day_first) if not clocks else (None, None)
-    if clocks:
-        has_clock = any(
-            re.search(r"\d:\d\d", cell) and "00:00" not in cell for cell in table.sample(column)
-        )
-        clock = None if has_clock else _start_of(table, clocks)
-        wall, offsets = wall_times(
-            table.rows[column], None if clock is None else table.rows[clock], day_first
-        )
-        column = column if clock is None else clock
-    assert wall is not None and offsets is not None
+    clock = None
+    if clocks and not any(
+        re.search(r"\d:\d\d", c) and "00:00" not in c for c in table.sample(column)
+    ):
+        clock = _start_of(table, clocks)
+    wall, offsets = wall_times(
+        table.rows[column], None if clock is None else table.rows[clock], day_first
+    )
+    column = column if clock is None else clock
     timeline = Timeline([column], wall, offsets, marks_ends=_marks_ends(table.names[column]))
     parts, known = _named_parts(table), wall[~np.isnat(wall)]
     if "hour" in parts and np.all(known == known.astype("M8[D]")):

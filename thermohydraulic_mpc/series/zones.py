@@ -13,12 +13,16 @@ from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.times import SECOND, Times
 
 CENTRAL_EUROPE = "Europe/Berlin"
+LOCAL_CLOCKS = {
+    r"(?<![a-z])(cest|mesz)\b": CENTRAL_EUROPE,
+    r"(?<![a-z])eest\b": "Europe/Helsinki",
+    r"\bwet/west\b": "Europe/Lisbon",
+}
 # These names are used both for standard time all year and for the local clock.
 EITHER_WAY = {
-    "cet": (1, CENTRAL_EUROPE),
-    "mez": (1, CENTRAL_EUROPE),
-    "eet": (2, "Europe/Helsinki"),
-    "wet": (0, "Europe/Lisbon"),
+    r"(?<![a-z])(cet|mez)\b": (1, CENTRAL_EUROPE),
+    r"(?<![a-z])eet\b": (2, "Europe/Helsinki"),
+    r"\(wet\)": (0, "Europe/Lisbon"),
 }
 _OFFSET = r"([-+])\s?(\d\d?)(?::?(\d\d))?"
 
@@ -52,18 +56,13 @@ def zone_in(
         r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/\w+(/\w+)?", text, re.I
     ):
         return time_zone(found[0])
-    words = set(re.findall(r"[a-z]+", text.lower()))
-    for name, (hours, local) in EITHER_WAY.items():
-        if (
-            words & {name[:-1] + "st", name[:-1] + "sz"} - {"west"}
-            or {"wet", "west"} <= words
-            and name == "wet"
-        ):
+    for pattern, local in LOCAL_CLOCKS.items():
+        if re.search(pattern, text, re.IGNORECASE):
             return ZoneInfo(local)
-        if name in words and (name != "wet" or "(wet)" in text.lower()):
-            return _standard_or_local(
-                name, fixed_zone(hours), ZoneInfo(local), wall, has_value, given
-            )
+    for pattern, (hours, local) in EITHER_WAY.items():
+        if found := re.search(pattern, text, re.IGNORECASE):
+            zones = fixed_zone(hours), ZoneInfo(local)
+            return _standard_or_local(found[0].strip("()"), *zones, wall, has_value, given)
     if found := re.search(rf"(?<![a-z])(utc|gmt)(?![a-z])(\s?{_OFFSET})?", text, re.IGNORECASE):
         return time_zone(found[0])
     return None
