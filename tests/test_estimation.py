@@ -4,8 +4,8 @@ import pytest
 
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, empty, pitch
-from thermohydraulic_mpc.components.discretization import discretize
-from thermohydraulic_mpc.control.kalman import KalmanFilter
+from thermohydraulic_mpc.components.base.discretization import discretize
+from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
 from thermohydraulic_mpc.control.signals import Signals
 
 SENSORS = ["soil_7.temperature", "soil_10.temperature", "mixer.temperature"]

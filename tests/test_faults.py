@@ -8,7 +8,7 @@ import pytest
 
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, pitch
-from thermohydraulic_mpc.control.decomposed import Decomposed
+from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.solvers.embedded import EmbeddedIpopt
 

@@ -3,12 +3,13 @@
 from thermohydraulic_mpc.cases import EXAMPLES
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.running import run_case
-from thermohydraulic_mpc.cases.sweeping import sweep
+from thermohydraulic_mpc.cases.sweeps.sweeping import sweep
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.discretization import discretize
+from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.boiler import Boiler
-from thermohydraulic_mpc.components.component import Component
 from thermohydraulic_mpc.components.conduction import Conduction
 from thermohydraulic_mpc.components.consumer import Consumer
-from thermohydraulic_mpc.components.discretization import discretize
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.components.heat_exchanger import HeatExchanger
 from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump
@@ -17,7 +18,6 @@ from thermohydraulic_mpc.components.idaes_adapter import IdaesAdapter
 from thermohydraulic_mpc.components.junction import Junction, Mixer, Splitter
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.pipe import Pipe
-from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.pump import Pump
 from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.solid_volume import SoilVolume, SolidVolume
@@ -33,18 +33,18 @@ from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.costs import total_cost
 from thermohydraulic_mpc.control.fixed_flows import fix_flows
 from thermohydraulic_mpc.control.plan import Plan, Violation
-from thermohydraulic_mpc.control.planner import fix_start, solve
-from thermohydraulic_mpc.control.plant import Plant
+from thermohydraulic_mpc.control.planning.planner import fix_start, solve
 from thermohydraulic_mpc.control.settings import Settings
-from thermohydraulic_mpc.control.simulation import simulate
+from thermohydraulic_mpc.control.simulation.marching import simulate
+from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
 from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run
 from thermohydraulic_mpc.series.reading import read_series
-from thermohydraulic_mpc.systems.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
-from thermohydraulic_mpc.systems.pandapipes_network import PandapipesNetwork
-from thermohydraulic_mpc.systems.supply_plant import SupplyPlant
+from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
+from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
+from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 __all__ = [

@@ -208,8 +208,8 @@ def sweep(
     resume: bool,
 ) -> None:
     """Run every combination of some keys' values, and write sweep.csv."""
-    from thermohydraulic_mpc.cases import sweeping
-    from thermohydraulic_mpc.cases.executors import executor_for
+    from thermohydraulic_mpc.cases.sweeps import sweeping
+    from thermohydraulic_mpc.cases.sweeps.executors import executor_for
 
     pairs = [_key_and_text(one, "--vary", "KEY=A,B,C, as in system.pipes=1,2") for one in vary]
     varied = {key: _values(text) for key, text in pairs}

@@ -23,15 +23,15 @@ from thermohydraulic_mpc.cases.mismatch import with_errors
 from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, CaseTable
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.controller import Controller
-from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.settings import Settings
+from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.indexing import derivatives
 from thermohydraulic_mpc.series.decoding import MEGABYTE, decoded, read_bytes
 from thermohydraulic_mpc.series.units import parse_quantity
 from thermohydraulic_mpc.solvers.choice import resolve
-from thermohydraulic_mpc.systems.district_heating import MOST_VOLUMES
+from thermohydraulic_mpc.systems.networks.district_heating import MOST_VOLUMES
 
 LARGEST_CASE_FILE = 2 * MEGABYTE
 # A volume takes about 32 kB in each step of the horizon.

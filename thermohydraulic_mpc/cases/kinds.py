@@ -28,13 +28,13 @@ from thermohydraulic_mpc.cases.fields import (
     Volume,
     in_unit,
 )
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.errors import InputError, suggestion
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.series.units import parse_quantity
-from thermohydraulic_mpc.systems.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
+from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_positive
+from thermohydraulic_mpc.components.base.arguments import require_positive
+from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.generator import Generator
-from thermohydraulic_mpc.components.quantities import units
 
 
 class Boiler(Generator):

@@ -5,12 +5,16 @@ from typing import Any
 from pyomo.core import ceil
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_non_negative, require_positive
-from thermohydraulic_mpc.components.component import Component, unnamed
+from thermohydraulic_mpc.components.base.arguments import require_non_negative, require_positive
+from thermohydraulic_mpc.components.base.component import Component, unnamed
+from thermohydraulic_mpc.components.base.ports import forward_flow
+from thermohydraulic_mpc.components.base.quantities import (
+    KILOGRAMS_PER_SECOND,
+    SPECIFIC_HEAT,
+    units,
+)
+from thermohydraulic_mpc.components.base.ramps import larger, ramp
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.ports import forward_flow
-from thermohydraulic_mpc.components.quantities import KILOGRAMS_PER_SECOND, SPECIFIC_HEAT, units
-from thermohydraulic_mpc.components.ramps import larger, ramp
 from thermohydraulic_mpc.errors import InputError
 
 DEFAULT_DROP = 20.0

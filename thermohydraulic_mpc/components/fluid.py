@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
-from thermohydraulic_mpc.components.arguments import require_positive
+from thermohydraulic_mpc.components.base.arguments import require_positive
 
 
 @dataclass(frozen=True)

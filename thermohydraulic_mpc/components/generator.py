@@ -4,15 +4,15 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import (
+from thermohydraulic_mpc.components.base.arguments import (
     require_choice,
     require_ordered,
     require_positive,
 )
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.base.quantities import JOULES_PER_KELVIN, SPECIFIC_HEAT
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
-from thermohydraulic_mpc.components.quantities import JOULES_PER_KELVIN, SPECIFIC_HEAT
 from thermohydraulic_mpc.errors import InputError
 
 CUBIC_METRES_PER_WATT = 1e-6

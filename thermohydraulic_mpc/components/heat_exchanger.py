@@ -5,8 +5,8 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_count, require_positive
-from thermohydraulic_mpc.components.assembly import Assembly
+from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
+from thermohydraulic_mpc.components.base.assembly import Assembly
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.water_volume import WaterVolume
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_fraction, require_positive
+from thermohydraulic_mpc.components.base.arguments import require_fraction, require_positive
+from thermohydraulic_mpc.components.base.quantities import units
+from thermohydraulic_mpc.components.base.ramps import ramp
 from thermohydraulic_mpc.components.generator import Generator
-from thermohydraulic_mpc.components.quantities import units
-from thermohydraulic_mpc.components.ramps import ramp
 
 LIFT_ROUNDING = 2.0 * units.K
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_fraction, require_non_negative
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.arguments import require_fraction, require_non_negative
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import SPECIFIC_HEAT, units
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.quantities import SPECIFIC_HEAT, units
 
 
 class ElectricHeater(Component):

@@ -4,9 +4,9 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import DENSITY, units
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.quantities import DENSITY, units
 from thermohydraulic_mpc.errors import InputError
 
 

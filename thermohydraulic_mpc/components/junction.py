@@ -5,11 +5,11 @@ from typing import Any
 from pyomo.dae import ContinuousSet
 from pyomo.network import Port
 
-from thermohydraulic_mpc.components.arguments import require_count, require_non_negative
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.arguments import require_count, require_non_negative
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
-from thermohydraulic_mpc.components.quantities import units
 
 ONE_LITRE = 1e-3
 

@@ -6,9 +6,9 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_finite
-from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.quantities import units
+from thermohydraulic_mpc.components.base.arguments import require_finite
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.errors import InputError
 
 

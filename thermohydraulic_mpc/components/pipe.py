@@ -8,20 +8,20 @@ from typing import Any
 from pyomo.dae import ContinuousSet
 from pyomo.network import Port
 
-from thermohydraulic_mpc.components.arguments import (
+from thermohydraulic_mpc.components.base.arguments import (
     require_count,
     require_finite,
     require_non_negative,
     require_positive,
 )
-from thermohydraulic_mpc.components.assembly import Assembly
+from thermohydraulic_mpc.components.base.assembly import Assembly
+from thermohydraulic_mpc.components.base.quantities import KILOGRAMS_PER_SECOND, units
 from thermohydraulic_mpc.components.correlations import (
     film_coefficient,
     friction_over_laminar,
     shell_resistance,
 )
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.quantities import KILOGRAMS_PER_SECOND, units
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.components.water_volume import WaterVolume

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import (
+from thermohydraulic_mpc.components.base.arguments import (
     require_choice,
     require_finite,
     require_fraction,
@@ -15,10 +15,10 @@ from thermohydraulic_mpc.components.arguments import (
     require_ordered,
     require_positive,
 )
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.ports import forward_flow
+from thermohydraulic_mpc.components.base.quantities import DENSITY, KILOGRAMS_PER_SECOND, units
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.ports import forward_flow
-from thermohydraulic_mpc.components.quantities import DENSITY, KILOGRAMS_PER_SECOND, units
 from thermohydraulic_mpc.errors import InputError
 
 

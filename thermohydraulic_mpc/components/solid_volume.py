@@ -4,9 +4,9 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_ordered, require_positive
-from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.quantities import JOULES_PER_KELVIN
+from thermohydraulic_mpc.components.base.arguments import require_ordered, require_positive
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import JOULES_PER_KELVIN
 
 
 class SolidVolume(Component):

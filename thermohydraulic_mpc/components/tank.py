@@ -6,22 +6,22 @@ from typing import Any
 from pyomo.core import Constraint, sqrt
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import (
+from thermohydraulic_mpc.components.base.arguments import (
     require_count,
     require_non_negative,
     require_ordered,
     require_positive,
 )
-from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
-from thermohydraulic_mpc.components.quantities import (
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.base.quantities import (
     JOULES_PER_KELVIN,
     KILOGRAMS_PER_SECOND,
     SPECIFIC_HEAT,
     WATTS_PER_KELVIN,
     units,
 )
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
 
 # An inversion of one kelvin fades in about this time, and a larger one sooner.
 OVERTURN = 1800.0 * units.s * units.K

@@ -4,8 +4,8 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.quantities import units
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import units
 
 
 class TemperatureBoundary(Component):

@@ -5,9 +5,9 @@ from typing import Any
 from pyomo.core import sqrt
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_fraction, require_positive
-from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.quantities import KILOGRAMS_PER_SECOND, units
+from thermohydraulic_mpc.components.base.arguments import require_fraction, require_positive
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import KILOGRAMS_PER_SECOND, units
 
 # Below this share of the flow that the opening suits, the loss turns from quadratic to linear.
 LAMINAR_SHARE = 1e-2

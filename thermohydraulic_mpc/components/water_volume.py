@@ -4,11 +4,11 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_ordered, require_positive
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.arguments import require_ordered, require_positive
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.base.quantities import DENSITY, SPECIFIC_HEAT, units
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.ports import backward_flow, forward_flow
-from thermohydraulic_mpc.components.quantities import DENSITY, SPECIFIC_HEAT, units
 
 
 class WaterVolume(Component):

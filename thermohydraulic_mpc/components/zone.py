@@ -4,13 +4,17 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import (
+from thermohydraulic_mpc.components.base.arguments import (
     require_non_negative,
     require_ordered,
     require_positive,
 )
-from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.quantities import JOULES_PER_KELVIN, WATTS_PER_KELVIN, units
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import (
+    JOULES_PER_KELVIN,
+    WATTS_PER_KELVIN,
+    units,
+)
 
 
 class Zone(Component):

@@ -9,11 +9,11 @@ from scipy import sparse
 
 from thermohydraulic_mpc.algebra.functions import Indices, Vector
 from thermohydraulic_mpc.algebra.program import Program
-from thermohydraulic_mpc.components.circuits import parts
-from thermohydraulic_mpc.components.quantities import Role, seconds_in
-from thermohydraulic_mpc.control.plant import expanded
+from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.quantities import Role, seconds_in
 from thermohydraulic_mpc.control.signals import Signals
-from thermohydraulic_mpc.control.stepping import equations_at
+from thermohydraulic_mpc.control.simulation.plant import expanded
+from thermohydraulic_mpc.control.simulation.stepping import equations_at
 from thermohydraulic_mpc.errors import InputError
 
 GROUPS = ("states", "controls", "algebraics", "disturbances")

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thermohydraulic_mpc.components.arguments import require_non_negative
-from thermohydraulic_mpc.components.circuits import quantities_named
+from thermohydraulic_mpc.components.base.arguments import require_non_negative
+from thermohydraulic_mpc.components.base.circuits import quantities_named
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.plan import Plan, Violation
-from thermohydraulic_mpc.control.plant import Plant
+from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError, some_of
 
 JOULES_PER_KWH = 3.6e6

@@ -12,16 +12,16 @@ import pandas as pd
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.bdf import history_of
-from thermohydraulic_mpc.components.discretization import time_set
+from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.control import memory
+from thermohydraulic_mpc.control.estimation.forecasts import Outlook, in_model
+from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
+from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
 from thermohydraulic_mpc.control.fallback import Fallback
-from thermohydraulic_mpc.control.forecasts import Outlook, in_model
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds, lay_grid
-from thermohydraulic_mpc.control.kalman import KalmanFilter
 from thermohydraulic_mpc.control.memory import Memory
-from thermohydraulic_mpc.control.observer import Estimate, Observer
 from thermohydraulic_mpc.control.plan import Plan
-from thermohydraulic_mpc.control.planner import Planner
+from thermohydraulic_mpc.control.planning.planner import Planner
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.control.thermostat import refuse_constraints

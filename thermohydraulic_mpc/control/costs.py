@@ -7,10 +7,10 @@ from pyomo.core import quicksum
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.structure import active_objective, as_cost
-from thermohydraulic_mpc.components.circuits import parts, quantities_named
-from thermohydraulic_mpc.components.discretization import time_set
+from thermohydraulic_mpc.components.base.circuits import parts, quantities_named
+from thermohydraulic_mpc.components.base.discretization import time_set
+from thermohydraulic_mpc.components.base.quantities import seconds_in, units
 from thermohydraulic_mpc.components.meter import Meter
-from thermohydraulic_mpc.components.quantities import seconds_in, units
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import is_discretized
 

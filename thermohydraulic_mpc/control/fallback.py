@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.control.forecasts import in_model
+from thermohydraulic_mpc.control.estimation.forecasts import in_model
+from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
 from thermohydraulic_mpc.control.memory import Memory
-from thermohydraulic_mpc.control.observer import Estimate
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.control.thermostat import Thermostat

@@ -8,10 +8,10 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr import identify_variables
 
 from thermohydraulic_mpc.algebra.program import Program
-from thermohydraulic_mpc.components.circuits import parts
-from thermohydraulic_mpc.components.discretization import time_set
-from thermohydraulic_mpc.components.quantities import Role
-from thermohydraulic_mpc.control.stepping import pair_equations
+from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.discretization import time_set
+from thermohydraulic_mpc.components.base.quantities import Role
+from thermohydraulic_mpc.control.simulation.stepping import pair_equations
 from thermohydraulic_mpc.decomposition.newton import solve_stages
 from thermohydraulic_mpc.decomposition.staged import SingularSystem, StagedSystem
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of

@@ -4,8 +4,8 @@ from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.structure import active_objective
-from thermohydraulic_mpc.components.discretization import discretize, time_set
-from thermohydraulic_mpc.components.quantities import seconds_in
+from thermohydraulic_mpc.components.base.discretization import discretize, time_set
+from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import is_discretized, tail_length
 

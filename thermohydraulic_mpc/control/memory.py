@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.control.forecasts import Outlook
-from thermohydraulic_mpc.control.observer import Estimate
+from thermohydraulic_mpc.control.estimation.forecasts import Outlook
+from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.errors import InputError
 
 FORMAT_VERSION = 1

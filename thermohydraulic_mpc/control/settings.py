@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from thermohydraulic_mpc.components.arguments import (
+from thermohydraulic_mpc.components.base.arguments import (
     require_count,
     require_non_negative,
     require_positive,

@@ -14,9 +14,9 @@ from pyomo.dae import DerivativeVar
 
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.bdf import history_of
-from thermohydraulic_mpc.components.circuits import parts
-from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.discretization import time_set
+from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
 from thermohydraulic_mpc.indexing import (

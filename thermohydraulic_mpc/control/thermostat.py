@@ -10,9 +10,9 @@ from pyomo.core.base.block import BlockData
 from scipy.optimize import brentq
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.components.circuits import parts
-from thermohydraulic_mpc.components.regulation import Duty, Regulator
-from thermohydraulic_mpc.control.plant import Plant
+from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
+from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import components
 

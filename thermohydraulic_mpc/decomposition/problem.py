@@ -14,8 +14,8 @@ from pyomo.dae import ContinuousSet
 from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure
-from thermohydraulic_mpc.components.circuits import parts
-from thermohydraulic_mpc.components.quantities import Role
+from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.quantities import Role
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import (
     collector_paused,

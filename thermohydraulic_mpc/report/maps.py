@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import shortest_path
 from thermohydraulic_mpc.control.signals import Signals, look_up
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
-from thermohydraulic_mpc.systems.network import Network
+from thermohydraulic_mpc.systems.networks.network import Network
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 COLOURS = "plasma"

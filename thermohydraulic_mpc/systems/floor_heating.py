@@ -5,12 +5,12 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_count, require_positive
+from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
+from thermohydraulic_mpc.components.base.quantities import WATTS_PER_KELVIN, units
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.heat_pump import HeatPump
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Pump
-from thermohydraulic_mpc.components.quantities import WATTS_PER_KELVIN, units
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
 from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.systems.system import System

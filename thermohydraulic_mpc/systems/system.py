@@ -6,10 +6,10 @@ from typing import Any
 
 from pyomo.core import Expression
 
-from thermohydraulic_mpc.components.assembly import Assembly
-from thermohydraulic_mpc.components.circuits import quantities_named
+from thermohydraulic_mpc.components.base.assembly import Assembly
+from thermohydraulic_mpc.components.base.circuits import quantities_named
+from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.meter import Meter
-from thermohydraulic_mpc.components.quantities import units
 
 
 class System(Assembly):

@@ -7,19 +7,19 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import (
+from thermohydraulic_mpc.components.base.arguments import (
     require_count,
     require_non_negative,
     require_ordered,
     require_positive,
 )
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import WATTS_PER_KELVIN, units
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.heater import ElectricHeater
 from thermohydraulic_mpc.components.junction import ONE_LITRE, Mixer, Splitter
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Pump
-from thermohydraulic_mpc.components.quantities import WATTS_PER_KELVIN, units
 from thermohydraulic_mpc.components.solid_volume import SoilVolume
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.errors import InputError

@@ -9,9 +9,9 @@ from pyomo.core.base.block import BlockData
 from pyomo.network import Arc, Port
 from scipy.cluster.hierarchy import DisjointSet
 
-from thermohydraulic_mpc.components.component import Component
-from thermohydraulic_mpc.components.ports import FluidPort, holds_temperature
-from thermohydraulic_mpc.components.quantities import QUANTITIES, units
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.ports import FluidPort, holds_temperature
+from thermohydraulic_mpc.components.base.quantities import QUANTITIES, units
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import blocks, own_components
 

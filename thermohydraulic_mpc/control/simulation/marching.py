@@ -11,9 +11,9 @@ from pyomo.core import value
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.components.quantities import seconds_in
-from thermohydraulic_mpc.control.plant import Plant
+from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.control.signals import Signal
+from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.averaging import step_means
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.control.plant import Plant
 from thermohydraulic_mpc.control.signals import Signal, Signals, readings
+from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 
 # No formula of the transformation looks further back.

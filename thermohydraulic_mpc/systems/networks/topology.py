@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from scipy.cluster.hierarchy import DisjointSet
 
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
-from thermohydraulic_mpc.systems.network_tables import Row
+from thermohydraulic_mpc.systems.networks.tables import Row
 
 NODE_KINDS = ("consumer", "plant", "junction")
 

@@ -5,7 +5,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 from pyomo.network.plugins.expand_arcs import ExpandArcs
 
-from thermohydraulic_mpc.components.circuits import Circuits, parts
+from thermohydraulic_mpc.components.base.circuits import Circuits, parts
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused, is_discretized
 

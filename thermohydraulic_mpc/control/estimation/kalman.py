@@ -8,9 +8,9 @@ from pyomo.core import Param
 from scipy.linalg import block_diag, solve
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.components.quantities import seconds_in
-from thermohydraulic_mpc.control.forecasts import in_model
-from thermohydraulic_mpc.control.observer import MOST_PAST_STATES, Estimate, Observer
+from thermohydraulic_mpc.components.base.quantities import seconds_in
+from thermohydraulic_mpc.control.estimation.forecasts import in_model
+from thermohydraulic_mpc.control.estimation.observer import MOST_PAST_STATES, Estimate, Observer
 from thermohydraulic_mpc.control.signals import Signal, Signals, look_up
 from thermohydraulic_mpc.errors import InputError, SolveError
 

@@ -19,8 +19,8 @@ import pandas as pd
 
 from thermohydraulic_mpc.cases import results
 from thermohydraulic_mpc.cases.case import Case
-from thermohydraulic_mpc.cases.executors import executor_for
-from thermohydraulic_mpc.cases.parcels import Parcel, Reply, pack, run_parcel
+from thermohydraulic_mpc.cases.sweeps.executors import executor_for
+from thermohydraulic_mpc.cases.sweeps.parcels import Parcel, Reply, pack, run_parcel
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.files import read_json, write_json, write_text, write_whole
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyomo.network import Arc, Port
 
-from thermohydraulic_mpc.components.component import Component
+from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.conduction import Conduction
 
 

@@ -14,13 +14,13 @@ from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.algebra.program import scale_of
 from thermohydraulic_mpc.bdf import derivative_weights
 from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
-from thermohydraulic_mpc.components.arguments import require_count, require_positive
-from thermohydraulic_mpc.components.circuits import parts, quantities_named
-from thermohydraulic_mpc.components.discretization import discretize, time_set
+from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
+from thermohydraulic_mpc.components.base.circuits import parts, quantities_named
+from thermohydraulic_mpc.components.base.discretization import discretize, time_set
 from thermohydraulic_mpc.control.costs import cost_rates, meters
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Violation
 from thermohydraulic_mpc.control.signals import Signals, look_up, unit_of
-from thermohydraulic_mpc.control.stepping import ImplicitStep
+from thermohydraulic_mpc.control.simulation.stepping import ImplicitStep
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused, components, is_discretized
 

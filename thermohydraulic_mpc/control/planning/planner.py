@@ -14,13 +14,13 @@ from pyomo.core.base.block import BlockData
 from thermohydraulic_mpc import __version__
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.algebra.structure import active_objective
-from thermohydraulic_mpc.components.discretization import discretize
+from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.control.costs import cost_over, objective
-from thermohydraulic_mpc.control.decomposed import Decomposed
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
-from thermohydraulic_mpc.control.margins import Margins
-from thermohydraulic_mpc.control.monolithic import Monolithic
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Plan, Violation
+from thermohydraulic_mpc.control.planning.decomposed import Decomposed
+from thermohydraulic_mpc.control.planning.margins import Margins
+from thermohydraulic_mpc.control.planning.monolithic import Monolithic
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals, unit_of
 from thermohydraulic_mpc.decomposition.driver import Outcome

@@ -13,9 +13,15 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.network import Port
 
-from thermohydraulic_mpc.components.ports import FluidPort, balance_heat_flows
-from thermohydraulic_mpc.components.quantities import QUANTITIES, Role, seconds_in, time_unit, units
-from thermohydraulic_mpc.components.regulation import Duty, Regulator
+from thermohydraulic_mpc.components.base.ports import FluidPort, balance_heat_flows
+from thermohydraulic_mpc.components.base.quantities import (
+    QUANTITIES,
+    Role,
+    seconds_in,
+    time_unit,
+    units,
+)
+from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
 from thermohydraulic_mpc.errors import InputError, suggestion
 
 

@@ -9,23 +9,23 @@ from typing import Any
 from pyomo.core import Expression
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_positive
+from thermohydraulic_mpc.components.base.arguments import require_positive
+from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
 from thermohydraulic_mpc.components.pipe import Pipe
-from thermohydraulic_mpc.components.quantities import units
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.series.grids import as_text
-from thermohydraulic_mpc.systems.network import Branch, Network
-from thermohydraulic_mpc.systems.network_tables import (
+from thermohydraulic_mpc.systems.networks.network import Branch, Network
+from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
+from thermohydraulic_mpc.systems.networks.tables import (
     NODE_FIELDS,
     PIPE_FIELDS,
     TableSource,
     read_rows,
 )
-from thermohydraulic_mpc.systems.supply_plant import SupplyPlant
-from thermohydraulic_mpc.systems.topology import Topology
+from thermohydraulic_mpc.systems.networks.topology import Topology
 
 MOST_VOLUMES = 20_000
 SIDES = ("supply", "return")

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from thermohydraulic_mpc.algebra.functions import Indices, Vector
 from thermohydraulic_mpc.algebra.program import Program
-from thermohydraulic_mpc.components.quantities import seconds_in
+from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.control.signals import Signal, Signals
 from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of

@@ -6,19 +6,19 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.arguments import require_positive
+from thermohydraulic_mpc.components.base.arguments import require_positive
+from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.pipe import Pipe
-from thermohydraulic_mpc.components.quantities import units
 from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.source import Source
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.indexing import collector_paused
-from thermohydraulic_mpc.systems.district_heating import cell_count
-from thermohydraulic_mpc.systems.network import Branch, Network
-from thermohydraulic_mpc.systems.pandapipes_tables import PUMPS, NetTables, read_net
-from thermohydraulic_mpc.systems.supply_plant import SupplyPlant
+from thermohydraulic_mpc.systems.networks.district_heating import cell_count
+from thermohydraulic_mpc.systems.networks.network import Branch, Network
+from thermohydraulic_mpc.systems.networks.pandapipes_tables import PUMPS, NetTables, read_net
+from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 
 BAR = 1e5
 MOST_CELLS = 50

@@ -1,0 +1,1 @@
+"""Finding one plan, by each of the optimising methods."""

@@ -1,0 +1,1 @@
+"""A model as a plant, advanced one time step after another."""
