@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import thermohydraulic_mpc as th
 from benchmarks.tables import markdown
+from thermohydraulic_mpc import read_series
 
 ZONE = "Europe/Berlin"
 
@@ -29,7 +29,7 @@ def main() -> None:
             table = pd.Series(prices, times.strftime("%d.%m.%Y %H:%M"), name="Preis [€/MWh]")
             table.to_csv(path, sep=";", decimal=",", index_label="Zeit")
             seconds = []
-            for read in (lambda path: th.read_series(path, timezone=ZONE), by_hand):
+            for read in (lambda path: read_series(path, timezone=ZONE), by_hand):
                 started = time.perf_counter()
                 np.testing.assert_allclose(read(path), prices / 3.6e9)
                 seconds.append(time.perf_counter() - started)

@@ -44,7 +44,7 @@ class Signal:
         chosen = self.component if component is None else component
         return chosen[join_index(point, self.rest, self.position)]
 
-    @property
+    @cached_property
     def unit(self) -> str:
         return unit_of(self.component)
 

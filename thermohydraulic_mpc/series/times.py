@@ -56,7 +56,8 @@ def _split(text: str) -> tuple[str, str]:
     text = text.lower().replace("\xa0", " ").replace("\u202f", " ").lstrip("'")
     if text[:1].isalpha():
         text = _WEEKDAY.sub("", text)
-    if len(text) > 10 and (cut := _INTERVAL.search(text)):
+    may_be_interval = text.count(" ") > 1 or "–" in text or (len(text) > 30 and "/" in text)
+    if may_be_interval and (cut := _INTERVAL.search(text)):
         # In "01.02.2021 - 10:00" the dash stands between date and time.
         head = _DATE_AND_CLOCK.match(text[: cut.start()])
         if head and (head["clock"] or not re.fullmatch(r"[\d:]+", text[cut.end() :])):

@@ -21,10 +21,13 @@ class Margins:
 
     def __init__(self, problem: Problem, margin: float) -> None:
         self._program, self._margin = problem.program, margin
+        variables = problem.program.limited_variable.values()
+        containers = {id(v.parent_component()): v.parent_component() for v in variables}
+        in_kelvins = {key: unit_of(container) == "K" for key, container in containers.items()}
         limited = {
             column: variable
             for column, variable in problem.program.limited_variable.items()
-            if unit_of(variable.parent_component()) == "K"
+            if in_kelvins[id(variable.parent_component())]
         }
         self._columns = np.array(list(limited), np.intp)
         stages = problem.stage[self._columns]
