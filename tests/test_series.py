@@ -204,6 +204,12 @@ def test_what_the_file_cannot_tell_is_asked_for(tmp_path, text, options, message
         th.read_series(written(tmp_path, text), **options)
 
 
+def test_a_japanese_code_page_keeps_its_names(tmp_path):
+    text = hourly([1, 2], "time,東京の電力の価格と市場の一覧表 [EUR/MWh]")
+    with pytest.warns(UserWarning, match="is read as cp932"):
+        assert th.read_series(written(tmp_path, text, "cp932")).name.startswith("東京の電力")
+
+
 def test_the_answers_are_taken(tmp_path):
     path = written(tmp_path, "time;kW\n01/02/2021 00:00;1.250\n01/02/2021 01:00;2.500\n")
     found = th.read_series(path, timezone="UTC+1", day_first=False, decimal=",")

@@ -24,7 +24,7 @@ BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 WESTERN_CODE_PAGES = ("cp1252", "iso8859_15", "cp850", "mac_roman")
-OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1257"]
+OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949"]
 # A few such characters in a table of numbers are too little for a statistical detector.
 WESTERN_TEXT = re.compile(
     r"°(?= ?[CFK])|€|(?<=m)[²³]|(?<=[a-zA-Z])[äöüßéèêàçñáíóúåøæ]|[äöüÄÖÜÅØÉ](?=[a-z])|"
