@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from pyomo.core import Expression
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_positive
+from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
@@ -22,11 +24,13 @@ from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 from thermohydraulic_mpc.systems.networks.tables import (
     NODE_FIELDS,
     PIPE_FIELDS,
+    Row,
     TableSource,
     read_rows,
 )
 from thermohydraulic_mpc.systems.networks.topology import Topology
 
+CELL_LENGTH = 100.0
 MOST_VOLUMES = 20_000
 SIDES = ("supply", "return")
 # In m/s. It sets the film coefficient of a wall where the table gives no nominal flow.
@@ -52,6 +56,7 @@ class DistrictHeating(Network):
         heat_demands: by node, the consumers that have an input `heat_demand` of their own instead.
         supply_temperature_limit, min_pressure_difference, temperature_drop, return_temperature,
             bypass_mass_flow, room_temperature: those of every Consumer.
+        static_pressure: Pa, held at the return of the plant that holds the pressure.
         cell_length: m, the most for a control volume.
         pipe_defaults: arguments of Pipe where the table has no value.
         node_columns, pipe_columns: by field, the headers that are not recognised.
@@ -78,7 +83,8 @@ class DistrictHeating(Network):
         return_temperature: float | None = None,
         bypass_mass_flow: float = 0.0,
         room_temperature: float | None = 293.15,
-        cell_length: float = 100.0,
+        static_pressure: float = 2e5,
+        cell_length: float = CELL_LENGTH,
         pipe_defaults: Mapping[str, float] | None = None,
         node_columns: Mapping[str, str] | None = None,
         pipe_columns: Mapping[str, str] | None = None,
@@ -91,31 +97,19 @@ class DistrictHeating(Network):
         fluid: Fluid = HOT_WATER,
     ) -> None:
         super().__init__(time=time)
-        require_positive(self, cell_length=cell_length)
+        require_positive(self, cell_length=cell_length, static_pressure=static_pressure)
         plants = {as_text(name): options for name, options in plants.items()}
         cooling = _check_plants(plants)
-        defaults = dict(pipe_defaults or {})
-        _refuse_unknown(defaults, [f for f, (unit, _) in PIPE_FIELDS.items() if unit is not None])
-        required = {"from", "to", "length", "inner_diameter"} - defaults.keys()
+        pipe_rows = _read_pipes(pipes, pipe_defaults, pipe_columns, decimal)
+        _count_volumes(pipe_rows, cell_length)
         topology = Topology(
             None
             if nodes is None
             else read_rows(nodes, "node", NODE_FIELDS, {"name"}, node_columns or {}, decimal),
-            [
-                {**defaults, **row}
-                for row in read_rows(
-                    pipes, "pipe", PIPE_FIELDS, required, pipe_columns or {}, decimal
-                )
-            ],
+            pipe_rows,
             plants,
             consumers and list(dict.fromkeys(map(as_text, consumers))),
         )
-        volumes = 2 * sum(1 + cell_count(p["length"], cell_length) for p in topology.pipes.values())
-        if volumes > MOST_VOLUMES:
-            raise InputError(
-                f"The network would have {volumes:,} cells, and the limit is {MOST_VOLUMES:,}. "
-                "Check the unit of the lengths, or raise cell_length."
-            )
         self.fuel_price = self.input(fuel_price, units.EUR / units.J)
         self.air_temperature = self.input(air_temperature, units.K)
         self.soil_temperature = self.input(soil_temperature, units.K)
@@ -150,6 +144,7 @@ class DistrictHeating(Network):
         self.add_total("unmet_heat", [c.unmet_heat for c in self.consumers.values()], units.W)
         self.add_totals((g for p in self.plants.values() for g in p.generators), price, surcharge)
         self._share_the_flow()
+        self._hold_pressure(static_pressure)
 
     def _add_plants(
         self, topology: Topology, plants: Mapping[str, Mapping[str, Any]], fluid: Fluid
@@ -230,6 +225,13 @@ class DistrictHeating(Network):
             if {"x", "y"} <= (node := topology.nodes[name]).keys():
                 self.positions[junction.local_name] = node["x"], node["y"]
 
+    def _hold_pressure(self, static_pressure: float) -> None:
+        """Of all pumps, only the main plant's offers the circuit a reference pressure."""
+        for plant in self.plants.values():
+            for part in parts(plant):
+                is_main_pump = part is plant.pump and not part.sets_flow
+                part.reference_pressure = static_pressure if is_main_pump else None
+
     def _share_the_flow(self) -> None:
         """Under a thermostat, each plant that feeds a flow takes an equal share of the whole."""
         pumps = [plant.pump for plant in self.plants.values()]
@@ -239,8 +241,50 @@ class DistrictHeating(Network):
             self.regulate(pump.mass_flow, "balance", excess)
 
 
-def cell_count(length: float, cell_length: float) -> int:
-    return max(1, math.ceil(length / cell_length - 1e-9)) if math.isfinite(length) else 1
+def count_volumes(
+    *,
+    pipes: TableSource,
+    cell_length: float = CELL_LENGTH,
+    pipe_defaults: Mapping[str, float] | None = None,
+    pipe_columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    **_: Any,
+) -> int:
+    """About how many volumes DistrictHeating makes of the same arguments. It builds nothing."""
+    with warnings.catch_warnings():
+        # Building the network gives them.
+        warnings.simplefilter("ignore", UserWarning)
+        return _count_volumes(_read_pipes(pipes, pipe_defaults, pipe_columns, decimal), cell_length)
+
+
+def _count_volumes(pipes: list[Row], cell_length: float) -> int:
+    """The cells and one junction for each pipe, on both sides. Too many are refused."""
+    lengths = (pipe["length"] for pipe in pipes if pipe["length"])
+    volumes = 2 * sum(1 + cell_count(length, cell_length) for length in lengths)
+    if volumes > MOST_VOLUMES:
+        raise InputError(
+            f"The network would have at least {volumes:,} cells, and the limit is "
+            f"{MOST_VOLUMES:,}. Check the unit of the lengths, or raise cell_length."
+        )
+    return volumes
+
+
+def cell_count(length: float, cell_length: float, most: int = MOST_VOLUMES) -> int:
+    # Clipped before it is rounded, as the quotient may be infinite.
+    return math.ceil(max(1, min(length / cell_length - 1e-9, most)))
+
+
+def _read_pipes(
+    pipes: TableSource,
+    defaults: Mapping[str, float] | None,
+    columns: Mapping[str, str] | None,
+    decimal: str | None,
+) -> list[Row]:
+    defaults = defaults or {}
+    _refuse_unknown(defaults, [f for f, (unit, _) in PIPE_FIELDS.items() if unit is not None])
+    required = {"from", "to", "length", "inner_diameter"} - defaults.keys()
+    rows = read_rows(pipes, "pipe", PIPE_FIELDS, required, columns or {}, decimal)
+    return [{**defaults, **row} for row in rows]
 
 
 def _scaled_demand(factor: float, b: Any, t: float) -> Any:
