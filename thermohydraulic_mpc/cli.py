@@ -174,12 +174,12 @@ def step(
 @click.option("--start", metavar="TIME", help="Show it from here, as in 2021-02-08T00:00:00Z.")
 @click.option("--end", metavar="TIME", help="Show it up to here.")
 def series(file: Path, **options: Any) -> None:
-    """Print how a file is read: times in UTC, and EUR/MWh, K or W."""
+    """Print how a file is read: times in UTC, and K, W or its currency for each MWh."""
     from thermohydraulic_mpc.series.averaging import stamps
     from thermohydraulic_mpc.series.reading import read_series
 
     found = read_series(file, **options)
-    values = found * (3.6e9 if found.attrs["unit"] == "EUR/J" else 1.0)
+    values = found * (3.6e9 if "currency" in found.attrs else 1.0)
     lines = (
         f"{time},{value:.12g}" for time, value in zip(stamps(found.index), values, strict=True)
     )

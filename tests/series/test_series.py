@@ -12,6 +12,7 @@ import pytest
 
 import thermohydraulic_mpc as th
 from tests.models import thmpc
+from tests.series.files import hourly, written
 from thermohydraulic_mpc.series import decoding, grids
 
 BERLIN = "Europe/Berlin"
@@ -20,11 +21,6 @@ TIMES = pd.date_range("2021-10-30", periods=72, freq="h", tz=BERLIN).tz_convert(
 PRICES = np.random.default_rng(0).normal(600, 700, len(TIMES)).round(2)
 LOCAL = TIMES.tz_convert(BERLIN)
 HOUR = pd.Timedelta(hours=1)
-
-
-def written(tmp_path, text, encoding="utf-8", name="file.csv"):
-    (tmp_path / name).write_bytes(text.encode(encoding))
-    return tmp_path / name
 
 
 def assert_clean(series, times=TIMES, prices=PRICES):
@@ -150,12 +146,6 @@ def test_local_times_cross_the_start_of_summer_time(tmp_path):
         assert_clean(found, times, np.arange(60))
 
 
-def hourly(values, header="time,price [EUR/MWh]", start="2021-02-01T00:00Z"):
-    times = pd.date_range(start, periods=len(values), freq="h")
-    rows = (f"{t:%Y-%m-%dT%H:%MZ},{v}" for t, v in zip(times, values, strict=True) if v is not None)
-    return "\n".join([header, *rows]) + "\n"
-
-
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
@@ -179,7 +169,7 @@ def hourly(values, header="time,price [EUR/MWh]", start="2021-02-01T00:00Z"):
         (hourly(["1,2"] * 2, "time,north [kW],south [kW]"), {"column": "th"}, "fits several"),
         (hourly([1, 2]), {"column": "prize"}, "no column 'prize'"),
         (hourly([1, 2]), {"unit": "ct/kWh"}, "is in EUR/MWh, and unit says ct/kWh"),
-        (hourly([1, 2], "time,price [CHF/MWh]"), {}, "CHF/MWh"),
+        (hourly([1, 2], "time,price [XYZ/MWh]"), {}, "XYZ/MWh"),
         (hourly([1, 2]), {"timezone": "Mars/Olympus"}, "not a time zone"),
         (hourly([3, 4], "time,air"), {"unit": "K"}, "line 2: .* not a plausible temperature"),
         (hourly([270, 271], "time,air [°C]"), {}, "not a plausible temperature"),

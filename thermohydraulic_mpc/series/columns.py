@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
+from thermohydraulic_mpc.series.currencies import currencies_in
 from thermohydraulic_mpc.series.numbers import is_number
+from thermohydraulic_mpc.series.stated_units import energy_priced, normalised, unit_in
 from thermohydraulic_mpc.series.tables import Table, plain
-from thermohydraulic_mpc.series.units import are_equal, kind_of, normalised, unit_in
+from thermohydraulic_mpc.series.units import PRICE, are_equal, currencies_of, is_price, kind_of
 
 MOST_LABELS = 60
 OPPOSITES = {"air": "soil", "soil": "air"}
@@ -73,12 +75,7 @@ def choose(
         raise InputError("no column holds numbers. Check that it is the right file.")
     found = columns if wanted is None else _named(columns, wanted)
     if len(found) > 1:
-        fitting = [
-            c
-            for c in found
-            if c.unit and kind_of(c.unit) in ((target,) if target else ("EUR/J", "K", "W"))
-        ]
-        found = fitting or [c for c in found if not c.unit] or found
+        found = _fitting(found, target)
     if wanted is None and len(found) > 1:
         words = purpose.replace("_", " ")
         found = [
@@ -94,6 +91,18 @@ def choose(
     if wanted is None and opposite and f"{opposite} temperature" in plain(found[0].name):
         raise InputError(f"its column is '{found[0].name}'. Name it as column if that is meant.")
     return found[0]
+
+
+def _fitting(columns: list[Column], target: str | None) -> list[Column]:
+    """Those in a unit of the right kind, or else in none; of prices, those in its currency."""
+    kinds = (PRICE, "K", "W") if target is None else (PRICE if is_price(target) else target,)
+    fitting = [c for c in columns if c.unit and kind_of(c.unit) in kinds]
+    unstated = [c for c in columns if not c.unit]
+    if target and is_price(target):
+        unstated = [c for c in unstated if currencies_in(c.name)] or unstated
+    found = fitting or unstated or columns
+    currency = (target or "").removesuffix("/J")
+    return [c for c in found if currency in currencies_of(c.unit) + currencies_in(c.name)] or found
 
 
 def _named(columns: list[Column], wanted: str) -> list[Column]:
@@ -120,10 +129,12 @@ def unit_of(column: Column, given: str | None) -> str:
                 "'EUR/MWh', 'degC' or 'kW'."
             )
         return column.unit
-    given = normalised(given)
-    if column.unit and not are_equal(given, column.unit):
+    given, stated = normalised(given), column.unit
+    if stated is None and currencies_of(given) and (energy := energy_priced(column.name)):
+        stated = f"{given.split('/')[0]}/{energy}"
+    if stated and not are_equal(given, stated):
         raise InputError(
-            f"'{column.name}' is in {column.unit}, and unit says {given}. Leave unit out, or "
+            f"'{column.name}' is in {stated}, and unit says {given}. Leave unit out, or "
             "correct the file's header."
         )
     return given

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.series.times import Times
-from thermohydraulic_mpc.series.units import plausible_range
+from thermohydraulic_mpc.series.units import is_price, plausible_range
 
 LONGEST_FILLED_GAP = 6 * 3600
 Seconds = NDArray[np.int64]
@@ -98,6 +98,8 @@ def mended(record: Record, start: pd.Timestamp | None, end: pd.Timestamp | None)
     index = pd.DatetimeIndex(times[used].astype("M8[s]"), name="time").tz_localize("UTC")
     series = pd.Series(values[used], index, name=record.name)
     series.attrs["unit"] = record.unit
+    if is_price(record.unit):
+        series.attrs["currency"] = record.unit[:3]
     return series
 
 

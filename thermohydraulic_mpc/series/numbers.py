@@ -14,6 +14,7 @@ MISSING_MARKS = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "nil"}
     | {"missing", "k.a.", "k. a.", "n.v.", "#n/a", "#nv", "<na>", "\\n", "."}
 )
+CURRENCY_SIGN = re.compile(r"[€£$¥₽₴₺₹₩]|zł|Kč|\b(?:kr\b\.?|CHF\b)")
 _IGNORED = {ord(blank): None for blank in " \xa0\u202f\u2009'’"} | {0x2212: "-", 0x2013: "-"}
 _GROUPED_BY_BLANKS = re.compile(r"[-+−–]? ?\d{1,3}([ \xa0\u202f\u2009'’]\d{3})*([.,]\d+)?|'?[^ ']*")
 _ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
@@ -30,7 +31,9 @@ def _bare(cell: str) -> str:
     if cell.startswith('="') and cell.endswith('"'):
         cell = cell[2:-1]
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("€", "").strip()
+        cell = unicodedata.normalize("NFKC", cell)
+    if cell[:1] not in "0123456789" or cell[-1:] not in "0123456789":
+        cell = CURRENCY_SIGN.sub("", cell).strip()
     if cell[-1:] in ")-" and (negative := _ACCOUNTING.fullmatch(cell)):
         cell = f"-{negative[1] or negative[2]}"
     return cell.translate(_IGNORED) if _GROUPED_BY_BLANKS.fullmatch(cell) else cell

@@ -53,6 +53,10 @@ def recognise(grid: Grid) -> tuple[Table, Conventions]:
     if "utc_offset_seconds" in table.notes:
         # Open-Meteo names a zone, and keeps the offset of the day of the download all year.
         return table, Conventions(fixed_zone(_seconds(table.notes["utc_offset_seconds"]) / 3600))
+    if {"HOURUTC", "TIMEUTC"} & set(names):
+        # Energinet's Energi Data Service.
+        price = re.compile(r"^(?:spot|dayahead)price(dkk|eur)$", re.IGNORECASE)
+        table.names = [price.sub(r"\g<0> [\1/MWh]", name) for name in table.names]
     if re.search(r"\bMTU\b", header):
         # ENTSO-E says CET and means the local clock.
         is_central = re.search(r"MTU \(CET", header)

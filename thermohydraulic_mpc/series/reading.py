@@ -18,11 +18,21 @@ from thermohydraulic_mpc.series.columns import Column, choose, unit_of, value_co
 from thermohydraulic_mpc.series.defects import Record, mended, usual_steps
 from thermohydraulic_mpc.series.grids import read_grid
 from thermohydraulic_mpc.series.numbers import numbers
+from thermohydraulic_mpc.series.prices import currency_of_column
 from thermohydraulic_mpc.series.publishers import Conventions, recognise
+from thermohydraulic_mpc.series.stated_units import normalised
 from thermohydraulic_mpc.series.tables import Table
 from thermohydraulic_mpc.series.timeline import TYPICAL_YEAR, Timeline, read_timeline
 from thermohydraulic_mpc.series.times import SECOND, Times
-from thermohydraulic_mpc.series.units import is_energy, kind_of, normalised, to_si
+from thermohydraulic_mpc.series.units import (
+    AMOUNTS,
+    PRICE,
+    currency_of,
+    is_amount,
+    is_price,
+    kind_of,
+    to_si,
+)
 from thermohydraulic_mpc.series.zones import time_zone, to_utc, zone_in
 
 MISSING_NUMBERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
@@ -57,7 +67,9 @@ def read_series(
 ) -> pd.Series:
     """A price, a temperature or a power from a file, in SI units and by time in UTC.
 
-    `attrs["unit"]` of the result is "EUR/J", "K" or "W". Short gaps are filled, with a warning.
+    `attrs["unit"]` of the result is "K", "W", or for a price its currency for each joule, such as
+    "EUR/J". A price also has `attrs["currency"]`, its ISO code, and is never converted.
+    Short gaps are filled, with a warning.
 
     Args:
         column: any part of its name that no other has. Not needed if only one column fits.
@@ -86,7 +98,10 @@ def read_series(
 def read_steps(
     source: Source, edges: pd.DatetimeIndex, target: str | None = None, purpose: str = ""
 ) -> pd.Series:
-    """The mean in each step, in the SI unit `target`. `purpose` names the input that it is for."""
+    """The mean in each step, in the SI unit `target`. `purpose` names the input that it is for.
+
+    The target `PRICE` takes any currency, and one like "GBP/J" no other.
+    """
     with within(source.path):
         record = read_record(source, target, purpose, edges[0], edges[-1])
         rows = mended(record, edges[0], edges[-1])
@@ -117,15 +132,16 @@ def read_record(
     if source.decimal not in (None, ".", ","):
         raise InputError(f"decimal is {source.decimal!r}. Give '.' or ','.")
     if source.unit is not None:
-        target = target or kind_of(normalised(source.unit))
-        if target is None or not (target == "W" and is_energy(normalised(source.unit))):
-            to_si(1.0, normalised(source.unit), target or "EUR/J")
+        given_unit = normalised(source.unit)
+        target = target or kind_of(given_unit) or PRICE
+        to_si(1.0, given_unit, AMOUNTS.get(target, target) if is_amount(given_unit) else target)
     given_zone = None if source.timezone is None else time_zone(source.timezone)
     table, conventions = recognise(read_grid(source.path, source.part))
     day_first = conventions.day_first if source.day_first is None else source.day_first
     timeline = read_timeline(table, day_first)
     columns = value_columns(table, timeline.columns + conventions.ignored, timeline.wall)
-    column = choose(columns, source.column, target, purpose, conventions.usual)
+    sought = f"{currency_of(given_unit)}/J" if source.unit and target == PRICE else target
+    column = choose(columns, source.column, sought, purpose, conventions.usual)
     unit = unit_of(column, source.unit)
     target = target or kind_of(unit)
     if target is None:
@@ -133,6 +149,9 @@ def read_record(
     if column.rows is not None:
         table.rows = table.rows[column.rows]
         timeline.wall, timeline.offsets = timeline.wall[column.rows], timeline.offsets[column.rows]
+    if is_price(target):
+        to_si(1.0, unit, PRICE)
+        target = f"{currency_of_column(table, column, unit, target)}/J"
     values, unreadable = _values(table, column, source.decimal, target, conventions)
     zone = _stated_zone(table, timeline, conventions, np.isfinite(values), given_zone)
     rows = np.arange(len(values))
@@ -147,10 +166,10 @@ def read_record(
     steps = usual_steps(times)
     if timeline.marks_ends:
         record.times = times - np.nan_to_num(steps).astype(np.int64) * SECOND
-    if target == "W" and is_energy(unit):
+    if target in AMOUNTS and is_amount(unit):
         record.values = _as_power(record, steps, unit)
     else:
-        record.values = to_si(values, unit, target)
+        record.values = to_si(values, unit, PRICE if is_price(target) else target)
     record.written_unit = unit
     return record
 
@@ -188,8 +207,10 @@ def _values(
     usual = None
     if table.separator == "," and "," not in "".join(marks):
         usual = "."
-    elif target != "W" and 2 * sum(map(bool, marks)) > len(marks):
-        # No price or temperature runs into thousands in most rows.
+    elif target in ("K", "EUR/J", "GBP/J", "CHF/J", "USD/J") and 2 * sum(map(bool, marks)) > len(
+        marks
+    ):
+        # No temperature, and no price in these currencies, runs into thousands in most rows.
         usual = "any"
     with within(f"column '{column.name}'"):
         values, unreadable = numbers(cells, decimal, table.all_samples(), usual)
@@ -280,4 +301,4 @@ def _as_power(record: Record, steps: NDArray[np.float64], unit: str) -> NDArray[
         raise InputError(
             f"'{record.name}' only rises, like a meter's reading. Give the energy of each interval."
         )
-    return np.asarray(to_si(record.values, unit, "J") / steps)
+    return np.asarray(to_si(record.values, unit, AMOUNTS[record.unit]) / steps)

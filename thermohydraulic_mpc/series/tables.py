@@ -10,8 +10,9 @@ import pandas as pd
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.grids import Grid
 from thermohydraulic_mpc.series.numbers import is_missing, is_number
+from thermohydraulic_mpc.series.stated_units import normalised, unit_in
 from thermohydraulic_mpc.series.times import looks_like_time
-from thermohydraulic_mpc.series.units import are_equal, normalised, unit_in
+from thermohydraulic_mpc.series.units import are_equal
 
 MOST_TITLE_ROWS = 200
 SAMPLE_ROWS = 300

@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import pint
 
 from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.series.currencies import CODES, Money, money_named
 
-_NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?) ?(.*)")
+_SIGN_FIRST = re.compile(r"([-+]?)([^-+\d/]{1,4}?) ?([-+]?\d[\d.,]*) ?(/.*|(?<= )per .*)")
 _DECIMAL_COMMA = re.compile(r"^(\s*[-+]?(?:\d+(?!,\d{3}(?!\d))|0)),(?=\d+(?![\d.,]))")
 # Pint evaluates its text as arithmetic, so powers are kept to one digit.
 _PLAIN_UNIT = re.compile(r"(?:[^\d*^]|\*(?!\*)|(?:\^|\*\*)-?\d(?![\d\s]*[*^]{2}|[\d\s]*\^|\d))*")
@@ -24,94 +25,125 @@ _SPELLINGS = [
 PLAUSIBLE_KELVINS = (173.15, 473.15)
 PLAUSIBLE_WEATHER = (183.15, 343.15)
 
-# Headers come in any letter case, in which Pint would take a megawatt for a milliwatt.
-_PREFIXES = {"": "", "k": "k", "m": "M", "g": "G"}
-_NOT_A_RATE = r"(?![a-z\d²³]|\s*/|_per)"
-_STATED: list[tuple[str, Callable[[Any], str]]] = [
-    (
-        r"(€|euros?|eur|cents?|ct)\s*(?:/|[_ ]per[_ ]|[_ ]pro[_ ]|_)\s*([kmg]?)wh",
-        lambda m: f"{'ct' if m[1][0] == 'c' else 'EUR'}/{_PREFIXES[m[2]]}Wh",
-    ),
-    (r"(?:[°º˚]|deg(?:rees?)?|grad)[ _]?c(?:elsius)?(?![a-z])|celsius|℃", lambda _: "degC"),
-    (r"(?:[°º˚]|deg(?:rees?)?)[ _]?f(?![a-z])|fahrenheit", lambda _: "degF"),
-    (r"kelvin", lambda _: "K"),
-    (
-        r"(?<![a-z/])(?<!/ )(?<!per_)(?<!per )([kmg]?)w(h?)" + _NOT_A_RATE,
-        lambda m: f"{_PREFIXES[m[1]]}W{m[2]}",
-    ),
-]
-_LETTER = re.compile(r"(?:^|[\[(]\W?|temp.*[_ ]|^t_(?:.*_)?)([cfk])[\])]?$")
+PRICE = "currency/J"
+IRRADIANCE = "W/m^2"
+#: The unit of what a rate adds up to.
+AMOUNTS = {"W": "J", IRRADIANCE: "J/m^2"}
+LONGEST_UNIT = 60
 
 
 @cache
 def registry() -> Any:
     units: Any = pint.UnitRegistry()
+    # Every currency is written as this one for Pint, once it is known to be the right one.
     units.define("EUR = [currency] = Eur = eur = Euro = euro")
     units.define("ct = EUR / 100 = cent_of_euro")
+    units.define("MMBtu = 1e6 Btu")
     return units
 
 
-def to_si(values: Any, unit: str, target: str) -> Any:
-    """Convert numbers in `unit` to `target`. A target of "delta_K" is a temperature difference."""
-    units, spelt = registry(), unit
-    for pattern, replacement in _SPELLINGS:
-        spelt = re.sub(pattern, replacement, spelt)
+def is_price(target: str) -> bool:
+    """Whether an SI unit is `PRICE`, or a price in one currency, such as "GBP/J"."""
+    return target == PRICE or (target.endswith("/J") and target[:-2] in CODES)
+
+
+def _money_and_rest(unit: str) -> tuple[Money, str]:
+    """The money that a price is in, and its unit as Pint knows it."""
+    name, *energy = re.split(r"/|\sper\s", unit, maxsplit=1)
+    if energy and (money := money_named(name)):
+        return money, f"EUR/{energy[0]}"
+    return Money(("EUR",)), unit
+
+
+def _quantity(values: Any, unit: str, target: str) -> Any:
     try:
-        if len(spelt) > 60 or not _PLAIN_UNIT.fullmatch(spelt):
-            raise ValueError(spelt)
-        quantity = units.Quantity(values, units.parse_units(spelt))
+        if len(unit) > LONGEST_UNIT:
+            raise ValueError(unit)
+        for pattern, replacement in _SPELLINGS:
+            unit = re.sub(pattern, replacement, unit)
+        if not _PLAIN_UNIT.fullmatch(unit):
+            raise ValueError(unit)
+        quantity = registry().Quantity(values, registry().parse_units(unit))
+        if any(abs(power) > 9 for _, power in quantity.unit_items()):
+            raise ValueError(unit)
     except Exception:  # Pint's parser passes on whatever its tokeniser and evaluator raise.
         raise InputError(
-            f"'{unit}' is not a known unit. Write one like {_example(target)}."
+            f"'{unit[:LONGEST_UNIT]}' is not a known unit. Write one like {_example(target)}."
         ) from None
+    return quantity
+
+
+def to_si(values: Any, unit: str, target: str) -> Any:
+    """Convert numbers in `unit` to `target`. A target of "delta_K" is a temperature difference.
+
+    `PRICE` takes a price in any currency, and leaves it in that; `currency_of` tells which.
+    A target such as "EUR/J" or "GBP/J" refuses every other currency.
+    """
+    money, spelt = _money_and_rest(unit) if is_price(target) else (None, unit)
+    quantity = _quantity(values, spelt, target)
     try:
         if target == "delta_K":
-            return (quantity - units.Quantity(0.0, quantity.units)).m_as("K")
-        return quantity.m_as(target)
-    except pint.PintError:
+            return (quantity - registry().Quantity(0.0, quantity.units)).m_as("K")
+        converted = quantity.m_as("EUR/J" if money else target)
+    except (pint.PintError, ArithmeticError):
         raise InputError(
             f"'{unit}' is the wrong kind of unit here. Write one like {_example(target)}."
         ) from None
+    if money is None:
+        return converted
+    if target != PRICE:
+        money.check_is(target[:3], f"'{unit}'")
+    return converted * money.worth
+
+
+def _number_and_unit(given: object) -> tuple[str, str] | None:
+    text = " ".join(str(given).replace("−", "-").split())
+    if len(text) > 10 * LONGEST_UNIT:
+        return None
+    if (before := _SIGN_FIRST.fullmatch(text)) and money_named(before[2]):
+        text = f"{before[1]}{before[3]} {before[2]} {before[4]}"
+    match = _NUMBER_AND_UNIT.fullmatch(_DECIMAL_COMMA.sub(r"\1.", text))
+    return (match[1], match[2]) if match and math.isfinite(float(match[1])) else None
 
 
 def parse_quantity(given: object, target: str) -> float:
     """A number with its unit, as a number in `target`."""
-    text = _DECIMAL_COMMA.sub(r"\1.", str(given).replace("−", "-"))
-    match = _NUMBER_AND_UNIT.fullmatch(text)
-    if not match or not math.isfinite(float(match[1])):
+    found = _number_and_unit(given)
+    if found is None:
         raise InputError(
-            f'{given!r} is not a finite number with a unit. Write it like "1.5 {_usual(target)}".'
+            f"{given!r:.80} is not a finite number with a unit. Write it like "
+            f'"1.5 {_usual(target)}".'
         )
-    if not match[2]:
-        raise InputError(f'{given!r} has no unit. Write it like "{match[1]} {_usual(target)}".')
-    if match[2].startswith(","):
+    number, unit = found
+    if not unit:
+        raise InputError(f'{given!r} has no unit. Write it like "{number} {_usual(target)}".')
+    if unit.startswith(","):
         raise InputError(
             f"{given!r} may have a decimal comma or a thousands mark. Write the number with a "
             "decimal point only."
         )
-    return float(to_si(float(match[1]), match[2], target))
+    value = float(to_si(float(number), unit, target))
+    if not math.isfinite(value):
+        raise InputError(f"{given!r} is too large. Check the number and its unit.")
+    return value
 
 
-def unit_in(text: str, is_name: bool = True) -> str | None:
-    """The unit of a price, temperature, power or energy that a column's name or a title states."""
-    lowered = text.lower()
-    for pattern, spelt in _STATED:
-        if found := re.search(pattern, lowered):
-            return spelt(found)
-    letter = _LETTER.search(lowered) if is_name else None
-    if letter and len(text) > 1:
-        return {"c": "degC", "f": "degF", "k": "K"}[letter[1]]
-    # Another currency, say. It is kept so that it cannot be mistaken for none.
-    other = re.search(r"[a-z$£]+\s*/\s*[kmg]?wh", text, re.IGNORECASE)
-    return other[0] if other else None
+def currencies_of(price: object) -> tuple[str, ...]:
+    """The ISO codes that a price such as "10.5 p/kWh", or its unit alone, may be in.
+
+    There are several for a sign such as $ or kr, the likeliest first, and none for other units.
+    """
+    found = _number_and_unit(price)
+    unit = found[1] if found else str(price)
+    return _money_and_rest(unit)[0].currencies if converts(unit, PRICE) else ()
 
 
-def normalised(unit: str) -> str:
-    """A unit alone, in Pint's spelling."""
-    return (unit_in(f"[{unit.strip()}]") if "*" not in unit else None) or unit
+def currency_of(price: object) -> str | None:
+    """The first of `currencies_of`."""
+    return next(iter(currencies_of(price)), None)
 
 
-def _converts(unit: str, target: str) -> bool:
+def converts(unit: str, target: str) -> bool:
     try:
         to_si(1.0, unit, target)
     except InputError:
@@ -119,22 +151,27 @@ def _converts(unit: str, target: str) -> bool:
     return True
 
 
-def is_energy(unit: str) -> bool:
-    return _converts(unit, "J")
+def is_amount(unit: str) -> bool:
+    """Whether it is an energy, or an energy on an area, which a series turns into its rate."""
+    return any(converts(unit, amount) for amount in AMOUNTS.values())
 
 
 def kind_of(unit: str) -> str | None:
-    """The SI unit of a series in this unit. An energy in each interval is a power."""
-    kinds = (target for target in ("EUR/J", "K", "W") if _converts(unit, target))
-    return "W" if is_energy(unit) else next(kinds, None)
+    """The SI unit of a series in this unit, with `PRICE` for every currency."""
+    for kind in (PRICE, "K", *AMOUNTS):
+        if converts(unit, kind) or (kind in AMOUNTS and converts(unit, AMOUNTS[kind])):
+            return kind
+    return None
 
 
 def are_equal(first: str, second: str) -> bool:
+    if currencies_of(first) and not set(currencies_of(first)) & set(currencies_of(second)):
+        return False
     return first == second or any(
-        _converts(first, target)
-        and _converts(second, target)
+        converts(first, target)
+        and converts(second, target)
         and math.isclose(to_si(7.0, first, target), to_si(7.0, second, target))
-        for target in ("EUR/J", "K", "W", "J")
+        for target in (PRICE, "K", *AMOUNTS, *AMOUNTS.values())
     )
 
 
@@ -153,7 +190,9 @@ def plausible(kelvins: float, name: str = "") -> float:
 
 
 def _usual(target: str) -> str:
-    return {"EUR/J": "EUR/MWh", "delta_K": "K", "s": "h"}.get(target, target)
+    if is_price(target):
+        return f"{'EUR' if target == PRICE else target[:3]}/MWh"
+    return {"delta_K": "K", "s": "h"}.get(target, target)
 
 
 def _example(target: str) -> str:

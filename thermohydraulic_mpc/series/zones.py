@@ -52,6 +52,7 @@ def zone_in(
     text: str, wall: Times, has_value: NDArray[np.bool_], given: tzinfo | None
 ) -> tzinfo | None:
     """The zone that a header or a title names, if it names one."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", text)
     if found := re.search(
         r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/\w+(/\w+)?", text, re.I
     ):
