@@ -6,7 +6,8 @@ from pyomo.core import ceil
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_non_negative, require_positive
-from thermohydraulic_mpc.components.base.component import Component, unnamed
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.inputs import unnamed
 from thermohydraulic_mpc.components.base.ports import forward_flow
 from thermohydraulic_mpc.components.base.quantities import (
     KILOGRAMS_PER_SECOND,

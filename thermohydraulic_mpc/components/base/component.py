@@ -13,6 +13,8 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.network import Port
 
+from thermohydraulic_mpc.components.base.arguments import require_possible
+from thermohydraulic_mpc.components.base.inputs import kind_named, mark, unnamed
 from thermohydraulic_mpc.components.base.ports import FluidPort, balance_heat_flows
 from thermohydraulic_mpc.components.base.quantities import (
     QUANTITIES,
@@ -42,7 +44,8 @@ class Component(ScalarComponentBlock):  # noqa: F821
 
     Three Expressions or Vars have a meaning by their name: `electric_power`, in W, is what a Meter
     adds up, `cost_rate`, in EUR/s, is what a controller minimises, and `unmet_heat`, in W, is
-    reported as demand that was not met.
+    reported as demand that was not met. So do two kinds of input: one whose name ends in
+    `temperature` is refused if it can only be in °C, and `heat_demand` if it is negative.
     """
 
     #: Whether the component imposes its mass flow, as a pump does.
@@ -75,6 +78,11 @@ class Component(ScalarComponentBlock):  # noqa: F821
     @property
     def time(self) -> ContinuousSet:
         return self._time_set[0]
+
+    def add_component(self, name: str, val: Any) -> None:
+        super().add_component(name, val)
+        if kind := kind_named(name):
+            require_possible(self, name, mark(val, kind))
 
     def variable(
         self,
@@ -264,10 +272,3 @@ def _scaled(source: IndexedComponent, factor: Any, block: BlockData, t: float) -
 
 def _between(variable: Var, minimum: Any, maximum: Any, block: BlockData, t: float) -> Any:
     return unnamed(_at(minimum, t)), variable[t], unnamed(_at(maximum, t))
-
-
-def unnamed(data: Any) -> Any:
-    """What an Expression stands for. Pyomo takes one for variable, and so not as a bound."""
-    while isinstance(data, NumericValue) and data.is_named_expression_type():
-        data = data.expr
-    return data
