@@ -44,17 +44,19 @@ def live_step(
         with within(state):
             controller.restore(saved)
     signals = Signals(controller.model)
+    updated = signals.former_names.updated
     inputs: dict[str, Any] = dict(case.inputs_from(start).items())
     with within(forecast):
-        for name, given in _read(forecast).items():
+        for name, given in updated(_read(forecast)).items():
             inputs[name] = _in_si(name, given, look_up(name, signals.inputs, "an input").unit)
     with within(measurement):
         measured = {
             name: _in_si(name, given, look_up(name, signals.reported, "a quantity").unit)
-            for name, given in _read(measurement).items()
+            for name, given in updated(_read(measurement)).items()
         }
     if saved:
-        inputs = {**{name: [] for name in saved["forecasts"] if name in signals.inputs}, **inputs}
+        earlier = updated(list(saved["forecasts"]))
+        inputs = {**{name: [] for name in earlier if name in signals.inputs}, **inputs}
     plan = controller.step(measured, inputs)
     answer = {
         "format_version": FORMAT_VERSION,

@@ -105,6 +105,7 @@ class Loop:
     ) -> None:
         require_non_negative(self, sensor_noise=sensor_noise)
         self.controller, self.plant, self.steps = controller, plant, steps
+        inputs = plant.signals.former_names.updated(inputs)
         self._inputs, self._forecasts = inputs, inputs if forecasts is None else forecasts
         self._noise, self._seed = sensor_noise, seed
         self._check()
@@ -170,6 +171,7 @@ class Loop:
         return plan
 
     def replay(self, controls: Sequence[str], record: Sequence[Sequence[Any]]) -> None:
+        controls = self.plant.signals.former_names.updated(controls)
         for entry in record:
             self._apply(dict(zip(controls, entry, strict=False)), entry[len(controls) :])
 
@@ -196,7 +198,7 @@ class Loop:
         limits = np.stack(self._limits[:count], axis=1)
         lower, upper = (pd.DataFrame(side, index, plant.limited) for side in limits)
         return Run(
-            trajectory,
+            plant.signals.former_names.answering(trajectory),
             record[LOG].astype({"plan_cost": float}),
             list(self._violations),
             lower,

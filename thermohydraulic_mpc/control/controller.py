@@ -130,6 +130,8 @@ class Controller:
         remaining = plan.trajectory.to_numpy(float)[1:, : len(plan.controls)]
         acted = {**inputs, **plan.controls}
         self._memory = Memory(estimate, outlook, acted, remaining)
+        answering = self._signals.former_names.answering
+        plan.controls, plan.trajectory = answering(plan.controls), answering(plan.trajectory)
         plan.seconds = time.perf_counter() - started
         if plan.faults:
             warnings.warn(
@@ -183,6 +185,7 @@ class Controller:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """What `load` does with the file's content."""
+        state = self._signals.former_names.updated(state)
         self._memory = loaded = memory.loaded(state, self._layout())
         self._write(loaded.estimate, loaded.outlook)
         self._is_warm = self._planner.resume(state.get("warm_start"))
@@ -202,7 +205,7 @@ class Controller:
         """Put the data into the model, and remember nothing yet."""
         if not self._planner.problem.is_current():
             self._read_model()
-        last = self._memory
+        last, forecast = self._memory, self._signals.former_names.updated(forecast)
         outlook = last.outlook.following(
             {} if forecast is None else forecast,
             self._signals.inputs,

@@ -19,6 +19,7 @@ from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
+from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.indexing import (
     blocks,
     components,
@@ -72,6 +73,7 @@ class Signals:
 
     def __init__(self, model: BlockData) -> None:
         self.model, self.time = model, time_set(model)
+        self.former_names = FormerNames(model)
         self.rates = {id(d.get_state_var()): d for d in derivatives(model, self.time)}
         self.states = self._named(rate.get_state_var() for rate in self.rates.values())
         self.controls = self._named(control for part in parts(model) for control in part.controls)
@@ -124,6 +126,7 @@ class Signals:
             values = np.full(len(self.states), float(given))
         else:
             by_name: Any = given.to_dict() if hasattr(given, "to_dict") else given
+            by_name = self.former_names.updated(by_name)
             if missing := [name for name in self.states if name not in by_name]:
                 raise InputError(
                     f"The {what} lacks {some_of(missing)}. Give every state by name, or one "

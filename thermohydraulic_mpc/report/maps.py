@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.network import Network
@@ -29,7 +30,7 @@ class Celsius:
     """The temperature of each of a system's volumes."""
 
     def __init__(self, system: BlockData, temperatures: Mapping[str, float] | pd.Series) -> None:
-        self._system, self._known = system, dict(temperatures.items())
+        self._system, self._known = system, FormerNames(system).updated(dict(temperatures.items()))
 
     def __call__(self, volume: Any) -> float:
         name = volume.temperature.getname(fully_qualified=True, relative_to=self._system)

@@ -42,6 +42,7 @@ class KalmanFilter(Observer):
     def __init__(self, signals: Signals, step: float, sensors: Sequence[str], noise: float) -> None:
         super().__init__(signals, step)
         plant, states = self.plant, list(signals.states)
+        sensors = signals.former_names.updated(sensors)
         self.sensors = {name: look_up(name, signals.reported, "a quantity") for name in sensors}
         for name in (name for name, sensor in self.sensors.items() if sensor.unit != "K"):
             if name not in signals.states:

@@ -60,6 +60,7 @@ class Observer:
             listed = [measured] * len(self.sensors)
         elif hasattr(measured, "keys"):
             by_name = measured.to_dict() if hasattr(measured, "to_dict") else measured
+            by_name = self._signals.former_names.updated(by_name)
             listed = [by_name.get(name) for name in self.sensors]
         else:
             raise InputError(

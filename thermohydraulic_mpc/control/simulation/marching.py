@@ -46,6 +46,7 @@ def simulate(
     """
     plant = Plant(model, step, initial_temperature, order=order)
     signals = plant.signals
+    inputs, interpolate = map(signals.former_names.updated, (inputs, interpolate))
     unit = seconds_in(signals.time)
     first, last = unit * signals.time.first(), unit * signals.time.last()
     steps = round((last - first) / step)
@@ -69,7 +70,8 @@ def simulate(
     rows[0] = plant.snapshot(table[0])
     for number, given in enumerate(table, 1):
         rows[number] = plant.advance(given)
-    return pd.DataFrame(rows, pd.Index(edges, name="time"), list(signals.reported), copy=False)
+    result = pd.DataFrame(rows, pd.Index(edges, name="time"), list(signals.reported), copy=False)
+    return signals.former_names.answering(result)
 
 
 def _from_model(signal: Signal, points: list[float], edges: Vector) -> Vector:

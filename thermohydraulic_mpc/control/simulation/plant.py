@@ -133,10 +133,12 @@ class Plant:
             for name, number in values.items():
                 given[self.position(name)] = number
         self.measurement = pd.Series(self.advance(given), index=self._names)
+        self.measurement = self.signals.former_names.answering(self.measurement)
         return self.measurement
 
     def position(self, name: str) -> int:
         """Where a control or input stands in the argument of `advance`."""
+        name = self.signals.former_names.updated(name)
         return int(look_up(name, self._position, "a control or input"))
 
     def _march(self, given: Vector) -> tuple[Vector, Vector, Vector]:

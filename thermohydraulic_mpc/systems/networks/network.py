@@ -1,6 +1,7 @@
 """Components between the nodes of a graph, with a Junction at each node."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -23,20 +24,36 @@ class Network(System):
     Attributes:
         links: for a map, each Pipe with the Junctions at its ends.
         positions: for a map, the (x, y) of each Junction that has one, by its block's name.
+        former_names: the names of parts, by the ASCII names that they answer to as well.
     """
 
     def __init__(self, *, time: ContinuousSet) -> None:
         super().__init__(time=time)
         self.links: list[tuple[Any, Junction, Junction]] = []
         self.positions: dict[str, Position] = {}
+        self.former_names: dict[str, str] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        if present := vars(self).get("former_names", {}).get(name):
+            return getattr(self, present)
+        return super().__getattr__(name)
 
     def add_named(self, kind: str, name: object, part: Any) -> Any:
         """Add a part as `<kind>_<name>`, with the user's name made fit for a Pyomo component."""
-        stem = fit = f"{kind}_{re.sub(r'[^0-9A-Za-z_]', '_', str(name))}"
-        number = 1
-        while hasattr(self, fit):
-            fit = f"{stem}_{(number := number + 1)}"
+        former = self._unused(f"{kind}_{re.sub(r'[^0-9A-Za-z_]', '_', str(name))}")
+        # Unlike a regular expression's letters, those of an identifier include vowel marks.
+        letters = unicodedata.normalize("NFC", str(name))
+        fit = f"{kind}_" + "".join(c if f"_{c}".isidentifier() else "_" for c in letters)
+        if fit.isascii():
+            return self.add(former, part)
+        self.former_names[former] = fit = self._unused(fit)
         return self.add(fit, part)
+
+    def _unused(self, stem: str) -> str:
+        name, number = stem, 1
+        while name in self.former_names or hasattr(self, name):
+            name = f"{stem}_{(number := number + 1)}"
+        return name
 
     def connect(
         self, branches: Iterable[Branch], labels: Mapping[Any, tuple[str, object]], fluid: Fluid
