@@ -252,6 +252,7 @@ def test_a_clone_is_independent_of_its_original(is_discretized):
     m = empty(4 * HOUR)
     m.house = th.FloorHeating(time=m.time, price=PRICE, air_temperature=265)
     pipes = pd.DataFrame({"from": ["a"], "to": "b", "length": 50, "diameter": 0.03})
+    pipes["loss_coefficient"] = 0
     plants = {"a": {"heat_pump": 3e4, "boiler": 1e4, "tank_volume": 0.3}}
     inputs = {"price": PRICE, "fuel_price": PRICE, "air_temperature": 270, "heat_demand": 2e4}
     m.network = th.DistrictHeating(time=m.time, pipes=pipes, plants=plants, **inputs)

@@ -110,6 +110,7 @@ def test_a_misspelt_sensor_is_named():
 def test_a_networks_demand_is_corrected_from_three_temperatures():
     m = empty(4 * HOUR)
     pipes = pd.DataFrame({"from": ["a"], "to": "b", "length": 80, "diameter": 0.03})
+    pipes["loss_coefficient"] = 0
     plants = {"a": {"heat_pump": 6e4, "tank_volume": 3}}
     m.network = th.DistrictHeating(time=m.time, pipes=pipes, plants=plants)
     sensors = [f"plant_a.tank.layer_{number}_temperature" for number in (1, 3, 5)]

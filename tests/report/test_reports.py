@@ -60,6 +60,7 @@ def test_the_pitchs_map_has_each_cell_in_its_place():
 def test_maps_without_positions():
     m = empty()
     pipes = pd.DataFrame({"from": list("abb"), "to": list("bcd"), "length": 50, "diameter": 0.03})
+    pipes["loss_coefficient"] = 0
     m.network = th.DistrictHeating(time=m.time, pipes=pipes, plants={"a": {"boiler": 1e4}})
     dots = th.plot_map(m.network, th.Plant(m.network, 1, 320).measurement).axes[0].collections[1]
     a, b, c, d = np.array(dots.get_offsets())

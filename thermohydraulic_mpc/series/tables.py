@@ -122,8 +122,10 @@ def named_table(grid: Grid, is_known: Callable[[str], bool]) -> Table:
         range(len(top)), key=lambda i: (sum(map(is_known, top[i])), sum(map(bool, top[i])) > 1)
     )
     names, start = top[at], at + 1
-    if start < len(top) and _is_units_row(top[start], names):
-        names, start = _with_units(names, top[start]), start + 1
+    below = top[start] if start < len(top) else None
+    # Beside a node's name, a 1 is a number and not the unit of a ratio.
+    if below and not (below[0] and "1" in below) and _is_units_row(below, names):
+        names, start = _with_units(names, below), start + 1
     return _table(grid, names, top[:at], start)
 
 

@@ -1,6 +1,5 @@
 """A district heating or cooling network, from a table of nodes and one of pipes."""
 
-import inspect
 import math
 import warnings
 from collections.abc import Collection, Mapping
@@ -19,15 +18,12 @@ from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.series.grids import as_text
+from thermohydraulic_mpc.systems.networks.columns import NODE_FIELDS, SUBSTATION_FIELDS
 from thermohydraulic_mpc.systems.networks.network import Branch, Network
+from thermohydraulic_mpc.systems.networks.pipe_rows import cell_count, read_pipes
+from thermohydraulic_mpc.systems.networks.plant_options import check_plants
 from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
-from thermohydraulic_mpc.systems.networks.tables import (
-    NODE_FIELDS,
-    PIPE_FIELDS,
-    Row,
-    TableSource,
-    read_rows,
-)
+from thermohydraulic_mpc.systems.networks.tables import Row, TableSource, read_rows
 from thermohydraulic_mpc.systems.networks.topology import Topology
 
 CELL_LENGTH = 100.0
@@ -35,8 +31,8 @@ MOST_VOLUMES = 20_000
 SIDES = ("supply", "return")
 # In m/s. It sets the film coefficient of a wall where the table gives no nominal flow.
 NOMINAL_SPEED = 1.0
-# What the network passes to its parts itself.
-SHARED = {"self", "time", "fluid", "air_temperature", "fuel_price", "check_valve"}
+# In Pa. Water boils below this even when it is cold, so such a number is in bar.
+LEAST_PRESSURE = 600.0
 
 
 class DistrictHeating(Network):
@@ -55,7 +51,7 @@ class DistrictHeating(Network):
         heat_demand: W, for each consumer, times its node's `demand_factor`.
         heat_demands: by node, the consumers that have an input `heat_demand` of their own instead.
         supply_temperature_limit, min_pressure_difference, temperature_drop, return_temperature,
-            bypass_mass_flow, room_temperature: those of every Consumer.
+            bypass_mass_flow, room_temperature: those of every Consumer whose node has none.
         static_pressure: Pa, held at the return of the plant that holds the pressure.
         cell_length: m, the most for a control volume.
         pipe_defaults: arguments of Pipe where the table has no value.
@@ -98,9 +94,15 @@ class DistrictHeating(Network):
     ) -> None:
         super().__init__(time=time)
         require_positive(self, cell_length=cell_length, static_pressure=static_pressure)
+        if static_pressure < LEAST_PRESSURE:
+            raise InputError(
+                f"static_pressure is {static_pressure:g} Pa. For bar, multiply by 1e5."
+            )
+        if node_columns and nodes is None:
+            raise InputError("node_columns is given without nodes. Give the node table.")
         plants = {as_text(name): options for name, options in plants.items()}
-        cooling = _check_plants(plants)
-        pipe_rows = _read_pipes(pipes, pipe_defaults, pipe_columns, decimal)
+        cooling = check_plants(plants)
+        pipe_rows = read_pipes(pipes, pipe_defaults, pipe_columns, decimal)
         _count_volumes(pipe_rows, cell_length)
         topology = Topology(
             None
@@ -108,7 +110,7 @@ class DistrictHeating(Network):
             else read_rows(nodes, "node", NODE_FIELDS, {"name"}, node_columns or {}, decimal),
             pipe_rows,
             plants,
-            consumers and list(dict.fromkeys(map(as_text, consumers))),
+            _listed(consumers),
         )
         self.fuel_price = self.input(fuel_price, units.EUR / units.J)
         self.air_temperature = self.input(air_temperature, units.K)
@@ -117,8 +119,11 @@ class DistrictHeating(Network):
         if supply_temperature_limit is None:
             supply_temperature_limit = 283.15 if cooling else 318.15
         self.supply_temperature_limit = self.input(supply_temperature_limit, units.K)
+        if cooling and temperature_drop is None and return_temperature is None:
+            temperature_drop = 6.0
         substation = {
-            "temperature_drop": temperature_drop or (6.0 if cooling else None),
+            "temperature_drop": temperature_drop,
+            "return_temperature": return_temperature,
             "supply_temperature_limit": self.supply_temperature_limit,
             "min_pressure_difference": min_pressure_difference,
             "bypass_mass_flow": bypass_mass_flow,
@@ -126,10 +131,6 @@ class DistrictHeating(Network):
             "cooling": cooling,
             "fluid": fluid,
         }
-        if return_temperature is not None:
-            substation.update(
-                temperature_drop=temperature_drop, return_temperature=return_temperature
-            )
         own_demands = {as_text(name): given for name, given in (heat_demands or {}).items()}
         with collector_paused():
             branches = [
@@ -152,9 +153,6 @@ class DistrictHeating(Network):
         self.plants: dict[str, SupplyPlant] = {}
         for name, options in plants.items():
             with within(f"plants.{name}"):
-                _refuse_unknown(
-                    options, inspect.signature(SupplyPlant.__init__).parameters.keys() - SHARED
-                )
                 plant = SupplyPlant(
                     time=self.time,
                     air_temperature=self.air_temperature,
@@ -178,12 +176,12 @@ class DistrictHeating(Network):
         for name in topology.consumers:
             node = topology.nodes[name]
             demand = own_demands.get(name, node.get("heat_demand", self.heat_demand))
-            if min(node.get("demand_factor", 0), node.get("heat_demand", 0)) < 0:
-                raise InputError(f"{node['place']}: the demand is negative. Give zero or more.")
             if demand is self.heat_demand and "demand_factor" in node:
                 rule = partial(_scaled_demand, node["demand_factor"])
                 demand = self.add_named("demand", name, Expression(self.time, rule=rule))
-            consumer = Consumer(time=self.time, heat_demand=demand, **substation)
+            with within(f"consumer '{name}'"):
+                options = _own_substation(node, substation)
+                consumer = Consumer(time=self.time, heat_demand=demand, **options)
             self.consumers[name] = self.add_named("consumer", name, consumer)
         site = topology.site
         return [(c, ("supply", site[n]), ("return", site[n])) for n, c in self.consumers.items()]
@@ -202,7 +200,7 @@ class DistrictHeating(Network):
                 with within(row["place"]):
                     pipe = Pipe(
                         time=self.time,
-                        cells=cell_count(row["length"], cell_length),
+                        cells=cell_count(row["length"], cell_length, MOST_VOLUMES),
                         rise=topology.height(end) - topology.height(start),
                         ambient_temperature=self.soil_temperature,
                         fluid=fluid,
@@ -254,13 +252,13 @@ def count_volumes(
     with warnings.catch_warnings():
         # Building the network gives them.
         warnings.simplefilter("ignore", UserWarning)
-        return _count_volumes(_read_pipes(pipes, pipe_defaults, pipe_columns, decimal), cell_length)
+        return _count_volumes(read_pipes(pipes, pipe_defaults, pipe_columns, decimal), cell_length)
 
 
 def _count_volumes(pipes: list[Row], cell_length: float) -> int:
     """The cells and one junction for each pipe, on both sides. Too many are refused."""
     lengths = (pipe["length"] for pipe in pipes if pipe["length"])
-    volumes = 2 * sum(1 + cell_count(length, cell_length) for length in lengths)
+    volumes = 2 * sum(1 + cell_count(length, cell_length, MOST_VOLUMES) for length in lengths)
     if volumes > MOST_VOLUMES:
         raise InputError(
             f"The network would have at least {volumes:,} cells, and the limit is "
@@ -269,22 +267,19 @@ def _count_volumes(pipes: list[Row], cell_length: float) -> int:
     return volumes
 
 
-def cell_count(length: float, cell_length: float, most: int = MOST_VOLUMES) -> int:
-    # Clipped before it is rounded, as the quotient may be infinite.
-    return math.ceil(max(1, min(length / cell_length - 1e-9, most)))
+def _listed(consumers: Collection[str] | None) -> list[str] | None:
+    if consumers is None:
+        return None
+    if isinstance(consumers, str) or not len(consumers):
+        raise InputError(f"consumers is {consumers!r}. Give a list of nodes, or leave it out.")
+    return list(dict.fromkeys(map(as_text, consumers)))
 
 
-def _read_pipes(
-    pipes: TableSource,
-    defaults: Mapping[str, float] | None,
-    columns: Mapping[str, str] | None,
-    decimal: str | None,
-) -> list[Row]:
-    defaults = defaults or {}
-    _refuse_unknown(defaults, [f for f, (unit, _) in PIPE_FIELDS.items() if unit is not None])
-    required = {"from", "to", "length", "inner_diameter"} - defaults.keys()
-    rows = read_rows(pipes, "pipe", PIPE_FIELDS, required, columns or {}, decimal)
-    return [{**defaults, **row} for row in rows]
+def _own_substation(node: Row, shared: Mapping[str, Any]) -> dict[str, Any]:
+    """What a node says that its valve holds replaces whatever the network's valves hold."""
+    own = {name: node[name] for name in node.keys() & SUBSTATION_FIELDS.keys()}
+    held = dict.fromkeys(("temperature_drop", "return_temperature"))
+    return {**shared, **(held if own.keys() & held.keys() else {}), **own}
 
 
 def _scaled_demand(factor: float, b: Any, t: float) -> Any:
@@ -293,26 +288,3 @@ def _scaled_demand(factor: float, b: Any, t: float) -> Any:
 
 def _excess_flow(pump: Any, pumps: list[Any], b: Any, t: float) -> Any:
     return pump.mass_flow[t] - sum(other.mass_flow[t] for other in pumps) / len(pumps)
-
-
-def _refuse_unknown(given: Mapping[str, Any], known: Collection[str]) -> None:
-    for name in given.keys() - known:
-        raise InputError(f"'{name}' is not an option. {suggestion(name, sorted(known))}")
-
-
-def _check_plants(plants: Mapping[str, Mapping[str, Any]]) -> bool:
-    """Whether the network cools."""
-    holding = [
-        name
-        for name, options in plants.items()
-        if options.get("max_mass_flow") is None and options.get("mass_flow") is None
-    ]
-    if len(holding) != 1:
-        raise InputError(
-            f"plants: {', '.join(holding) or 'none'} would hold the network's pressure, and "
-            "exactly one must. Give every other plant a max_mass_flow."
-        )
-    kinds = {bool(options.get("chiller")) for options in plants.values()}
-    if len(kinds) > 1:
-        raise InputError("plants: some cool and some heat. Give each a chiller, or none.")
-    return kinds.pop()

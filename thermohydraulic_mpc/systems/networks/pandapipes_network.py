@@ -15,9 +15,9 @@ from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.source import Source
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.indexing import collector_paused
-from thermohydraulic_mpc.systems.networks.district_heating import cell_count
 from thermohydraulic_mpc.systems.networks.network import Branch, Network
 from thermohydraulic_mpc.systems.networks.pandapipes_tables import PUMPS, NetTables, read_net
+from thermohydraulic_mpc.systems.networks.pipe_rows import cell_count
 from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 
 BAR = 1e5
@@ -104,7 +104,7 @@ class PandapipesNetwork(Network):
             time=time,
             length=length,
             inner_diameter=diameter,
-            cells=sections if sections > 1 else min(cell_count(length, cell_length), MOST_CELLS),
+            cells=sections if sections > 1 else cell_count(length, cell_length, MOST_CELLS),
             roughness=row.get("k_mm", 0.0) / 1e3,
             rise=reader.heights[end] - reader.heights[start],
             minor_loss=row["loss_coefficient"],

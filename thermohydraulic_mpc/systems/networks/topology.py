@@ -1,14 +1,17 @@
 """Checking a network's tables against each other, and giving each pipe a direction."""
 
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 
 from scipy.cluster.hierarchy import DisjointSet
 
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
+from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS
 from thermohydraulic_mpc.systems.networks.tables import Row
 
 NODE_KINDS = ("consumer", "plant", "junction")
+DEMANDS = ("heat_demand", "demand_factor")
 
 
 class Topology:
@@ -41,7 +44,9 @@ class Topology:
         self._require_nodes(consumers or (), "consumers")
         self._check_kinds(plants)
         self.consumers = list(consumers or self._find_consumers(Counter(ends), plants))
+        self._check_demands(is_listed=consumers is not None)
         self._order = self._walk(pipes, plants)
+        self._check_heights()
         self.site = self._merge(pipes)
         self.pipes: dict[str, Row] = {}
         for pipe in pipes:
@@ -67,11 +72,8 @@ class Topology:
                 raise InputError(f"{node['place']}: '{name}' is a plant. Describe it in plants.")
 
     def _find_consumers(self, degree: Counter[str], plants: Collection[str]) -> list[str]:
-        rows = self.nodes.items()
-        if any("kind" in node for _, node in rows):
-            found = [name for name, node in rows if node.get("kind", "").lower() == "consumer"]
-        else:
-            found = [n for n, node in rows if node.get("heat_demand") or node.get("demand_factor")]
+        found = [name for name, node in self.nodes.items() if _draws_heat(node)]
+        if not any("kind" in node for node in self.nodes.values()):
             found = found or [n for n in self.nodes if degree[n] <= 1 and n not in plants]
         if not found:
             raise InputError(
@@ -79,6 +81,41 @@ class Topology:
                 "column 'kind' that says 'consumer'."
             )
         return found
+
+    def _check_demands(self, is_listed: bool) -> None:
+        consumers, left_out = set(self.consumers), []
+        for name, node in self.nodes.items():
+            stated = [field for field in (*DEMANDS, *SUBSTATION_FIELDS) if node.get(field)]
+            if min(node.get(field, 0) for field in DEMANDS) < 0:
+                raise InputError(f"{node['place']}: the demand is negative. Give zero or more.")
+            if name in consumers:
+                if node.get("heat_demand") and node.get("demand_factor", 1) != 1:
+                    raise InputError(
+                        f"{node['place']}: demand_factor multiplies the network's demand, and "
+                        f"'{name}' has a heat_demand of its own. Leave one out."
+                    )
+            elif is_listed:
+                left_out += [repr(name)] if stated or _draws_heat(node) else []
+            elif stated:
+                raise InputError(
+                    f"{node['place']}: '{name}' has a {stated[0]}, but is no consumer. Empty the "
+                    "cell, or list the node in consumers."
+                )
+        if left_out:
+            warnings.warn(
+                f"The node table describes {some_of(left_out)} as consumers, but they are not in "
+                "consumers, and draw no heat. List them there, or correct the table.",
+                stacklevel=2,
+            )
+
+    def _check_heights(self) -> None:
+        lacking = [repr(name) for name in self._order if "height" not in self.nodes[name]]
+        if lacking and any(map(self.height, self._order)):
+            warnings.warn(
+                f"The nodes {some_of(lacking)} have no height, though others do, and are taken to "
+                "lie at 0 m. Fill in their heights.",
+                stacklevel=2,
+            )
 
     def _walk(self, pipes: list[Row], plants: Collection[str]) -> dict[str, int]:
         """Each node's rank, breadth first from the first plant."""
@@ -104,7 +141,8 @@ class Topology:
     def _merge(self, pipes: list[Row]) -> dict[str, str]:
         sites = DisjointSet(self._order)
         for pipe in pipes:
-            if pipe["length"] == 0 and self.height(pipe["from"]) == self.height(pipe["to"]):
+            is_level = self.height(pipe["from"]) == self.height(pipe["to"])
+            if pipe["length"] == 0 and is_level and not pipe.get("minor_loss"):
                 sites.merge(pipe["from"], pipe["to"])
         return {
             name: first
@@ -122,6 +160,12 @@ class Topology:
         while name in self.pipes:
             name = f"{stem}-{(number := number + 1)}"
         self.pipes[name] = {**pipe, "from": start, "to": end}
+
+
+def _draws_heat(node: Row) -> bool:
+    if "kind" in node:
+        return bool(node["kind"].lower() == "consumer")
+    return any(node.get(field) for field in DEMANDS)
 
 
 def _refuse_duplicates(rows: list[Row], what: str) -> None:
