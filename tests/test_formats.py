@@ -20,6 +20,7 @@ def test_a_checkpoint_is_finished(folder, tmp_path):
     )
     stored = json.loads((folder / "summary.json").read_text())
     assert earlier[0] is None and earlier[-1] is not None and stored.keys() <= summary.keys()
+    assert summary["currency"] == "EUR"
     assert summary["cost_eur"] == pytest.approx(stored["cost_eur"], rel=0.01)
 
 

@@ -4,7 +4,6 @@ import errno
 import json
 import math
 import sys
-import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,12 +15,13 @@ import click
 
 from thermohydraulic_mpc import __version__
 from thermohydraulic_mpc.cases import EXAMPLES
-from thermohydraulic_mpc.errors import InputError, SolveError
+from thermohydraulic_mpc.errors import InputError, SolveError, within
 
 if TYPE_CHECKING:
     from thermohydraulic_mpc.cases.case import Case
 
 FAILED, BAD_INPUT = 1, 2
+LONGEST_MESSAGE = 1_500
 
 case_file = click.argument("case_file", metavar="CASE.toml", type=click.Path(path_type=Path))
 settings = click.option(
@@ -53,7 +53,7 @@ class Commands(click.Group):
             # A table is read for each model that is built from it.
             if str(message) not in shown:
                 shown.add(str(message))
-                print(f"Warning: {message}", file=sys.stderr)
+                print(f"Warning: {_shortened(str(message))}", file=sys.stderr)
 
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -63,14 +63,27 @@ class Commands(click.Group):
             except BrokenPipeError:
                 raise
             except (InputError, SolveError, OSError) as error:
-                click.echo(f"Error: {error}", err=True)
+                click.echo(f"Error: {_shortened(str(error))}", err=True)
                 if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
                     click.echo("Make room, and go on with --resume.", err=True)
                 ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+            except MemoryError:
+                click.echo(
+                    "Error: this needs more memory than there is. Check the size of the files, or "
+                    "use fewer cells or steps.",
+                    err=True,
+                )
+                ctx.exit(BAD_INPUT)
             except KeyboardInterrupt:
                 if ctx.invoked_subcommand in ("demo", "run", "sweep"):
                     click.echo("Interrupted. Go on with --resume.", err=True)
                 ctx.exit(FAILED)
+
+
+def _shortened(message: str) -> str:
+    """A message may quote a whole file. Its place is at the start, and its remedy at the end."""
+    half = LONGEST_MESSAGE // 2
+    return message if len(message) <= LONGEST_MESSAGE else f"{message[:half]} ... {message[-half:]}"
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -132,6 +145,7 @@ def check(case_file: Path, assignments: Sequence[str]) -> None:
     lines = {
         "system": case.system.kind,
         "run": f"{case.steps} steps of {time.step / 3600:g} h from {time.start:%Y-%m-%d %H:%M} UTC",
+        **({} if case.currency == "EUR" else {"currency": case.currency}),
         "horizon": f"{controller.horizon} steps",
         "method": controller.settings.method,
         "solver": controller.solver,
@@ -210,10 +224,10 @@ def sweep(
     """Run every combination of some keys' values, and write sweep.csv."""
     from thermohydraulic_mpc.cases.sweeps import sweeping
     from thermohydraulic_mpc.cases.sweeps.executors import executor_for
+    from thermohydraulic_mpc.cases.toml import parse_values
 
-    pairs = [_key_and_text(one, "--vary", "KEY=A,B,C, as in system.pipes=1,2") for one in vary]
-    varied = {key: _values(text) for key, text in pairs}
-    if len(varied) < len(pairs):
+    varied = _by_key(vary, "--vary", "KEY=A,B,C, as in system.pipes=1,2", parse_values)
+    if len(varied) < len(vary):
         raise InputError("--vary names a key twice. Give all its values at once.")
     total = math.prod(map(len, varied.values()))
     with executor_for(scheduler, workers) as executor, _progress("Sweeping", total) as advance:
@@ -245,30 +259,22 @@ def _load(path: Path, assignments: Sequence[str]) -> "Case":
 
 
 def _overrides(assignments: Sequence[str]) -> dict[str, Any]:
-    pairs = (_key_and_text(one, "--set", "KEY=VALUE, as in system.pipes=7") for one in assignments)
-    return {key: _value(text) for key, text in pairs}
+    from thermohydraulic_mpc.cases.toml import parse_value
+
+    return _by_key(assignments, "--set", "KEY=VALUE, as in system.pipes=7", parse_value)
 
 
-def _key_and_text(assignment: str, option: str, form: str) -> tuple[str, str]:
-    key, equals, text = (part.strip() for part in assignment.partition("="))
-    if not key or not equals:
-        raise InputError(f"{option} {assignment}: write {form}.")
-    return key, text
-
-
-def _value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
-
-
-def _values(text: str) -> list[Any]:
-    """As a TOML array if it is one, so that a value may itself hold commas."""
-    listed = _value(f"[{text}]")
-    return (
-        listed if isinstance(listed, list) else [_value(part.strip()) for part in text.split(",")]
-    )
+def _by_key(
+    assignments: Sequence[str], option: str, form: str, parse: Callable[[str, str], Any]
+) -> dict[str, Any]:
+    values = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not key or not equals:
+            raise InputError(f"{option} {assignment}: write {form}.")
+        with within(f"{option} {key}"):
+            values[key] = parse(key, text)
+    return values
 
 
 @contextmanager
@@ -279,16 +285,18 @@ def _progress(label: str, total: int) -> Iterator[Callable[..., None]]:
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as progress:
         task = progress.add_task(label, total=total)
-        yield lambda *_: progress.advance(task)
+        try:
+            yield lambda *_: progress.advance(task)
+        finally:
+            # A refusal stands alone.
+            progress.update(task, visible=bool(progress.tasks[0].completed))
 
 
 def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
-    from thermohydraulic_mpc.cases.results import claim_folder
     from thermohydraulic_mpc.cases.running import run_case
 
-    # Before the progress bar, so that a refusal stands alone.
+    # Bad inputs are refused before a folder is made.
     _ = case.forecasts
-    claim_folder(out, overwrite, resume)
     with _progress("Controlling", case.steps) as advance:
         summary = run_case(case, out, overwrite=overwrite, resume=resume, on_step=advance)
     for key, name, size in (
@@ -305,8 +313,9 @@ def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
     if summary["unmet_heat_kwh"] > 1e-3:
         warnings.warn(f"{summary['unmet_heat_kwh']:.4g} kWh of demand were not met.", stacklevel=1)
     baseline = summary.get("thermostat_cost_eur")
-    beside = "" if baseline is None else f", where a thermostat pays {baseline:.2f} EUR"
+    currency = summary["currency"]
+    beside = "" if baseline is None else f", where a thermostat pays {baseline:.2f} {currency}"
     click.echo(
-        f"{summary['steps']} steps cost {summary['cost_eur']:.2f} EUR for "
+        f"{summary['steps']} steps cost {summary['cost_eur']:.2f} {currency} for "
         f"{summary['energy_kwh']:.1f} kWh{beside}. See {out / 'report.html'}."
     )

@@ -19,7 +19,7 @@ def within(place: object, separator: str = ": ") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}{separator}{error}") from None
+        raise type(error)(f"{place}{separator}{error}") from None
 
 
 def some_of(names: Iterable[str], most: int = 6) -> str:

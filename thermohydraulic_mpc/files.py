@@ -1,12 +1,19 @@
-"""Finding files, writing them so that no crash leaves half of one, and reading back our own."""
+"""Finding files, and writing them so that neither a crash nor a second process spoils one."""
 
+import glob
 import json
 import os
-from collections.abc import Callable
+import secrets
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from thermohydraulic_mpc.errors import InputError
+
+PARTIAL = ".partial-{token}-{name}"
+TOKEN_BYTES = 4
 
 
 def located(folder: Path, written: str) -> Path:
@@ -15,8 +22,8 @@ def located(folder: Path, written: str) -> Path:
 
 
 def write_whole(path: Path, write: Callable[[Path], object]) -> None:
-    """Write beside the file, make sure it is on the disk, and then rename."""
-    partial = path.with_name(f".partial-{path.name}")
+    """Write beside the file under a name of our own, see that it is on the disk, and rename."""
+    partial = path.with_name(PARTIAL.format(token=secrets.token_hex(TOKEN_BYTES), name=path.name))
     try:
         write(partial)
         with partial.open("r+b") as written:
@@ -36,18 +43,39 @@ def write_json(path: Path, content: Any, indent: int | None = None) -> None:
     write_text(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")
 
 
-def read_json(path: Path, what: str, newest_version: int) -> dict[str, Any]:
+def remove_partials(folder: Path, names: Iterable[str]) -> None:
+    """Clear away what a killed process had half written of these files. Hold their lock."""
+    for name in names:
+        pattern = PARTIAL.format(token="[0-9a-f]" * 2 * TOKEN_BYTES, name=glob.escape(name))
+        for partial in folder.glob(pattern):
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(lock_file: Path, refusal: str, patience: float = 0.0) -> Iterator[None]:
+    """Keep other processes out. The operating system ends the lock if this one dies.
+
+    If another still holds it after `patience` seconds, this raises InputError with `refusal`.
+    """
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(lock_file)
     try:
-        content = json.loads(path.read_bytes())
+        lock.acquire(timeout=patience)
+    except Timeout:
+        raise InputError(refusal) from None
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    except (ValueError, RecursionError):
-        content = None
-    if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
-        raise InputError(f"{path} is not {what}, or is damaged. Restore it, or start afresh.")
-    if content["format_version"] > newest_version:
-        raise InputError(
-            f"{path} has format_version {content['format_version']}, and this release reads up to "
-            f"{newest_version}. Upgrade thermohydraulic_mpc."
+        # Some network file systems have no locks, and are still good for results.
+        warnings.warn(
+            f"{lock_file} cannot be locked ({error.strerror}). Run one command at a time there.",
+            stacklevel=3,
         )
-    return content
+    try:
+        yield
+    finally:
+        # On Windows the library removes the file. Elsewhere that is safe only while it is held:
+        # whoever had it open then finds it deleted, and locks a new one.
+        if lock.is_locked and os.name == "posix":
+            with suppress(OSError):
+                lock_file.unlink()
+        lock.release()

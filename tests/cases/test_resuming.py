@@ -131,3 +131,27 @@ def test_thmpc_step_follows_the_closed_loop(case, tmp_path):
     answer = json.loads(done.stdout)
     assert "worked around" in done.stderr
     assert answer["status"] == "optimal" and len(answer["faults"]) == 4
+
+
+def test_a_checkpoint_with_underscores_for_a_nodes_letters_resumes(case, tmp_path, no_report):
+    pipes = "from,to,length,inner_diameter,loss_coefficient\na,Öl,50,0.05,0.2\n"
+    (case.parent / "one.csv").write_text(pipes, "utf-8")
+    case.write_text(
+        '''format_version = 1
+        time = { start = 2030-01-07, steps = 2 }
+        system = { kind = "district_heating", pipes = "one.csv", plants.a.boiler = "50 kW" }
+        controller = { method = "thermostat", horizon = 1, set_point = "70 degC" }
+        plant.forecast_errors."consumer__l.heat_demand" = "1 kW"
+        [inputs]
+        price = "90 EUR/MWh"
+        fuel_price = "40 EUR/MWh"
+        soil_temperature = "5 degC"
+        heat_demands."Öl" = "20 kW"''',
+        "utf-8",
+    )
+    whole = th.run_case(th.Case(case), tmp_path)
+    checkpoint = (tmp_path / "checkpoint.json").read_text()
+    assert r"consumer_\u00d6l" in checkpoint
+    (tmp_path / "checkpoint.json").write_text(checkpoint.replace(r"_\u00d6l", "__l"))
+    (tmp_path / "summary.json").unlink()
+    assert th.run_case(th.Case(case), tmp_path, resume=True)["cost_eur"] == whole["cost_eur"]

@@ -2,10 +2,7 @@
 
 import copy
 import hashlib
-import re
-import tomllib
 from collections.abc import Mapping
-from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
@@ -16,28 +13,29 @@ import pandas as pd
 from pyomo.core import ConcreteModel
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.cases.fields import validated
+from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY, Currency
+from thermohydraulic_mpc.cases.fields import quantity, validated
 from thermohydraulic_mpc.cases.inputs import OWN_DEMANDS, name_demands, read_inputs
 from thermohydraulic_mpc.cases.kinds import KINDS, TABLE_KEYS, SystemTable
 from thermohydraulic_mpc.cases.mismatch import with_errors
-from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, CaseTable
+from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, LAST_YEAR, SECONDS_PER_YEAR, CaseTable
+from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
+from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.indexing import derivatives
-from thermohydraulic_mpc.series.decoding import MEGABYTE, decoded, read_bytes
-from thermohydraulic_mpc.series.units import parse_quantity
+from thermohydraulic_mpc.series.units import currencies_of
 from thermohydraulic_mpc.solvers.choice import resolve
 from thermohydraulic_mpc.systems.networks.district_heating import MOST_VOLUMES
 
-LARGEST_CASE_FILE = 2 * MEGABYTE
 # A volume takes about 32 kB in each step of the horizon.
 MOST_VOLUME_STEPS = 400_000
-_PATH = re.compile(r'\b(file|nodes|pipes)\s*=\s*"[^"\n]*"')
-_WORD_PROCESSOR = str.maketrans("“”„‘’\xa0−", '"""\'\' -')
+# Their values name a file or a part of one, however much they look like a unit.
+NAMING_KEYS = {*PATH_KEYS, "column", "part"}
 FILE_KEYS = {f"{table}.{key}" for table in ("system", "plant.system") for key in TABLE_KEYS}
 
 
@@ -56,7 +54,8 @@ class Case:
     ) -> None:
         self.path = Path(path)
         with within(self.path):
-            data = _read_toml(self.path)
+            data = read_toml(self.path)
+            check_shape(data)
             for key, given in (overrides or {}).items():
                 _override(data, key, given)
             _check_version(data)
@@ -77,32 +76,47 @@ class Case:
                 self._settings.setdefault("sensor_noise", self.table.plant.sensor_noise)
             with within("controller", "."):
                 resolve(Settings(**self._settings).solver)
+            self.stated_currency()
         self.steps = self.table.time.steps
 
     @cached_property
     def inputs(self) -> pd.DataFrame:
         """Each input's mean in each step, in SI units, by the step's start in UTC.
 
-        It reaches to the end of the last plan's horizon.
+        It reaches to the end of the last plan's horizon. `attrs["currency"]` is that of its prices.
         """
         count = self.steps + self.table.controller.horizon - 1
-        return self._read_inputs(self.table.time.start, count, with_files=True)
+        currency = self.stated_currency()
+        inputs = self._read_inputs(self.table.time.start, count, self.path.parent, currency)
+        inputs.attrs["currency"] = currency.decided()
+        return inputs
+
+    @property
+    def currency(self) -> str:
+        """The ISO code of the case's prices, and so of all its costs."""
+        return str(self.inputs.attrs["currency"])
+
+    def stated_currency(self) -> Currency:
+        """What the case file itself says of its currency, before any other file is read."""
+        currency = Currency()
+        for key, given in flattened(self.data).items():
+            if isinstance(given, str) and key.rpartition(".")[2] not in NAMING_KEYS:
+                currency.narrow(key, currencies_of(given))
+        return currency
 
     def inputs_from(self, start: datetime) -> pd.DataFrame:
         """Those inputs that need no file, over one horizon."""
-        return self._read_inputs(start, self.table.controller.horizon, with_files=False)
+        return self._read_inputs(start, self.table.controller.horizon, None, Currency())
 
-    def _read_inputs(self, start: datetime, count: int, with_files: bool) -> pd.DataFrame:
+    def _read_inputs(
+        self, start: datetime, count: int, folder: Path | None, currency: Currency
+    ) -> pd.DataFrame:
         with within(self.path):
-            try:
-                step = pd.Timedelta(seconds=self.table.time.step)
-                edges = pd.date_range(start, periods=count + 1, freq=step)
-            except (OverflowError, ValueError, ZeroDivisionError):
-                raise InputError(
-                    "time.step: the steps do not fit the calendar. Check its unit."
-                ) from None
-            folder = self.path.parent if with_files else None
-            columns = read_inputs(self.table.inputs, self.system, folder, edges)
+            step = self.table.time.step
+            if start.year + count * step / SECONDS_PER_YEAR > LAST_YEAR + 1:
+                raise InputError("time.step: the steps do not fit the calendar. Check its unit.")
+            edges = pd.date_range(start, periods=count + 1, freq=pd.Timedelta(seconds=step))
+            columns = read_inputs(self.table.inputs, self.system, folder, edges, currency)
             if self.system.kind == "district_heating":
                 network = self._build(self.system, 1.0).system
                 columns = name_demands(columns, network, "heat_demand" in self.table.inputs)
@@ -112,21 +126,29 @@ class Case:
     def forecasts(self) -> pd.DataFrame:
         """The inputs as the controller is told them."""
         plant, errors = self.table.plant, {}
-        for name, size in plant.forecast_errors.items():
-            with within(f"{self.path}: plant.forecast_errors.{name}"):
+        for written, size in plant.forecast_errors.items():
+            name = self.present_name(written)
+            with within(f"{self.path}: plant.forecast_errors.{written}"):
                 if name not in self.inputs:
                     raise InputError(f"this is not an input. {suggestion(name, self.inputs)}")
                 kind = self.system.inputs[name.rpartition(".")[2]]
-                errors[name] = abs(
-                    parse_quantity(size, "delta_K" if kind.unit == "K" else kind.unit)
-                )
+                errors[name] = abs(quantity(size, "delta_K" if kind.unit == "K" else kind.unit))
         memory = plant.forecast_error_memory / self.table.time.step
         return with_errors(self.inputs, errors, memory, plant.seed) if errors else self.inputs
+
+    def present_name(self, name: str) -> str:
+        """That of an input, which may be given with underscores for the letters of its node."""
+        return name if name in self.inputs else str(self._former_names.updated(name))
+
+    @cached_property
+    def _former_names(self) -> FormerNames:
+        return FormerNames(self.model().system)
 
     def _build(self, system: SystemTable, seconds: float) -> ConcreteModel:
         model = ConcreteModel()
         model.time = ContinuousSet(bounds=(0, seconds))
         with within("system" if system is self.system else "plant.system"):
+            _check_size(system.volumes_in_files(self.path.parent), self.table.controller.horizon)
             own_demands = self.table.inputs.get(OWN_DEMANDS, ())
             model.system = system.build(model.time, self.path.parent, own_demands)
         return model
@@ -180,6 +202,8 @@ class Case:
             found[key] = _digest(located(self.path.parent, found[key]).read_bytes())
         for name, values in self.inputs.items():
             found[f"inputs.{name}"] = _digest(" ".join(map("{:.9g}".format, values)).encode())
+        if self.currency != USUAL_CURRENCY:
+            found["currency"] = self.currency
         return found
 
 
@@ -206,22 +230,6 @@ def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return merged
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    text = decoded(read_bytes(path, LARGEST_CASE_FILE))
-    # Nobody means a tab by the path "data\temperature.csv".
-    text = _PATH.sub(lambda found: re.sub(r"\\+", "/", found[0]), text)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("it is nested too deeply. Check that it is a case file.") from None
-    except tomllib.TOMLDecodeError as error:
-        with suppress(tomllib.TOMLDecodeError):
-            return tomllib.loads(text.translate(_WORD_PROCESSOR))
-        raise InputError(
-            f'{error}. Correct the TOML there; text and quantities take quotes, as in "2 h".'
-        ) from None
-
-
 def _check_size(volumes: int, horizon: int) -> None:
     if volumes > MOST_VOLUMES or volumes * horizon > MOST_VOLUME_STEPS:
         raise InputError(
@@ -231,6 +239,7 @@ def _check_size(volumes: int, horizon: int) -> None:
 
 
 def _override(data: dict[str, Any], key: str, given: Any) -> None:
+    check_shape(given, key)
     *tables, last = key.split(".")
     for name in tables:
         if not isinstance(data.setdefault(name, {}), dict):

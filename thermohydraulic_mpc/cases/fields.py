@@ -1,38 +1,76 @@
 """The types of a case file's values, and the wording of what is wrong with them."""
 
+import re
 from functools import partial
 from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from thermohydraulic_mpc.errors import InputError, suggestion
-from thermohydraulic_mpc.series.units import parse_quantity, plausible
+from thermohydraulic_mpc.series.units import PRICE, parse_quantity, plausible, plausible_range
+
+ZERO_CELSIUS = 273.15
+# Far beyond any plant, and yet no product of a few such numbers overflows or vanishes.
+LARGEST = 1e20
+# Solvers count in 32 bits.
+MOST_COUNTED = 2**31 - 1
 
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+def computable(number: float) -> float:
+    if abs(number) > LARGEST or 0 < abs(number) < 1 / LARGEST:
+        raise InputError(
+            f"{number:g}, in SI units, is too {'large' if abs(number) > 1 else 'small'} to compute "
+            "with. Check its exponent and its unit."
+        )
+    return number
+
+
+def quantity(given: Any, target: str, name: str = "") -> float:
+    """A text with its unit, as a number in `target`. `name` tells weather from other things."""
+    if target == "K":
+        return _kelvins(given, name)
+    number = parse_quantity(given, target)
+    # A price in each joule is tiny, and nothing is divided by it.
+    return number if target == PRICE and abs(number) < 1 else computable(number)
+
+
+def _kelvins(given: Any, name: str) -> float:
+    low, high = plausible_range(name)
+    bare = re.fullmatch(r"[-+]?\d+(\.\d*)?", str(given).strip())
+    kelvins = float(bare[0]) if bare else parse_quantity(given, "K")
+    if kelvins < low <= kelvins + ZERO_CELSIUS <= high:
+        raise InputError(
+            f"{given!r} {'has no unit, and ' if bare else ''}can only be in °C. "
+            f'Write "{kelvins:g} degC".'
+        )
+    # A number without a unit is refused here.
+    return plausible(parse_quantity(given, "K"), name)
+
+
 def in_unit(target: str) -> BeforeValidator:
-    return BeforeValidator(partial(parse_quantity, target=target))
+    return BeforeValidator(partial(quantity, target=target))
 
 
-Count = Annotated[int, Field(strict=True, ge=1)]
-Fraction = Annotated[float, Field(strict=True, gt=0, le=1)]
-PositiveNumber = Annotated[float, Field(strict=True, gt=0)]
+Count = Annotated[int, Field(strict=True, ge=1, le=MOST_COUNTED)]
+Fraction = Annotated[float, Field(strict=True, gt=0, le=1), AfterValidator(computable)]
+PositiveNumber = Annotated[float, Field(strict=True, gt=0), AfterValidator(computable)]
 Positive, NonNegative = Field(gt=0), Field(ge=0)
 Duration = Annotated[float, Positive, in_unit("s")]
 Length = Annotated[float, Positive, in_unit("m")]
 MassFlow = Annotated[float, NonNegative, in_unit("kg/s")]
 Power = Annotated[float, NonNegative, in_unit("W")]
 Pressure = Annotated[float, NonNegative, in_unit("Pa")]
-Price = Annotated[float, in_unit("EUR/J")]
+Price = Annotated[float, in_unit(PRICE)]
 Volume = Annotated[float, NonNegative, in_unit("m^3")]
 Conductance = Annotated[float, NonNegative, in_unit("W/K")]
 Conductivity = Annotated[float, NonNegative, in_unit("W/m/K")]
 Thickness = Annotated[float, NonNegative, in_unit("m")]
 Switch = Annotated[bool, Field(strict=True)]
-Temperature = Annotated[float, in_unit("K"), AfterValidator(lambda kelvins: plausible(kelvins))]
+Temperature = Annotated[float, in_unit("K")]
 TemperatureDifference = Annotated[float, NonNegative, in_unit("delta_K")]
 
 

@@ -9,23 +9,32 @@ import pandas as pd
 from pyomo.core import Param
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.cases.fields import validated
+from thermohydraulic_mpc.cases.currency import Currency
+from thermohydraulic_mpc.cases.fields import computable, quantity, validated
 from thermohydraulic_mpc.cases.kinds import SystemTable
 from thermohydraulic_mpc.cases.schema import DailyInput, FileInput
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.series.averaging import means_over
+from thermohydraulic_mpc.series.currencies import OtherCurrency
 from thermohydraulic_mpc.series.reading import Source, read_steps
 from thermohydraulic_mpc.series.schedules import daily_series
-from thermohydraulic_mpc.series.units import parse_quantity, plausible
+from thermohydraulic_mpc.series.units import PRICE, plausible
 
 OWN_DEMANDS = "heat_demands"
 
 
 def read_inputs(
-    given: Mapping[str, Any], system: SystemTable, folder: Path | None, edges: pd.DatetimeIndex
+    given: Mapping[str, Any],
+    system: SystemTable,
+    folder: Path | None,
+    edges: pd.DatetimeIndex,
+    currency: Currency,
 ) -> dict[str, Vector]:
-    """By key below `inputs`, in SI units. Without a `folder`, files are left out."""
+    """By key below `inputs`, in SI units. Without a `folder`, files are left out.
+
+    Files of prices narrow `currency`, and it chooses among their columns.
+    """
     kinds = system.inputs
     known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
     for name in given.keys() - known:
@@ -37,31 +46,46 @@ def read_inputs(
         raise InputError(f"inputs.{OWN_DEMANDS} is {own!r}. Write it as a table of consumers.")
     wanted.update((f"{OWN_DEMANDS}.{name}", (source, "W")) for name, source in own.items())
     return {
-        key: _read(key, source, unit, folder or Path(), edges)
+        key: _read(key, source, unit, folder or Path(), edges, currency)
         for key, (source, unit) in wanted.items()
         if folder or not (isinstance(source, dict) and "file" in source)
     }
 
 
-def _read(key: str, given: Any, unit: str, folder: Path, edges: pd.DatetimeIndex) -> Vector:
+def _read(
+    key: str, given: Any, unit: str, folder: Path, edges: pd.DatetimeIndex, currency: Currency
+) -> Vector:
     source = None
     if isinstance(given, dict):
         source = validated(DailyInput if "daily" in given else FileInput, given, "inputs", key)
     with within(f"inputs.{key}"):
         if source is None:
-            values = np.full(len(edges) - 1, parse_quantity(given, unit))
+            values = np.full(len(edges) - 1, quantity(given, unit, key))
         elif isinstance(source, DailyInput):
-            levels = {clock: parse_quantity(level, unit) for clock, level in source.daily.items()}
+            levels = {clock: quantity(level, unit, key) for clock, level in source.daily.items()}
             values = means_over(daily_series(levels, source.timezone, edges), edges)
         else:
             options = source.model_dump(exclude={"file"})
             found = Source(located(folder, source.file), **options)
-            values = read_steps(found, edges, unit, key).to_numpy()
+            if unit == PRICE:
+                values = _read_prices(key, found, edges, currency)
+            else:
+                values = read_steps(found, edges, unit, key).to_numpy()
+        computable(max(np.abs(values).max(), 1.0))
         for extreme in (values.min(), values.max()) if unit == "K" else ():
             plausible(extreme, key)
         if key.startswith("heat_demand") and values.min() < 0:
             raise InputError(f"the demand falls to {values.min():g} W. Give zero or more.")
     return values
+
+
+def _read_prices(key: str, source: Source, edges: pd.DatetimeIndex, currency: Currency) -> Vector:
+    try:
+        prices = read_steps(source, edges, f"{currency.likeliest}/J", key)
+    except OtherCurrency:
+        prices = read_steps(source, edges, PRICE, key)
+    currency.narrow(f"inputs.{key}", (prices.attrs["currency"],))
+    return prices.to_numpy()
 
 
 def name_demands(columns: dict[str, Vector], network: Any, has_shared: bool) -> dict[str, Vector]:

@@ -27,14 +27,15 @@ from thermohydraulic_mpc.cases.fields import (
     Thickness,
     Volume,
     in_unit,
+    quantity,
 )
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.errors import InputError, suggestion
 from thermohydraulic_mpc.files import located
-from thermohydraulic_mpc.series.units import parse_quantity
+from thermohydraulic_mpc.series.units import PRICE
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
-from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
+from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating, count_volumes
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 
@@ -83,8 +84,12 @@ class SystemTable(Table):
         return self.block(time=time, **self.arguments())
 
     def volumes(self) -> int:
-        """About how many there will be, as far as that is known before building."""
+        """About how many there will be, as far as the case file tells."""
         return 1
+
+    def volumes_in_files(self, folder: Path) -> int:
+        """The same once the system's own files are read, and still without building."""
+        return self.volumes()
 
     def required_inputs(self) -> set[str]:
         return {name for name, kind in self.inputs.items() if kind.required}
@@ -92,14 +97,14 @@ class SystemTable(Table):
 
 def _one_or_each(given: Any) -> float | list[float]:
     if isinstance(given, list):
-        return [parse_quantity(one, "Pa") for one in given]
-    return parse_quantity(given, "Pa")
+        return [quantity(one, "Pa") for one in given]
+    return quantity(given, "Pa")
 
 
 class UndergroundHeatingTable(SystemTable):
     block = UndergroundHeating
     inputs = {
-        "price": InputKind("EUR/J"),
+        "price": InputKind(PRICE),
         "air_temperature": InputKind("K"),
         "soil_temperature": InputKind("K"),
         "min_temperature": InputKind("K", required=False),
@@ -132,7 +137,7 @@ class UndergroundHeatingTable(SystemTable):
 class FloorHeatingTable(SystemTable):
     block = FloorHeating
     inputs = {
-        "price": InputKind("EUR/J"),
+        "price": InputKind(PRICE),
         "air_temperature": InputKind("K"),
         "heat_gain": InputKind("W", required=False),
         "min_temperature": InputKind("K", required=False),
@@ -194,8 +199,8 @@ class DistrictHeatingTable(SystemTable):
     block = DistrictHeating
     usual_fluid = HOT_WATER
     inputs = {
-        "price": InputKind("EUR/J"),
-        "fuel_price": InputKind("EUR/J", required=False),
+        "price": InputKind(PRICE),
+        "fuel_price": InputKind(PRICE, required=False),
         "air_temperature": InputKind("K", required=False),
         "soil_temperature": InputKind("K"),
         "heat_demand": InputKind("W", required=False),
@@ -213,6 +218,7 @@ class DistrictHeatingTable(SystemTable):
     return_temperature: Temperature | None = None
     bypass_mass_flow: MassFlow | None = None
     room_temperature: Temperature | None = None
+    static_pressure: Pressure | None = None
     cell_length: Length | None = None
     pipe_defaults: PipeDefaultsTable | None = None
     node_columns: dict[str, str] | None = None
@@ -220,11 +226,20 @@ class DistrictHeatingTable(SystemTable):
     decimal: Literal[".", ","] | None = None
 
     def build(self, time: ContinuousSet, folder: Path, own_demands: Collection[str]) -> Component:
+        demands = dict.fromkeys(own_demands)
+        return DistrictHeating(time=time, heat_demands=demands, **self._arguments_in(folder))
+
+    def volumes(self) -> int:
+        tanks = (plant for plant in self.plants.values() if plant.tank_volume)
+        return sum(plant.tank_layers or 1 for plant in tanks)
+
+    def volumes_in_files(self, folder: Path) -> int:
+        return self.volumes() + count_volumes(**self._arguments_in(folder))
+
+    def _arguments_in(self, folder: Path) -> dict[str, Any]:
         arguments = self.arguments()
-        arguments.update(
-            (key, located(folder, arguments[key])) for key in arguments.keys() & TABLE_KEYS
-        )
-        return DistrictHeating(time=time, heat_demands=dict.fromkeys(own_demands), **arguments)
+        paths = {key: located(folder, arguments[key]) for key in arguments.keys() & TABLE_KEYS}
+        return {**arguments, **paths}
 
     def required_inputs(self) -> set[str]:
         required = super().required_inputs()

@@ -1,6 +1,5 @@
 """One step of a controller that a scheduled job calls, with its state in a file."""
 
-import json
 import warnings
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,101 +7,103 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY
+from thermohydraulic_mpc.cases.live_inputs import read_forecast, read_measurement
 from thermohydraulic_mpc.cases.schema import instant
 from thermohydraulic_mpc.control.memory import FORMAT_VERSION
-from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.errors import InputError, within
-from thermohydraulic_mpc.files import read_json, write_json
+from thermohydraulic_mpc.files import locked, remove_partials, write_json
+from thermohydraulic_mpc.json_files import read_json
 from thermohydraulic_mpc.series.averaging import stamp
-from thermohydraulic_mpc.series.units import parse_quantity, to_si
 
-# EUR/J. A bare price above this, 36,000 EUR/MWh, was meant in another unit.
-HIGHEST_PRICE = 1e-5
+# Seconds for which a call with --time waits for another, whose answer it may then repeat.
+PATIENCE = 30.0
+
+
+class Answer(BaseModel):
+    """What a step prints. The state keeps it, for a call that is repeated."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    format_version: int = FORMAT_VERSION
+    time: str
+    status: str
+    controls: dict[str, float]
+    units: dict[str, str]
+    faults: list[str]
+    plan_cost_eur: float | None
+    currency: str = USUAL_CURRENCY
+    max_violation_k: float
 
 
 def live_step(
     case: Case, state: Path, measurement: Path | None, forecast: Path | None, time: str | None
 ) -> dict[str, Any]:
     """The set points and how they came about. The state is replaced before they are returned."""
-    step = pd.Timedelta(seconds=case.table.time.step)
     with within("--time"):
         now = pd.Timestamp(datetime.now(UTC) if time is None else instant(time))
-    start = now - (now - case.table.time.start) % step
-    saved = read_json(state, "a controller's state", FORMAT_VERSION) if state.exists() else None
-    last = saved.get("answer") if saved else None
-    if time is not None and last and last["time"] == stamp(start):
-        return dict(last)
-    controller = case.controller()
-    if time is not None and last and last["time"] != stamp(start - step):
-        warnings.warn(
-            f"The last step was at {last['time']}, not one step ago. The controller starts afresh.",
-            stacklevel=1,
-        )
-    elif saved:
-        with within(state):
-            controller.restore(saved)
-    signals = Signals(controller.model)
-    updated = signals.former_names.updated
-    inputs: dict[str, Any] = dict(case.inputs_from(start).items())
-    with within(forecast):
-        for name, given in updated(_read(forecast)).items():
-            inputs[name] = _in_si(name, given, look_up(name, signals.inputs, "an input").unit)
-    with within(measurement):
-        measured = {
-            name: _in_si(name, given, look_up(name, signals.reported, "a quantity").unit)
-            for name, given in updated(_read(measurement)).items()
-        }
-    if saved:
-        earlier = updated(list(saved["forecasts"]))
-        inputs = {**{name: [] for name in earlier if name in signals.inputs}, **inputs}
-    plan = controller.step(measured, inputs)
-    answer = {
-        "format_version": FORMAT_VERSION,
-        "time": stamp(start),
-        "status": plan.status,
-        "controls": plan.controls,
-        "units": {name: signals.controls[name].unit for name in plan.controls},
-        "faults": plan.faults,
-        "plan_cost_eur": plan.cost if np.isfinite(plan.cost) else None,
-        "max_violation_k": max((v.amount for v in plan.violations if v.unit == "K"), default=0.0),
-    }
-    write_json(state, {**controller.state(), "answer": answer})
+    step = pd.Timedelta(seconds=case.table.time.step)
+    # In Python's integers, as two times may be further apart than a Timedelta reaches.
+    start = now - pd.Timedelta((now.value - pd.Timestamp(case.table.time.start).value) % step.value)
+    if state.is_dir() or not state.parent.is_dir():
+        raise InputError(f"--state {state}: give a file, in a folder that exists.")
+    refusal = f"Another thmpc step is using {state}. Let it finish, and call once a step."
+    # Without a time, a call that had waited would take the same step for the next one.
+    with locked(state.with_name(f".{state.name}.lock"), refusal, PATIENCE if time else 0.0):
+        remove_partials(state.parent, [state.name])
+        saved, last = _read_state(state)
+        if time is not None and last and last.time == stamp(start):
+            return last.model_dump()
+        if time is not None and last and last.time != stamp(start - step):
+            warnings.warn(
+                f"The last step was at {last.time}, not one step ago. The controller starts "
+                "afresh.",
+                stacklevel=1,
+            )
+            saved, last = None, None
+        controller, currency = case.controller(), case.stated_currency()
+        signals = Signals(controller.model)
+        inputs: dict[str, Any] = {}
+        if saved:
+            with within(state):
+                controller.restore(saved)
+            # Of what was forecast before and is not now, the rest of that forecast stands in.
+            earlier = map(signals.former_names.updated, saved["forecasts"])
+            inputs = {name: [] for name in earlier if name in signals.inputs}
+        inputs.update(case.inputs_from(start).items())
+        if last:
+            currency.narrow(f"the last step in {state}", (last.currency,))
+        inputs.update(read_forecast(forecast, signals, currency))
+        plan = controller.step(read_measurement(measurement, signals), inputs)
+        answer = Answer(
+            time=stamp(start),
+            status=plan.status,
+            controls=plan.controls,
+            units={name: signals.controls[name].unit for name in plan.controls},
+            faults=plan.faults,
+            plan_cost_eur=plan.cost if np.isfinite(plan.cost) else None,
+            currency=currency.decided(),
+            max_violation_k=max((v.amount for v in plan.violations if v.unit == "K"), default=0.0),
+        ).model_dump()
+        write_json(state, {**controller.state(), "answer": answer})
     return answer
 
 
-def _read(path: Path | None) -> dict[str, Any]:
-    if path is None:
-        return {}
+def _read_state(path: Path) -> tuple[dict[str, Any] | None, Answer | None]:
+    """The controller's state if there is one, and the last answer, which `save` does not write."""
+    if not path.exists():
+        return None, None
+    saved = read_json(path, "a controller's state", FORMAT_VERSION)
+    if "answer" not in saved:
+        return saved, None
     try:
-        content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Check the path.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{error}. Write it as JSON.") from None
-    if not isinstance(content, dict):
-        raise InputError('this is not a JSON object. Write it like {"name": 280.5}.')
-    return content
-
-
-def _in_si(name: str, given: Any, target: str) -> Any:
-    """A number or list in SI units, a text with its unit, or `{"unit": ..., "values": ...}`."""
-    with within(name):
-        if isinstance(given, str):
-            return parse_quantity(given, target)
-        unit = target
-        if isinstance(given, dict):
-            if given.keys() != {"unit", "values"}:
-                raise InputError('write it like {"unit": "EUR/MWh", "values": [41.5, 38]}.')
-            unit, given = str(given["unit"]), given["values"]
-        try:
-            values = np.array(given, float)
-        except (TypeError, ValueError):
-            raise InputError("the values are not all numbers or null. Correct them.") from None
-        values = values if unit == target else to_si(values, unit, target)
-        if target == "EUR/J" and np.any(np.abs(values) > HIGHEST_PRICE):
-            raise InputError(
-                'the price is not in EUR/J. Write it like {"unit": "EUR/MWh", "values": [41.5]}.'
-            )
-        return values.tolist()
+        return saved, Answer.model_validate(saved["answer"])
+    except ValidationError as failure:
+        place = ".".join(map(str, ("answer", *failure.errors()[0]["loc"])))
+        raise InputError(
+            f"{path}: the state is damaged at {place}. Restore it, or start afresh."
+        ) from None

@@ -2,28 +2,46 @@
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import BaseModel, ValidationError
 
+from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY
 from thermohydraulic_mpc.control.closed_loop import JOULES_PER_KWH, Run
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.files import read_json, write_whole
+from thermohydraulic_mpc.files import locked, write_whole
+from thermohydraulic_mpc.json_files import read_json
 from thermohydraulic_mpc.series.averaging import stamp, stamps
 
 FORMAT_VERSION = 1
 SUMMARY, CHECKPOINT, REPORT = "summary.json", "checkpoint.json", "report.html"
+LOCK = ".thmpc.lock"
 FILES = (SUMMARY, CHECKPOINT, "trajectory.csv", REPORT)
-# For each SI unit that is unwieldy, the unit that is written instead and the factor to it.
-DISPLAY_UNITS = {"EUR/J": ("EUR/MWh", 1e3 * JOULES_PER_KWH), "J": ("kWh", 1 / JOULES_PER_KWH)}
 
 
-def claim_folder(folder: Path, overwrite: bool, resume: bool = False) -> None:
-    """Make sure, before any solve, that results can go here and replace nothing unasked."""
-    existing = [name for name in FILES if (folder / name).exists()]
+@contextmanager
+def held_folder(folder: Path, overwrite: bool, resume: bool) -> Iterator[None]:
+    """Make sure, before any solve, that results can go here, and keep other commands out."""
     if overwrite and resume:
         raise InputError("--overwrite starts afresh and --resume goes on. Choose one.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder} is not writable. Choose another folder.")
+    refusal = f"Another run or sweep is writing to {folder}. Wait for it, or choose another folder."
+    with locked(folder / LOCK, refusal):
+        yield
+
+
+def refuse_to_replace(folder: Path, overwrite: bool, resume: bool) -> None:
+    """Earlier results are never replaced unasked."""
+    existing = [name for name in FILES if (folder / name).exists()]
     if SUMMARY not in existing and CHECKPOINT in existing and not (overwrite or resume):
         raise InputError(
             f"{folder} holds a run that did not finish. Go on with --resume, replace it with "
@@ -34,12 +52,6 @@ def claim_folder(folder: Path, overwrite: bool, resume: bool = False) -> None:
             f"{folder} already holds {existing[0]}. Choose another folder with --out, or replace "
             "the results with --overwrite."
         )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"{folder} is not writable. Choose another folder.")
 
 
 def clear(folder: Path) -> None:
@@ -57,6 +69,7 @@ def summarise(
 
     return {
         "format_version": FORMAT_VERSION,
+        "currency": run.units["cost"],
         "cost_eur": run.cost,
         "thermostat_cost_eur": baseline.cost if baseline else None,
         "energy_kwh": float(run.trajectory["energy"].sum()) / JOULES_PER_KWH,
@@ -85,14 +98,50 @@ def summarise(
     }
 
 
+class _Violation(BaseModel, strict=True):
+    cell: str
+    time: str
+    kelvins: float
+
+
+class _HydraulicViolation(BaseModel, strict=True):
+    name: str
+    time: str
+    amount: float
+    unit: str
+
+
+class _Summary(BaseModel, strict=True):
+    """The keys that are used when a summary is read back."""
+
+    cost_eur: float
+    thermostat_cost_eur: float | None = None
+    energy_kwh: float
+    unmet_heat_kwh: float
+    steps: int
+    violations: list[_Violation]
+    hydraulic_violations: list[_HydraulicViolation]
+
+
 def read_summary(folder: Path) -> dict[str, Any]:
-    return read_json(folder / SUMMARY, "a summary", FORMAT_VERSION)
+    summary = read_json(folder / SUMMARY, "a summary", FORMAT_VERSION)
+    try:
+        _Summary.model_validate(summary)
+    except ValidationError:
+        raise InputError(f"{folder / SUMMARY} is damaged. Start afresh with --overwrite.") from None
+    return {"format_version": FORMAT_VERSION, "currency": USUAL_CURRENCY, **summary}
 
 
 def write_trajectory(run: Run, folder: Path) -> None:
+    currency = run.units["cost"]
+    # For each SI unit that is unwieldy, the unit that is written instead and the factor to it.
+    instead = {
+        f"{currency}/J": (f"{currency}/MWh", 1e3 * JOULES_PER_KWH),
+        "J": ("kWh", 1 / JOULES_PER_KWH),
+    }
     columns = {}
     for name, values in run.trajectory.items():
-        unit, factor = DISPLAY_UNITS.get(run.units[name], (run.units[name], 1.0))
+        unit, factor = instead.get(run.units[name], (run.units[name], 1.0))
         columns[f"{name} [{unit}]"] = values * factor
     table = pd.DataFrame({**columns, "status": run.steps["status"]})
     table.index = pd.Index(stamps(table.index), name="time")

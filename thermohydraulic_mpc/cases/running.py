@@ -3,20 +3,19 @@
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from thermohydraulic_mpc.cases import results
 from thermohydraulic_mpc.cases.case import Case, flattened
-from thermohydraulic_mpc.control.closed_loop import LOG, Loop, Run
+from thermohydraulic_mpc.cases.checkpoints import catch_up, read_checkpoint, write_checkpoint
+from thermohydraulic_mpc.control.closed_loop import Run
 from thermohydraulic_mpc.control.plan import Plan
-from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
-from thermohydraulic_mpc.files import read_json, write_json, write_text
+from thermohydraulic_mpc.errors import SolveError
+from thermohydraulic_mpc.files import remove_partials, write_json, write_text
 from thermohydraulic_mpc.report.page import report_page
 
-CHECKPOINT_VERSION = 1
 # Writing takes at most about this share of a run's time.
 WRITING_SHARE = 0.05
 
@@ -37,21 +36,26 @@ def run_case(
         on_step: called with each plan, and with None for each step that was done earlier.
     """
     folder = Path(out)
-    results.claim_folder(folder, overwrite, resume)
-    saved = _checkpoint(case, folder) if resume else None
+    with results.held_folder(folder, overwrite, resume):
+        results.refuse_to_replace(folder, overwrite, resume)
+        remove_partials(folder, results.FILES)
+        return _run(case, folder, resume, on_step)
+
+
+def _run(
+    case: Case, folder: Path, resume: bool, on_step: Callable[[Plan | None], object] | None
+) -> dict[str, Any]:
+    saved = read_checkpoint(case, folder) if resume else None
     if saved and on_step:
-        for _ in saved["record"]:
+        for _ in saved.record:
             on_step(None)
-    if saved and len(saved["record"]) == case.steps and (folder / results.SUMMARY).exists():
+    if saved and len(saved.record) == case.steps and (folder / results.SUMMARY).exists():
         return results.read_summary(folder)
     started = time.perf_counter()
     loop = case.loop()
     setup_seconds = time.perf_counter() - started
     if saved:
-        with within(folder / results.CHECKPOINT):
-            loop.controller.restore(saved["controller"])
-        loop.replay(saved["controls"], saved["record"])
-        loop.first_search = saved.get("first_search", [])
+        catch_up(loop, saved, folder)
     identity, due, is_ours = case.identity(), 0.0, bool(saved)
     while len(loop.record) < case.steps:
         plan = loop.advance()
@@ -61,7 +65,8 @@ def run_case(
             is_ours = True
         if time.perf_counter() >= due or len(loop.record) == case.steps:
             started = time.perf_counter()
-            _save(loop, identity, folder)
+            write_checkpoint(loop, identity, folder)
+            results.write_trajectory(loop.result(), folder)
             due = started + (time.perf_counter() - started) / WRITING_SHARE
         if on_step:
             on_step(plan)
@@ -87,36 +92,3 @@ def _baseline(case: Case) -> Run | None:
         warnings.warn(f"The report has no thermostat to compare with. {error}", stacklevel=3)
         return None
     return loop.result()
-
-
-def _save(loop: Loop, identity: dict[str, Any], folder: Path) -> None:
-    checkpoint = {
-        "format_version": CHECKPOINT_VERSION,
-        "case": identity,
-        "controls": list(loop.plant.signals.controls),
-        "record": loop.record,
-        "first_search": loop.first_search,
-        "controller": loop.controller.state(),
-    }
-    write_json(folder / results.CHECKPOINT, checkpoint)
-    results.write_trajectory(loop.result(), folder)
-
-
-def _checkpoint(case: Case, folder: Path) -> dict[str, Any] | None:
-    path = folder / results.CHECKPOINT
-    if not path.exists():
-        return None
-    saved = read_json(path, "a checkpoint", CHECKPOINT_VERSION)
-    with suppress(KeyError, TypeError, AttributeError):
-        theirs, ours = saved["case"], case.identity()
-        if changed := sorted(
-            k for k in theirs.keys() | ours.keys() if theirs.get(k) != ours.get(k)
-        ):
-            raise InputError(
-                f"{folder} holds a run that differs in {some_of(changed)}. Resume it with its own "
-                "case and settings, or choose another folder."
-            )
-        width = len(saved["controls"]) + len(LOG)
-        if saved["controller"] and all(len(entry) == width for entry in saved["record"]):
-            return saved
-    raise InputError(f"{path} is damaged. Start afresh with --overwrite.")

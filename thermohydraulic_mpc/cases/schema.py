@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime, time
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from thermohydraulic_mpc.cases.fields import (
     Count,
@@ -19,7 +19,11 @@ from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.reading import MOST_STEPS
 
 FORMAT_VERSION = 1
-MOST_HORIZON, MOST_SUBSTEPS = 2_000, 10_000
+MOST_HORIZON, MOST_SUBSTEPS, MOST_RESTARTS = 2_000, 10_000, 1_000_000
+# Times are kept in nanoseconds, which reach from 1677 to 2262.
+FIRST_YEAR, LAST_YEAR = 1700, 2250
+SECONDS_PER_YEAR = 365.25 * 86400
+SHORTEST_STEP, LONGEST_STEP = 1e-3, SECONDS_PER_YEAR
 
 
 def instant(given: Any) -> datetime:
@@ -32,6 +36,10 @@ def instant(given: Any) -> datetime:
             )
         except ValueError:
             raise InputError(f"'{given}' is not a time. {example}") from None
+    if isinstance(given, date) and not FIRST_YEAR <= given.year <= LAST_YEAR:
+        raise InputError(
+            f"the year {given.year} is not from {FIRST_YEAR} to {LAST_YEAR}. {example}"
+        )
     if isinstance(given, datetime):
         if given.tzinfo is None:
             raise InputError(f"{given.isoformat()} has no time zone. {example}")
@@ -41,9 +49,15 @@ def instant(given: Any) -> datetime:
     raise InputError(f"{given} is not a date. {example}")
 
 
+def _within_a_year(step: float) -> float:
+    if not SHORTEST_STEP <= step <= LONGEST_STEP:
+        raise InputError(f"{step:g} s is not from a millisecond to a year. Check its unit.")
+    return step
+
+
 class TimeTable(Table):
     start: Annotated[datetime, BeforeValidator(instant)]
-    step: Duration = 7200.0
+    step: Annotated[Duration, AfterValidator(_within_a_year)] = 7200.0
     steps: Annotated[Count, Field(le=MOST_STEPS)] = 24
 
 
@@ -72,7 +86,7 @@ class ControllerTable(Table):
     time_limit: Duration | None = None
     tolerance: PositiveNumber | None = None
     max_iterations: Count | None = None
-    restarts: Annotated[int, Field(strict=True, ge=0)] | None = None
+    restarts: Annotated[int, Field(strict=True, ge=0, le=MOST_RESTARTS)] | None = None
     scout: Switch | None = None
     violation_penalty: PositiveNumber | None = None
     beyond_horizon: Switch | None = None

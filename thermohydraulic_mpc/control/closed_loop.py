@@ -24,7 +24,7 @@ class Run:
 
     Attributes:
         trajectory: a row a step, in SI units: the inputs and controls that acted in it, its
-            `cost` in EUR, its `energy` and any `unmet_heat` in J, and the states at its end.
+            `cost`, its `energy` and any `unmet_heat` in J, and the states at its end.
         steps: a row a step: the plan's `status`, `plan_cost`, `seconds`, `iterations`, `route`
             and `faults`.
         violations: every limit that the plant broke, with the seconds since the start.
@@ -66,7 +66,7 @@ class Run:
     def totals(self) -> pd.Series:
         """The run in a few numbers, with their units in the labels."""
         totals = {
-            "Cost (EUR)": self.cost,
+            f"Cost ({self.units['cost']})": self.cost,
             "Electricity (kWh)": self.trajectory["energy"].sum() / JOULES_PER_KWH,
             "Change in stored heat (kWh)": self.stored_heat / JOULES_PER_KWH,
             "Largest violation (K)": self.max_violation,
@@ -195,6 +195,9 @@ class Loop:
         if not quantities_named(plant.signals.model, "unmet_heat"):
             del trajectory["unmet_heat"]
         named = plant.signals.reported
+        units = {name: totals.get(name) or named[name].unit for name in trajectory}
+        # The model calls every currency EUR. A case's inputs say which it is.
+        currency = self._inputs.attrs.get("currency", "EUR")
         limits = np.stack(self._limits[:count], axis=1)
         lower, upper = (pd.DataFrame(side, index, plant.limited) for side in limits)
         return Run(
@@ -203,7 +206,7 @@ class Loop:
             list(self._violations),
             lower,
             upper,
-            {name: totals.get(name) or named[name].unit for name in trajectory},
+            {name: unit.replace("EUR", currency) for name, unit in units.items()},
             plant.step_length,
             plant.stored_heat - self._stored,
             list(self._inputs),

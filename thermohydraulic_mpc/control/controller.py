@@ -26,8 +26,9 @@ from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.control.thermostat import refuse_constraints
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
-from thermohydraulic_mpc.files import read_json, write_json
+from thermohydraulic_mpc.files import write_json
 from thermohydraulic_mpc.indexing import collector_paused
+from thermohydraulic_mpc.json_files import read_json
 from thermohydraulic_mpc.solvers.choice import resolve
 
 Measurement: TypeAlias = float | Mapping[str, float] | pd.Series | None
@@ -188,7 +189,7 @@ class Controller:
         state = self._signals.former_names.updated(state)
         self._memory = loaded = memory.loaded(state, self._layout())
         self._write(loaded.estimate, loaded.outlook)
-        self._is_warm = self._planner.resume(state.get("warm_start"))
+        self._is_warm = self._planner.resume(memory.warm_start_of(state))
 
     def _layout(self) -> dict[str, Any]:
         return {

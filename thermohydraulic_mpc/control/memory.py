@@ -1,5 +1,7 @@
 """What a controller carries from one step to the next, and its form in a file."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +14,8 @@ from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.errors import InputError
 
 FORMAT_VERSION = 1
+# Beyond it, a number in a file is damage: the product of three would overflow.
+LARGEST_NUMBER = 1e100
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,21 @@ def saved(memory: Memory, layout: Mapping[str, Any], warm_start: Any) -> dict[st
         "forecasts": memory.outlook.saved(),
         "acted": {name: number for name, number in memory.acted.items() if np.isfinite(number)},
         "remaining": memory.remaining.tolist(),
-        "warm_start": warm_start,
+        "warm_start": warm_start and {**warm_start, "digest": _digest(warm_start)},
     }
+
+
+def warm_start_of(state: Mapping[str, Any]) -> Any:
+    """The state's warm start if it is exactly as it was saved. Solvers take it on trust."""
+    entry = state.get("warm_start")
+    if not isinstance(entry, dict):
+        return None
+    warm_start = {key: part for key, part in entry.items() if key != "digest"}
+    return warm_start if entry.get("digest") == _digest(warm_start) else None
+
+
+def _digest(warm_start: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(warm_start, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
@@ -52,20 +69,21 @@ def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
             for a in (*outlook.values.values(), *outlook.trusted.values())
         ):
             raise ValueError("a forecast does not span the horizon")
-        remaining = _finite(state["remaining"]).reshape(
-            len(state["remaining"]), len(layout["controls"])
-        )
+        for values in (*outlook.values.values(), *outlook.past.values()):
+            _numbers(np.where(np.isnan(values), 0.0, values), (len(values),))
+        rows = min(len(state["remaining"]), layout["horizon"])
+        remaining = _numbers(state["remaining"], (rows, len(layout["controls"])))
         return Memory(
-            state["estimate"] and _estimate(state["estimate"], order),
+            None if state["estimate"] is None else _estimate(state["estimate"], order),
             outlook,
-            {name: float(number) for name, number in state["acted"].items()},
+            {name: float(_numbers(number, ())) for name, number in state["acted"].items()},
             remaining[:, order["controls"]],
         )
     except InputError:
         raise
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(
-            f"the state is damaged ({error!r}). Restore it, or start afresh."
+            f"the state is damaged ({error!r:.200}). Restore it, or start afresh."
         ) from None
 
 
@@ -83,15 +101,26 @@ def _order(key: str, theirs: Any, own: Any) -> list[int]:
 def _estimate(entry: Mapping[str, Any], order: Mapping[str, list[int]]) -> Estimate:
     states, others = (np.array(order[key], np.intp) for key in ("states", "disturbances"))
     covariance = np.zeros((0, 0))
-    if entry["covariance"]:
+    # Only a filter has disturbances, and it cannot go on without its covariance.
+    if entry["covariance"] or len(others):
         rows = np.concatenate([states, len(states) + states, 2 * len(states) + others])
-        covariance = _finite(entry["covariance"])[np.ix_(rows, rows)]
-    past = list(_finite(entry["past"])[:, states])
-    return Estimate(past, [], _finite(entry["disturbances"])[others], covariance)
+        covariance = _numbers(entry["covariance"], (len(rows), len(rows)))[np.ix_(rows, rows)]
+        _check_covariance(covariance)
+    past = list(_numbers(entry["past"], (max(len(entry["past"]), 1), len(states)))[:, states])
+    return Estimate(past, [], _numbers(entry["disturbances"], others.shape)[others], covariance)
 
 
-def _finite(listed: Any) -> Vector:
+def _check_covariance(covariance: Vector) -> None:
+    """Raises a ValueError unless it is symmetric and, but for rounding, positive semidefinite."""
+    if not np.allclose(covariance, covariance.T):
+        raise ValueError("the covariance is not symmetric")
+    np.linalg.cholesky(covariance + np.diag(1e-6 * (1 + np.abs(np.diag(covariance)))))
+
+
+def _numbers(listed: Any, shape: tuple[int, ...]) -> Vector:
     array = np.array(listed, float)
-    if not np.isfinite(array).all():
-        raise ValueError("a number is missing")
-    return array
+    if array.shape != shape and (array.size or np.prod(shape)):
+        raise ValueError(f"an array has the shape {array.shape}, not {shape}")
+    if not (np.abs(array) < LARGEST_NUMBER).all():
+        raise ValueError("a number is missing or too large")
+    return array.reshape(shape)

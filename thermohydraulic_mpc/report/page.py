@@ -90,11 +90,14 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], most: int = MOS
 
 
 def _tiles(run: Run, baseline: Run | None) -> str:
-    tiles = [("Cost", f"{run.cost:.2f} EUR", False)]
+    currency = escape(run.units["cost"])
+    tiles = [("Cost", f"{run.cost:.2f} {currency}", False)]
     if baseline:
         saving = baseline.cost - run.cost
         share = f" ({saving / baseline.cost:.0%})" if baseline.cost > 0.01 else ""
-        tiles.append(("Saving against the thermostat", f"{saving:.2f} EUR{share}", saving < 0))
+        tiles.append(
+            ("Saving against the thermostat", f"{saving:.2f} {currency}{share}", saving < 0)
+        )
     worst = f"Broken by {run.max_violation:.2g} K" if run.max_violation else "Broken"
     tiles.append(("Limits", worst if run.violations else "Kept", bool(run.violations)))
     if run.unmet_heat > 1e-3 * JOULES_PER_KWH:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from thermohydraulic_mpc.control.closed_loop import Run
+from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
 
 MOST_LABELLED_LINES = 6
@@ -64,12 +65,15 @@ def plot_run(run: Run) -> Figure:
 
 def plot_costs(runs: dict[str, Run]) -> Figure:
     """What each of these runs, by name, has paid so far."""
+    currencies = sorted({run.units["cost"] for run in runs.values()}) or ["EUR"]
+    if len(currencies) > 1:
+        raise InputError(f"The runs are in {' and '.join(currencies)}. Plot each currency apart.")
     figure = Picture(8, 2.8)
     axis = figure.subplots()
     for name, run in runs.items():
         axis.plot(_hours(run), np.append(0, run.trajectory["cost"].cumsum()), label=literal(name))
         _label_time(axis, run)
-    axis.set_ylabel("Cost so far (EUR)")
+    axis.set_ylabel(literal(f"Cost so far ({currencies[0]})"))
     axis.grid(alpha=0.3)
     axis.legend()
     return figure
@@ -113,12 +117,13 @@ def _inputs(run: Run) -> list[Panel]:
         names = [name for name in run.inputs if run.units[name] == unit]
         return run.trajectory[[n for n in names if not re.search(r"\b(min|max)_|limit", n)]]
 
+    currency = run.units["cost"]
     unmet = run.trajectory.filter(["unmet_heat"]) / run.step_length / 1e3
     return [
         Panel("Demand or\ngain (kW)", of("W") / 1e3),
         Panel("Unmet\n(kW)", unmet.loc[:, unmet.any()]),
         Panel("Weather\n(°C)", of("K") - ZERO_CELSIUS),
-        Panel("Price\n(EUR/MWh)", of("EUR/J") * 3.6e9),
+        Panel(f"Price\n({currency}/MWh)", of(f"{currency}/J") * 3.6e9),
     ]
 
 

@@ -66,6 +66,10 @@ _NOT_MONEY_ALONE = re.compile(_WORDS)
 _WORD = re.compile(r"[a-z]{0,2}\$|[^\W\d_]+|[€£¢¥￥₽₴₺₹₩]")
 
 
+class OtherCurrency(InputError):
+    """A price is good, but not in the currency that was asked for."""
+
+
 @dataclass(frozen=True)
 class Money:
     """A unit of money. `currencies` are those that its name may mean, the likeliest first."""
@@ -80,7 +84,7 @@ class Money:
 
     def check_is(self, currency: str, subject: str) -> None:
         if currency not in (self.currencies if self.is_unclear else self.currencies[:1]):
-            raise InputError(
+            raise OtherCurrency(
                 f"{subject} is in {self.currencies[0]}, and {currency} is needed. Currencies are "
                 "not converted: give every price in one."
             )

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 from operator import methodcaller
 from os import PathLike
 from pathlib import Path
@@ -21,8 +21,10 @@ from thermohydraulic_mpc.cases import results
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.sweeps.executors import executor_for
 from thermohydraulic_mpc.cases.sweeps.parcels import Parcel, Reply, pack, run_parcel
+from thermohydraulic_mpc.cases.toml import check_shape
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.files import read_json, write_json, write_text, write_whole
+from thermohydraulic_mpc.files import remove_partials, write_json, write_text, write_whole
+from thermohydraulic_mpc.json_files import read_json
 
 TABLE, RECEIPT = "sweep.csv", "run.json"
 FORMAT_VERSION = 1
@@ -66,18 +68,19 @@ def sweep(
         on_run: called whenever a run has ended, or is found done.
     """
     folder, contents = Path(out), dict[Path, bytes]()
-    jobs = [Job(values, folder / _folder_name(values)) for values in _combinations(vary)]
+    jobs = [Job(values, _run_folder(folder, values)) for values in _combinations(vary)]
     for job in jobs:
         try:
             job.parcel = pack(Case(case, {**(overrides or {}), **job.values}), contents)
         except InputError as error:
             job.reply = Reply(error=str(error), is_bad_input=True)
     _refuse_if_all_are_bad(jobs)
-    _claim(folder, jobs, overwrite, resume)
-    for job in jobs:
-        if on_run and (job.summary or job.reply):
-            on_run()
     with ExitStack() as stack:
+        stack.enter_context(results.held_folder(folder, overwrite, resume))
+        _take_over(folder, jobs, overwrite, resume)
+        for job in jobs:
+            if on_run and (job.summary or job.reply):
+                on_run()
         executor = executor or stack.enter_context(executor_for(None, None))
         waiting = [job for job in jobs if not (job.summary or job.reply)]
         futures = {_submitted(executor, job): job for job in waiting}
@@ -88,14 +91,16 @@ def sweep(
                 _write_table(jobs, folder)
             if on_run:
                 on_run()
-    _refuse_if_all_are_bad(jobs)
-    return _write_table(jobs, folder)
+        _refuse_if_all_are_bad(jobs)
+        return _write_table(jobs, folder)
 
 
 def _combinations(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     for key, values in vary.items():
         if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"vary: {key} is {values!r}. Give a list of values.")
+        for one in islice(values, MOST_RUNS):
+            check_shape(one, key)
     if not vary or math.prod(map(len, vary.values())) > MOST_RUNS:
         raise InputError(
             f"vary must give 1 to {MOST_RUNS:,} runs. Vary some keys, over fewer values."
@@ -110,9 +115,16 @@ def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def _folder_name(values: dict[str, Any]) -> str:
-    readable = "_".join(re.sub(r"[^0-9A-Za-z.]+", "", str(value)) for value in values.values())
-    return f"run-{readable[:50]}-{_digest(values)[:6]}"
+def _run_folder(folder: Path, values: dict[str, Any]) -> Path:
+    """Named by the values, with their signs. Version 0.1.0 left those out, and its folders stay."""
+    texts = [str(value).replace("−", "-") for value in values.values()]
+
+    def without(pattern: str) -> Path:
+        readable = "_".join(re.sub(pattern, "", text) for text in texts)
+        return folder / f"run-{readable[:50]}-{_digest(values)[:6]}"
+
+    unsigned = without(r"[^0-9A-Za-z.]")
+    return unsigned if unsigned.is_dir() else without(r"[^0-9A-Za-z.-]|-(?![0-9.])")
 
 
 def _refuse_if_all_are_bad(jobs: list[Job]) -> None:
@@ -121,9 +133,8 @@ def _refuse_if_all_are_bad(jobs: list[Job]) -> None:
         raise InputError(replies[0].error)
 
 
-def _claim(folder: Path, jobs: list[Job], overwrite: bool, resume: bool) -> None:
-    if overwrite and resume:
-        raise InputError("--overwrite starts afresh and --resume goes on. Choose one.")
+def _take_over(folder: Path, jobs: list[Job], overwrite: bool, resume: bool) -> None:
+    """Give each job the summary that an earlier sweep left, if that is to be resumed."""
     done = [job for job in jobs if (job.folder / RECEIPT).exists()]
     if (done or (folder / TABLE).exists()) and not (overwrite or resume):
         raise InputError(
@@ -142,7 +153,7 @@ def _claim(folder: Path, jobs: list[Job], overwrite: bool, resume: bool) -> None
                 "choose another folder."
             )
         job.summary = results.read_summary(job.folder)
-    results.claim_folder(folder, overwrite=True)
+    remove_partials(folder, [TABLE])
 
 
 def _submitted(executor: Executor, job: Job) -> Future[Reply]:
@@ -165,6 +176,7 @@ def _receive(job: Job, future: Future[Reply]) -> None:
         return
     job.folder.mkdir(exist_ok=True)
     (job.folder / RECEIPT).unlink(missing_ok=True)
+    remove_partials(job.folder, [*results.FILES, RECEIPT])
     for name, content in reply.files.items():
         write_whole(job.folder / name, methodcaller("write_bytes", content))
     write_json(job.folder / RECEIPT, {"format_version": FORMAT_VERSION, "digest": job.digest})

@@ -252,7 +252,10 @@ def count_volumes(
     with warnings.catch_warnings():
         # Building the network gives them.
         warnings.simplefilter("ignore", UserWarning)
-        return _count_volumes(read_pipes(pipes, pipe_defaults, pipe_columns, decimal), cell_length)
+        rows = read_pipes(pipes, pipe_defaults, pipe_columns, decimal)
+    walled = (row["length"] for row in rows if row["length"] and row.get("wall_heat_capacity"))
+    walls = 2 * sum(cell_count(length, cell_length, MOST_VOLUMES) for length in walled)
+    return _count_volumes(rows, cell_length) + walls
 
 
 def _count_volumes(pipes: list[Row], cell_length: float) -> int:
