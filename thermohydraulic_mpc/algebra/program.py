@@ -8,8 +8,10 @@ from typing import Any
 
 import casadi
 import numpy as np
+from pyomo.common.errors import InvalidConstraintError
 from pyomo.core import Reals, Suffix, value
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import is_potentially_variable
 
 from thermohydraulic_mpc.algebra.functions import (
     CASADI_FUNCTIONS,
@@ -28,7 +30,7 @@ from thermohydraulic_mpc.indexing import collector_paused
 
 ROW_TOLERANCE = 1e-8
 # Pyomo's properties cost ten times its slots, and these are read for every item at every solve.
-_FIXED, _BODY = operator.attrgetter("_fixed"), operator.attrgetter("_arg")
+_FIXED, _DOMAIN, _BODY = map(operator.attrgetter, ("_fixed", "_domain", "_arg"))
 
 
 class Program:
@@ -119,7 +121,12 @@ class Program:
 
     def _read_row(self, constraint: Any) -> Polynomial:
         # Pyomo's own normal form, so that duals have the signs that its other solvers give.
-        _, body, upper = constraint.to_bounded_expression()
+        try:
+            _, body, upper = constraint.to_bounded_expression()
+        except InvalidConstraintError:
+            raise InputError(
+                f"'{constraint.name}' is a range with a variable end. Write it as two inequalities."
+            ) from None
         row = self._reader.read(body)
         if constraint.equality:
             add_to(row, self._reader.read(upper), -1.0)
@@ -151,6 +158,7 @@ class Program:
         self.live: Mask = np.bincount(self.functions.pattern[0], minlength=1 + len(self.equality))[
             :-1
         ].astype(bool)
+        self._domains = list(map(_DOMAIN, self._bounded))
         self._fixed = list(map(_FIXED, reader.variables))
         bounded = set(map(id, _bounded(reader.variables)))
         self._unbounded = [v for v in reader.variables if id(v) not in bounded]
@@ -192,6 +200,11 @@ class Program:
         """Every free Var that was read, eliminated or not."""
         return [variable for variable in self._reader.variables if self._reader.is_free(variable)]
 
+    @property
+    def expressions(self) -> list[Any]:
+        """Every named Expression that was read."""
+        return self._named
+
     @cached_property
     def floors(self) -> Vector:
         """For each column, a non-negative lower bound implied by bounds and sums, or else NaN."""
@@ -211,9 +224,14 @@ class Program:
         return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
 
     def is_current(self) -> bool:
-        """False once a Var was fixed, freed or newly bounded, or an Expression was replaced."""
+        """False once a Var is fixed, freed, newly bounded or given another domain.
+
+        So it is once an Expression is replaced.
+        """
         return (
             list(map(_FIXED, self._reader.variables)) == self._fixed
+            and all(map(operator.is_, map(_DOMAIN, self._bounded), self._domains))
+            and self._row_bounds.are_data()
             and all(map(operator.is_, map(_BODY, self._named), self._named_bodies))
             and not _bounded(self._unbounded)
             and bool(np.all(np.sign(_bounds(self._signed)[0]) >= self._signs))
@@ -271,16 +289,16 @@ class Program:
         """How far each column is outside its limits, in its own unit."""
         return np.maximum(0.0, np.maximum(self.limit_lower - x, x - self.limit_upper))
 
-    def contradiction(self) -> str | None:
+    def contradiction(self, tolerance: float = ROW_TOLERANCE) -> str | None:
         """What makes the program infeasible whatever `x` is, if anything does."""
         for j in np.flatnonzero(self.lower > self.upper):
             return f"the bounds of {some_of(v.name for v in self.members[j])} exclude each other"
+        for row in np.flatnonzero(self.row_lower > self.row_upper):
+            return f"the two sides of '{self.constraints[row].name}' exclude each other"
         if not self.live.all():
             rows = self.functions(np.ones(self.size))[:-1]
-            broken = (rows < self.row_lower - ROW_TOLERANCE) | (
-                rows > self.row_upper + ROW_TOLERANCE
-            )
-            for row in np.flatnonzero(broken & ~self.live):
+            holds = (rows >= self.row_lower - tolerance) & (rows <= self.row_upper + tolerance)
+            for row in np.flatnonzero(~holds & ~self.live):
                 return f"'{self.constraints[row].name}' has no free variable and does not hold"
         return None
 
@@ -333,6 +351,11 @@ class _Bounds:
         position = {id(bound): i for i, bound in enumerate(self._distinct)}
         self._lower = np.array([position.get(id(lower), -2) for lower, _ in sides], np.intp)
         self._upper = np.array([position.get(id(upper), -1) for _, upper in sides], np.intp)
+        self._with_variables = [b for b in self._distinct if is_potentially_variable(b)]
+
+    def are_data(self) -> bool:
+        """False once a Var at the end of a range has been freed."""
+        return all(bound.is_fixed() for bound in self._with_variables)
 
     def read(self) -> tuple[Vector, Vector]:
         values = np.append(_numbers(self._distinct, infinite=True), [-np.inf, np.inf])
@@ -366,8 +389,17 @@ def _has_no_ceiling(variable: VarData) -> bool:
 def _bounds(variables: Sequence[VarData]) -> Vector:
     """A row of lower and a row of upper bounds, with NaN for none."""
     plain = {float, int, type(None)}
-    pairs = [
-        (v._lb, v._ub) if v._domain is Reals and {type(v._lb), type(v._ub)} <= plain else v.bounds
-        for v in variables
-    ]
+    try:
+        pairs = [
+            (v._lb, v._ub)
+            if v._domain is Reals
+            and {type(v._lb), type(v._ub)} <= plain
+            # A bound of NaN must not pass for none, and Pyomo's property refuses it.
+            and v._lb == v._lb
+            and v._ub == v._ub
+            else v.bounds
+            for v in variables
+        ]
+    except ValueError as error:
+        raise InputError(f"A bound has no usable value: {error} Give it a number.") from None
     return np.array(pairs, float).reshape(-1, 2).T

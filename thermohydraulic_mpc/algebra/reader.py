@@ -6,6 +6,7 @@ from typing import Any
 
 from pyomo.core import expr as nodes
 from pyomo.core import value
+from pyomo.core.base.connector import ConnectorData
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 
@@ -63,9 +64,18 @@ class Reader:
             return _constant
         if isinstance(node, VarData | ParamData):
             return lambda leaf: {(self.symbol(leaf),): 1.0}
+        if isinstance(node, ConnectorData):
+            raise InputError(
+                f"The Connector '{node.name}' is not expanded. Apply 'core.expand_connectors'."
+            )
         if node.is_named_expression_type():
             return self._named
         if not node.is_expression_type():
+            if node.is_potentially_variable():
+                raise InputError(
+                    f"'{node}' is a {type(node).__name__}, and only continuous Vars can be "
+                    "honoured in an expression. Put a Var or a Param in its place."
+                )
             return lambda unit_or_constant: _constant(value(unit_or_constant))
         by_base: list[tuple[Any, Callable[[Any], Polynomial]]] = [
             (nodes.SumExpression, self._sum),

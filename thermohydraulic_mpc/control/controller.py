@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
+from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.control import memory
@@ -51,6 +52,7 @@ class Controller:
         self.settings = Settings.from_keywords(settings)
         #: The Pyomo name of the solver for nonlinear problems.
         self.solver = resolve(self.settings.solver)
+        require_readable_system(model)
         self.model = model
         self._time = time_set(model)
         self._optimises = self.settings.method != "thermostat"
@@ -70,7 +72,7 @@ class Controller:
                     signals, self.step_length, settings.sensors, settings.sensor_noise
                 )
         if not self._optimises:
-            refuse_constraints(self.model)
+            refuse_constraints(signals)
         self._planner = Planner(signals, settings, from_state=True)
         self._fallback = Fallback(signals, settings.set_point)
         self._is_warm = False
@@ -205,6 +207,7 @@ class Controller:
     ) -> tuple[Estimate, Outlook]:
         """Put the data into the model, and remember nothing yet."""
         if not self._planner.problem.is_current():
+            require_readable_system(self.model)
             self._read_model()
         last, forecast = self._memory, self._signals.former_names.updated(forecast)
         outlook = last.outlook.following(

@@ -8,6 +8,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr import identify_variables
 
 from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.components.base.quantities import Role
@@ -15,7 +16,7 @@ from thermohydraulic_mpc.control.simulation.stepping import pair_equations
 from thermohydraulic_mpc.decomposition.newton import solve_stages
 from thermohydraulic_mpc.decomposition.staged import SingularSystem, StagedSystem
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
-from thermohydraulic_mpc.indexing import components, is_discretized
+from thermohydraulic_mpc.indexing import is_discretized
 
 ABSOLUTE_SLACK, RELATIVE_SLACK = 1e-4, 1e-6
 
@@ -39,12 +40,8 @@ def fix_flows(model: BlockData) -> Callable[[], None]:
             f"{some_of(sorted(chosen))}: not fixed at every time point. Fix them first."
         )
     known = {id(item) for variable in hydraulic for item in variable.values()}
-    rows = [
-        row
-        for container in components(model, Constraint)
-        for row in container.values()
-        if row.active and _is_on(row, known)
-    ]
+    # What is not a plain constraint, such as a Disjunct, is left to the solver that follows.
+    rows = [row for row in active_constraints(model) if _is_on(row, known)]
     program = Program([row for row in rows if row.equality])
     program.refresh()
     x = program.start()

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from pyomo.core import Constraint, value
+from pyomo.core import value
 from pyomo.core.base.block import BlockData
 from scipy.optimize import brentq
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.kinds import owners
+from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
+from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.control.simulation.plant import Plant
+from thermohydraulic_mpc.control.simulation.stepping import difference_formulas, equations_at
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.indexing import components
+from thermohydraulic_mpc.indexing import time_of
 
 MOST_SWEEPS = 4
 MOST_SECANT_STEPS = 12
@@ -236,13 +240,18 @@ def _least_effort(
     return float(np.clip(safe, min(least, most), max(least, most)))
 
 
-def refuse_constraints(model: BlockData) -> None:
-    """A thermostat knows bounds and limits, and would pass over any other inequality."""
-    limits = {id(limit) for part in parts(model) for limit in part.limits}
-    for container in components(model, Constraint):
-        if id(container) not in limits and any(
-            row.active and not row.equality for row in container.values()
-        ):
+def refuse_constraints(signals: Signals) -> None:
+    """A thermostat knows bounds, limits and the physics, and would pass over any other row."""
+    time = signals.time
+    known = {id(limit) for part in parts(signals.model) for limit in part.limits}
+    known.update(difference_formulas(signals))
+    physics = set(map(id, owners(equations_at(signals, time.last()))))
+    for row in active_constraints(signals.model):
+        container = row.parent_component()
+        is_physics = row.equality and (
+            id(container) in physics or time_of(row, time) == time.first()
+        )
+        if id(container) not in known and not is_physics:
             raise InputError(
                 f"A thermostat cannot honour the constraint '{container.name}'. Deactivate it, or "
                 "choose another method."

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
-from thermohydraulic_mpc.algebra.structure import Structure
+from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.quantities import Role
-from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import (
     collector_paused,
     components,
@@ -53,7 +52,7 @@ class Problem:
     ) -> None:
         with collector_paused():
             self.model, self.time = model, time
-            self._structure = Structure(model)
+            self._structure = Structure(model, watched=model.model())
             self._parts = parts(model)
             limits = [row for part in self._parts for c in part.limits for row in c.values()]
             controls = [v for part in self._parts for c in part.controls for v in c.values()]
@@ -81,7 +80,8 @@ class Problem:
                 keep=[*controls, *states],
                 outputs=outputs,
             )
-            self._refuse_outside_links()
+            refuse_undiscretised(program.variables, program.expressions)
+            refuse_outside_links(model, lambda variable: program.symbol(variable) is not None)
             self.is_control, self.is_state = self._mask(controls), self._mask(states)
             self.is_flow = self._with_role(Role.FLOW)
             self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
@@ -90,14 +90,6 @@ class Problem:
             self.stage: Indices = np.array(
                 [stage_of.get(time_of(group[0], time), -1) for group in program.members], np.intp
             )
-
-    def _refuse_outside_links(self) -> None:
-        for item in self._structure.outside():
-            if any(self.program.symbol(v) is not None for v in identify_variables(item.expr)):
-                raise InputError(
-                    f"'{item.parent_component().name}' involves '{self.model.name}' but lies "
-                    "outside it, and would be ignored. Move it inside, or pass the whole model."
-                )
 
     def _mask(self, variables: Iterable[Any]) -> Mask:
         mask = np.zeros(self.program.size, bool)

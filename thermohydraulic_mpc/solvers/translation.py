@@ -12,6 +12,7 @@ from pyomo.opt import SolutionStatus, SolverResults, TerminationCondition
 from scipy.sparse.linalg import splu
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, active_objective, as_cost
 from thermohydraulic_mpc.solvers.embedded import EmbeddedIpopt
@@ -29,6 +30,7 @@ class Translation:
         self._cost = 0.0 if objective is None else as_cost(objective)
         self._sign = 1.0 if objective is None or objective.sense == minimize else -1.0
         self.program = Program(self._structure.constraints, self._cost)
+        refuse_undiscretised(self.program.variables, self.program.expressions)
         backend = EmbeddedHighs if linear else EmbeddedIpopt
         self._backend = backend(self.program) if self.program.size else None
         self._last: Solution | None = None

@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc import __version__
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.algebra.structure import active_objective
 from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.control.costs import cost_over, objective
@@ -182,6 +183,7 @@ def solve(model: BlockData, **settings: Any) -> Plan:
         raise InputError("solve optimises, and a thermostat does not. Use a Controller for it.")
     if chosen.sensors or chosen.beyond_horizon:
         raise InputError("sensors and beyond_horizon are for a Controller. Leave them out.")
+    require_readable_system(model)
     discretize(model)
     signals = Signals(model)
     first = signals.time.first()

@@ -11,6 +11,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.network import Arc
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.algebra.program import scale_of
 from thermohydraulic_mpc.bdf import derivative_weights
 from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
@@ -29,6 +30,7 @@ ROUNDING_WATTS = 1e-4
 
 def expanded(model: BlockData) -> BlockData:
     """The model with its Arcs as equations: itself if they are, and otherwise a copy."""
+    require_readable_system(model)
     if any(arc.active for arc in components(model, Arc)):
         root = model.model()
         twin = root.clone()

@@ -10,17 +10,27 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.kinds import owners
 from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.control.signals import Signal, Signals
 from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
-from thermohydraulic_mpc.indexing import components, items_at, time_of
+from thermohydraulic_mpc.indexing import items_at, time_of
 
 MOST_ITERATIONS = 60
 TOLERANCE = 1e-10
 # Old factors are used for as long as each iteration shrinks the step this much.
 CONTRACTION = 0.05
+
+
+def difference_formulas(signals: Signals) -> set[int]:
+    """The id of each Constraint with which discretising replaced a derivative."""
+    return {
+        id(rate.parent_block().component(f"{rate.local_name}_disc_eq"))
+        for rate in signals.rates.values()
+    }
 
 
 def equations_at(signals: Signals, point: float) -> list[Any]:
@@ -29,10 +39,7 @@ def equations_at(signals: Signals, point: float) -> list[Any]:
     Inequalities, and equations among controls alone, bind a controller but not the plant.
     """
     time = signals.time
-    differences = {
-        id(rate.parent_block().component(f"{rate.local_name}_disc_eq"))
-        for rate in signals.rates.values()
-    }
+    differences = difference_formulas(signals)
     controls = {id(control.component) for control in signals.controls.values()}
 
     def is_on_controls(row: Any) -> bool:
@@ -40,10 +47,12 @@ def equations_at(signals: Signals, point: float) -> list[Any]:
         return all(id(variable.parent_component()) in controls for variable in variables)
 
     equations = []
-    for container in components(signals.model, Constraint):
+    active = active_constraints(signals.model)
+    in_force = set(map(id, active))
+    for container in owners(active):
         if id(container) in differences or len(container) < len(time) - 1:
             continue
-        rows = [row for row in items_at(container, time, point) if row.active and row.equality]
+        rows = [r for r in items_at(container, time, point) if id(r) in in_force and r.equality]
         if container.parent_block().local_name.endswith("_expanded"):
             equations += rows
             continue
