@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark install-check
+.PHONY: demo test lint benchmark install-check lowest-check
 
 demo: .venv/installed
 	$(BIN)/thmpc demo
@@ -19,6 +19,9 @@ benchmark: .venv/installed-benchmark
 
 install-check:
 	PYTHON=$(PYTHON) .ci/install-check
+
+lowest-check:
+	PYTHON=$(PYTHON) .ci/lowest-check
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
