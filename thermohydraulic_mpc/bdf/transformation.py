@@ -46,6 +46,7 @@ class BDFTransformation(Transformation):
             `order - 1` times spaced like the first step. Each state `x` gets a mutable Param
             `x_history`, indexed by these times, for its values there.
         tail: further steps after the set's end, each as a multiple of its first step.
+        keep_fixed: whether a Var that is fixed, and is no state, is fixed at the new points too.
     """
 
     def _apply_to(
@@ -56,6 +57,7 @@ class BDFTransformation(Transformation):
         order: int = 2,
         history: bool | Sequence[float] = False,
         tail: Sequence[float] = (),
+        keep_fixed: bool = False,
     ) -> None:
         time = _time_set(model, wrt)
         if nfe is None:
@@ -64,7 +66,7 @@ class BDFTransformation(Transformation):
         model = time.model()
         _check(model, time, nfe, order, history)
         with collector_paused():
-            refine(model, time, nfe, tail)
+            refine(model, time, nfe, tail, keep_fixed)
             grid = list(time)
             past = _past_times(grid, order, history)
             time.get_discretization_info().update(

@@ -44,8 +44,8 @@ def discretize(
 ) -> None:
     """Check the connections, apply `dae.bdf`, expand the Arcs and close the fluid circuits.
 
-    Changes the whole model in place, and passes over whatever is done already. A control that is
-    fixed to one value at all time points stays so at the new ones. `steps`, `order` and `history`
+    Changes the whole model in place, and passes over whatever is done already. A Var that is fixed
+    at all time points, and is no state, stays so at the new ones. `steps`, `order` and `history`
     are the `nfe`, `order` and `history` of `dae.bdf`. `beyond_horizon` extends the time set by
     the coarse steps of the controller's setting of that name.
     """
@@ -54,21 +54,9 @@ def discretize(
     with collector_paused():
         circuits = Circuits(model)
         if not is_discretized(time):
-            held = [
-                (control, control[time.first()].value)
-                for part in parts(model)
-                for control in part.controls
-                if all(v.fixed and v.value == control[time.first()].value for v in control.values())
-            ]
             tail = _tail(max(steps or 0, len(time) - 1)) if beyond_horizon else ()
-            for control, _ in held:
-                control.unfix()
-            try:
-                TransformationFactory("dae.bdf").apply_to(
-                    model, wrt=time, nfe=steps, order=order, history=history, tail=tail
-                )
-            finally:
-                for control, number in held:
-                    control.fix(number)
+            TransformationFactory("dae.bdf").apply_to(
+                model, wrt=time, nfe=steps, order=order, history=history, tail=tail, keep_fixed=True
+            )
         ExpandArcs().apply_to(model)
         circuits.close()
