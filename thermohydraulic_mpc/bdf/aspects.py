@@ -53,6 +53,7 @@ class Aspect:
         return None
 
     def keys(self, container: Any) -> Iterable[Any]:
+        """Those at which it may differ from the declaration."""
         return container._data
 
     def read(self, place: Place) -> Any:
@@ -71,6 +72,10 @@ class Aspect:
         return listed and time_position(container, self._time) is not None
 
 
+def _differing(variable: Any, slot: str, usual: Any) -> list[Any]:
+    return [key for key, item in variable._data.items() if getattr(item, slot) is not usual]
+
+
 class Bound(Aspect):
     def __init__(self, time: ContinuousSet, side: str) -> None:
         super().__init__(time)
@@ -80,6 +85,12 @@ class Bound(Aspect):
 
     def rule(self, container: Any) -> Any:
         return function_of(container._rule_bounds)
+
+    def keys(self, container: Any) -> Iterable[Any]:
+        rule = container._rule_bounds
+        if rule is not None and (self.rule(container) or not rule.constant()):
+            return container._data
+        return _differing(container, self._slot, self.declared(Place(container, None)))
 
     def read(self, place: Place) -> Any:
         # Pyomo's properties mix the domain in, and the slot keeps a Param as a Param.
@@ -99,6 +110,11 @@ class Bound(Aspect):
 class Domain(Aspect):
     label = "the domain of {}"
 
+    def keys(self, container: Any) -> Iterable[Any]:
+        if not container._rule_domain.constant():
+            return container._data
+        return _differing(container, "_domain", self.declared(Place(container, None)))
+
     def read(self, place: Place) -> Any:
         return place.container[place.key]._domain
 
@@ -114,6 +130,9 @@ class Fixing(Aspect):
     """The value of a fixed Var, in a tuple, as it may be None."""
 
     label = "the fixed value of {}"
+
+    def keys(self, container: Any) -> Iterable[Any]:
+        return _differing(container, "_fixed", False)
 
     def read(self, place: Place) -> Any:
         variable = place.container[place.key]

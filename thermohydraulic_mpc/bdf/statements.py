@@ -43,6 +43,10 @@ def key_error_in(component: Any, index: Any, error: KeyError) -> InputError:
     )
 
 
+def _is_dense_over(container: Any, time: ContinuousSet) -> bool:
+    return container.index_set() is time and len(container) == len(time)
+
+
 @dataclass
 class Track:
     """One aspect of an item and its twins in time, at the points where it is not as declared."""
@@ -102,7 +106,7 @@ class Statements:
         overruled: set[Any] = set()
         if is_users(function):
             self._rules[aspect, id(container)] = container, overruled
-        elif function and container.index_set() is time and len(container) == len(time):
+        elif function and aspect is self._body and _is_dense_over(container, time):
             # Building all rows twice would slow large models, and one tells if all were changed.
             last = Place(container, time.last())
             if self._is_as_declared(aspect, last):
