@@ -184,11 +184,17 @@ def step(
 @click.option("--timezone", metavar="ZONE", help="Of its times, if it does not say.")
 @click.option("--day-first/--month-first", default=None, help="How to read 01/02/2021.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="How to read 1.234.")
-@click.option("--part", metavar="NAME", help="A sheet of a workbook, or a file in a zip file.")
+@click.option("--part", metavar="NAME", help="A sheet, a file in a zip file, or a key in JSON.")
+@click.option("--meter/--no-meter", default=None, help="Whether an energy is a running total.")
+@click.option(
+    "--time-marks",
+    type=click.Choice(["start", "end", "instant"]),
+    help="What a row's time is to its value, if the file does not say.",
+)
 @click.option("--start", metavar="TIME", help="Show it from here, as in 2021-02-08T00:00:00Z.")
 @click.option("--end", metavar="TIME", help="Show it up to here.")
 def series(file: Path, **options: Any) -> None:
-    """Print how a file is read: times in UTC, and K, W or its currency for each MWh."""
+    """Print how a file is read: times in UTC, and K, W, W/m^2 or its currency for each MWh."""
     from thermohydraulic_mpc.series.averaging import stamps
     from thermohydraulic_mpc.series.reading import read_series
 

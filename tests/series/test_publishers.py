@@ -53,14 +53,14 @@ def read(path, column=None, **options):
             "weather/DEU_NW_Aachen.105010_TMYx.epw",
             None,
             r"^\d{4},(?:[^,]+,){5}([^,]+)",
-            "2000-12-31T23",
+            "2001-01-01T00",
             "h",
         ),
         (
             "weather/TRY2015_507931060546_Jahr.dat",
             None,
             r"^\d{7} \d{7}.{9} +(\S+)",
-            "2000-12-31T23",
+            "2001-01-01T00",
             "h",
         ),
     ],
@@ -115,7 +115,9 @@ def test_the_reference_case_from_the_raw_files(reference_case, tmp_path):
         "inputs.air_temperature": {"file": weather.format("tu")},
         "inputs.soil_temperature": {"file": weather.format("eb"), "column": "V_TE050"},
     }
-    joined = th.Case(reference_case, {"controller.method": "decomposition"})
+    # The joined file is a plain table, which does not say that its temperatures are readings.
+    instants = {f"inputs.{place}_temperature.time_marks": "instant" for place in ("air", "soil")}
+    joined = th.Case(reference_case, {"controller.method": "decomposition", **instants})
     downloaded = th.Case(reference_case, overrides)
     np.testing.assert_allclose(downloaded.inputs, joined.inputs, rtol=1e-12)
     costs = [th.closed_loop(*case.build(), case.inputs, 24).cost for case in (joined, downloaded)]
@@ -123,3 +125,14 @@ def test_the_reference_case_from_the_raw_files(reference_case, tmp_path):
     overrides["inputs.soil_temperature"] = {"file": weather.format("tu")}
     with pytest.raises(th.InputError, match="air temperature .* if that is meant"):
         th.Case(reference_case, overrides).forecasts  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [("DEU_NW_Aachen.105010_TMYx.epw", "GHI"), ("TRY2015_507931060546_Jahr.dat", "diffuse")],
+)
+def test_the_sun_is_highest_at_solar_noon(real_data, name, column):
+    year = {"start": "2021-01-01", "end": "2022-01-01", "step": 3600}
+    sun = th.read_series(real_data / "weather" / name, column, **year)
+    # Both places lie 6 degrees east. A row taken for the wrong hour would be a whole hour off.
+    assert np.average(sun.index.hour + 0.5, weights=sun) == pytest.approx(12 - 6 / 15, abs=0.45)

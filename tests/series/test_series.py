@@ -176,7 +176,6 @@ def test_local_times_cross_the_start_of_summer_time(tmp_path):
         (hourly(["1,5", "2,5"]), {}, "line 2 has more fields"),
         (hourly([1, "two", 3]), {}, "line 3: 'two' is not a number"),
         (hourly([1, 2, 3]) + "2021-02-01T01:00Z,9\n", {}, "lines 3 and 5 .* 2021-02-01T01:00:00Z"),
-        (hourly(range(30), "time,meter [kWh]"), {}, "only rises"),
         (
             hourly([1] * 5 + [None] * 7 + [1] * 5),
             {"start": "2021-02-01"},

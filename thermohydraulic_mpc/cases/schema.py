@@ -69,6 +69,8 @@ class FileInput(Table):
     day_first: Switch | None = None
     decimal: str | None = None
     part: str | None = None
+    meter: Switch | None = None
+    time_marks: str | None = None
 
 
 class DailyInput(Table):

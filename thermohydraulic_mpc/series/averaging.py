@@ -1,4 +1,4 @@
-"""Time-weighted means of a series whose rows hold until the next."""
+"""Time-weighted means of a series whose rows hold until the next, or lead to it."""
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,10 @@ def step_means(
 
 
 def means_over(series: pd.Series, edges: pd.DatetimeIndex) -> NDArray[np.float64]:
-    """The mean of a dated series in each step."""
+    """The mean of a dated series in each step. Readings at an instant are interpolated."""
     seconds = [(index - edges[0]).total_seconds().to_numpy() for index in (series.index, edges)]
-    return step_means(seconds[0], series.to_numpy(), seconds[1])
+    linear = series.attrs.get("interpolated", False)
+    return step_means(seconds[0], series.to_numpy(), seconds[1], linear)
 
 
 def stamps(times: pd.DatetimeIndex) -> list[str]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
@@ -27,45 +28,64 @@ class Column:
     rows: NDArray[np.bool_] | None = None
 
 
-def value_columns(table: Table, others: list[int], times: NDArray[np.datetime64]) -> list[Column]:
-    """Those that hold numbers or nothing, leaving out the `others`."""
+def value_columns(
+    table: Table, others: list[int], times: NDArray[np.datetime64], label: int | None
+) -> list[Column]:
+    """Those that hold numbers, leaving out the `others`, and once for each series in a `label`."""
     samples = {i: table.sample(i) for i in range(len(table.names)) if i not in others}
     numeric = [i for i, cells in samples.items() if 2 * sum(map(is_number, cells)) > len(cells)]
     texts = [i for i, cells in samples.items() if cells and i not in numeric]
-    shared = _shared_unit(table, texts)
     units = {i: unit_in(table.names[i]) for i in numeric}
-    if len(numeric) == 1 or not any(units.values()):
-        units = {i: unit or shared for i, unit in units.items()}
-    columns = [Column(i, table.names[i], units[i]) for i in numeric]
-    if len(np.unique(times)) > 0.8 * len(times):
-        return columns
-    for label in texts:
-        labels = table.rows[label].to_numpy()
-        if 1 < len(kinds := list(dict.fromkeys(labels))) <= MOST_LABELS:
-            return [
-                Column(c.position, f"{c.name}, {kind}", c.unit, labels == kind)
-                for c in columns
-                for kind in kinds
-            ]
-    return columns
+    takes_shared = len(numeric) == 1 or not any(units.values())
+    label = _label_column(table, texts, times) if label is None else label
+    series: dict[str, NDArray[np.bool_] | None] = {"": None}
+    if label is not None and len(kinds := pd.unique(table.rows[label])) > 1:
+        if len(kinds) > MOST_LABELS:
+            raise InputError(f"it has more than {MOST_LABELS} series. Keep only what is needed.")
+        series = {f", {kind}": table.rows[label].to_numpy() == kind for kind in kinds}
+    shared = {ending: _shared_unit(table, texts, rows) for ending, rows in series.items()}
+    return [
+        Column(i, table.names[i] + ending, unit or (shared[ending] if takes_shared else None), rows)
+        for i, unit in units.items()
+        for ending, rows in series.items()
+    ]
 
 
-def _shared_unit(table: Table, texts: list[int]) -> str | None:
+def _label_column(table: Table, texts: list[int], times: NDArray[np.datetime64]) -> int | None:
+    """If times repeat, the column that best tells their rows apart."""
+    distinct, time_codes = np.unique(times, return_inverse=True)
+    if len(distinct) > 0.8 * len(times):
+        return None
+    told_apart = {}
+    for column in texts[:MOST_LABELS]:
+        codes, kinds = pd.factorize(table.rows[column].to_numpy())
+        if 1 < len(kinds) <= MOST_LABELS:
+            told_apart[column] = len(np.unique(time_codes * MOST_LABELS + codes))
+    # The keys of a JSON list only count its items, so a name among them is the better label.
+    return max(
+        told_apart,
+        key=lambda i: (told_apart[i], not table.rows[i].iloc[0].startswith("item ")),
+        default=None,
+    )
+
+
+def _shared_unit(table: Table, texts: list[int], rows: NDArray[np.bool_] | None) -> str | None:
     """One that a column of units, a note or the title states."""
     for column in (i for i in texts if table.names[i].lower() in ("unit", "units", "einheit")):
-        stated = {normalised(cell) for cell in set(table.rows[column]) if cell}
+        cells = table.rows[column] if rows is None else table.rows[column][rows]
+        stated = {normalised(cell) for cell in pd.unique(cells)[:MOST_LABELS] if cell}
         if len(stated) > 1:
             raise InputError(
                 f"its rows are in {some_of(sorted(stated))}. Convert them to one unit."
             )
-        return stated.pop()
+        return stated.pop() if stated else None
     noted = table.notes.get("unit") or table.notes.get("einheit")
     in_title = {unit for line in table.title.splitlines() if (unit := unit_in(line, is_name=False))}
     return normalised(noted) if noted else in_title.pop() if len(in_title) == 1 else None
 
 
 def choose(
-    columns: list[Column], wanted: str | None, target: str | None, purpose: str, usual: int | None
+    columns: list[Column], wanted: str | None, target: str | None, purpose: str, usual: list[int]
 ) -> Column:
     """The column whose name holds `wanted`, or the only one that fits the SI unit `target`.
 
@@ -79,7 +99,7 @@ def choose(
     if wanted is None and len(found) > 1:
         words = purpose.replace("_", " ")
         found = [
-            c for c in found if words and words in plain(c.name) or c.position == usual
+            c for c in found if words and words in plain(c.name) or c.position in usual
         ] or found
     if len(found) > 1:
         what = "it has several columns" if wanted is None else f"'{wanted}' fits several columns"
@@ -100,6 +120,8 @@ def _fitting(columns: list[Column], target: str | None) -> list[Column]:
     unstated = [c for c in columns if not c.unit]
     if target and is_price(target):
         unstated = [c for c in unstated if currencies_in(c.name)] or unstated
+    if target is None and not fitting:
+        fitting = [c for c in columns if c.unit and kind_of(c.unit)]
     found = fitting or unstated or columns
     currency = (target or "").removesuffix("/J")
     return [c for c in found if currency in currencies_of(c.unit) + currencies_in(c.name)] or found

@@ -8,6 +8,7 @@ import unicodedata
 import warnings
 import zipfile
 import zlib
+from lzma import LZMAError
 from pathlib import Path, PurePosixPath
 
 from charset_normalizer import from_bytes
@@ -30,8 +31,16 @@ WESTERN_TEXT = re.compile(
     r"°(?= ?[CFK])|€|(?<=m)[²³]|(?<=[a-zA-Z])[äöüßéèêàçñáíóúåøæ]|[äöüÄÖÜÅØÉ](?=[a-z])|"
     r"[–−“”„‘’µ·\xa0]"
 )
-DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".epw", ".xlsx", ""}
-ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".epw", ".xlsx", ".xml", ".parquet", ""}
+ARCHIVE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
 
 
 def read_bytes(path: Path, most: int = LARGEST_FILE) -> bytes:
@@ -53,22 +62,27 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK") and "xl/workbook.xml" in _archive(content).namelist()
 
 
-def unpacked(content: bytes, part: str | None) -> bytes:
-    """The data file inside a zip or gzip file, and any other content as it is."""
+def unpacked(content: bytes, part: str | None, takes_part: bool) -> tuple[bytes, str | None]:
+    """The data file inside a zip or gzip file, or the content as it is, and what is left of `part`.
+
+    A sheet of a workbook in a zip file is "book.xlsx/sheet".
+    """
     try:
-        if content.startswith(b"\x1f\x8b"):
-            inner = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LARGEST_UNZIPPED + 1)
-            _check_unzipped(len(inner))
-            return inner
         if content.startswith(b"PK\x03\x04") and not is_workbook(content):
             archive = _archive(content)
-            with archive.open(_data_file(archive.namelist(), part)) as member:
-                return member.read(LARGEST_UNZIPPED)
+            name, part = _data_file(archive.namelist(), part, takes_part)
+            with archive.open(name) as member:
+                content = member.read(LARGEST_UNZIPPED)
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LARGEST_UNZIPPED + 1)
+            check_unzipped(len(content))
     except InputError:
         raise
     except ARCHIVE_ERRORS as error:
         raise InputError(f"it cannot be unzipped ({error}). Download it again.") from None
-    return content
+    if content.startswith(b"PK\x03\x04") and not is_workbook(content):
+        raise InputError("it holds another zip file. Unzip it first.")
+    return content, part
 
 
 def _archive(content: bytes) -> zipfile.ZipFile:
@@ -76,11 +90,11 @@ def _archive(content: bytes) -> zipfile.ZipFile:
         archive = zipfile.ZipFile(io.BytesIO(content))
     except ARCHIVE_ERRORS as error:
         raise InputError(f"it cannot be unzipped ({error}). Download it again.") from None
-    _check_unzipped(sum(member.file_size for member in archive.infolist()))
+    check_unzipped(sum(member.file_size for member in archive.infolist()))
     return archive
 
 
-def _check_unzipped(size: int) -> None:
+def check_unzipped(size: int) -> None:
     if size > LARGEST_UNZIPPED:
         raise InputError(
             f"unzipped it is larger than {LARGEST_UNZIPPED // MEGABYTE} MB. Keep only what is "
@@ -88,20 +102,28 @@ def _check_unzipped(size: int) -> None:
         )
 
 
-def _data_file(names: list[str], part: str | None) -> str:
-    paths = [PurePosixPath(name) for name in names if not name.endswith("/")]
-    paths = [p for p in paths if p.suffix.lower() in DATA_SUFFIXES and not p.name.startswith(".")]
-    found = [str(path) for path in paths]
+def _data_file(names: list[str], part: str | None, takes_part: bool) -> tuple[str, str | None]:
+    files = [n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")]
+    if not files:
+        raise InputError("the zip file is empty. Download it again.")
+    beside = re.compile(r"meta|readme|licen[cs]e|lizenz|beschreibung|description", re.I)
+    found, rest = files, part
     if part is not None:
-        found = [n for n in found if n == part] or [n for n in found if part.lower() in n.lower()]
-    elif len(found) > 1:
-        beside = re.compile(r"meta|readme|licen[cs]e|lizenz|beschreibung|description", re.I)
-        found = [str(path) for path in paths if not beside.match(path.name)]
+        named = [n for n in files if n == part] or [n for n in files if part.lower() in n.lower()]
+        book, _, sheet = part.rpartition("/")
+        if named:
+            found, rest = named, None
+        elif book in files:
+            found, rest = [book], sheet
+        elif len(files) > 1:
+            found = []
+    if part is None:
+        found = [n for n in found if not beside.match(PurePosixPath(n).name)] or found
+    found = [n for n in found if PurePosixPath(n).suffix.lower() in DATA_SUFFIXES] or found
     if len(found) != 1:
-        raise InputError(
-            f"it holds {some_of(names) or 'nothing'}. Add part, with the name of one table in it."
-        )
-    return found[0]
+        remedy = "Add part, with the name of" if takes_part else "Unzip it, and give the path of"
+        raise InputError(f"it holds {some_of(files)}. {remedy} one table in it.")
+    return found[0], rest
 
 
 def decoded(content: bytes) -> str:

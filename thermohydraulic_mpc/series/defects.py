@@ -20,18 +20,27 @@ Seconds = NDArray[np.int64]
 class Record:
     """A column as it was read, row by row, in the SI unit `unit`. Times are in UTC.
 
-    `defects` are the rows that could not be read, each with a time and a message.
+    Attributes:
+        steps: the seconds that each row stands for.
+        is_interpolated: the rows are readings at an instant.
+        reaches_back: seconds before its instant for which the first such reading also stands.
+        defects: the rows that could not be read, each with a time and a message.
+        cautions: likewise, what was mended in them.
     """
 
     name: str
     unit: str
     times: Times
+    steps: NDArray[np.float64]
     values: NDArray[np.float64]
     lines: NDArray[np.int64]
     offsets: NDArray[np.float64]
     purpose: str = ""
     written_unit: str = ""
+    is_interpolated: bool = False
+    reaches_back: int = 0
     defects: list[tuple[Any, str]] = field(default_factory=list)
+    cautions: list[tuple[Any, str]] = field(default_factory=list)
 
 
 def _stamp(seconds: Any) -> str:
@@ -57,9 +66,9 @@ def _steps_after(seconds: Seconds) -> NDArray[np.float64]:
     return np.append(usual, usual[-1])
 
 
-def usual_steps(times: Times) -> NDArray[np.float64]:
-    """Seconds that each row stands for, whatever their order."""
-    seconds, known = times.astype(np.int64), ~np.isnat(times)
+def usual_steps(times: Times, backwards: bool = False) -> NDArray[np.float64]:
+    """Seconds after each time, or before it, that its row stands for, whatever their order."""
+    seconds, known = times.astype(np.int64) * (-1 if backwards else 1), ~np.isnat(times)
     distinct, steps = np.unique(seconds[known]), np.full(len(times), np.nan)
     steps[known] = _steps_after(distinct)[np.searchsorted(distinct, seconds[known])]
     return steps
@@ -71,36 +80,71 @@ def mended(record: Record, start: pd.Timestamp | None, end: pd.Timestamp | None)
     Without a period, the whole file is only being looked at, and a long gap is left open.
     """
     dated = np.flatnonzero(~np.isnat(record.times))
-    grid = np.unique(record.times[dated].astype(np.int64))
     rows = dated[np.isfinite(record.values[dated])]
     if not len(rows):
         raise InputError(f"'{record.name}' has no values. Choose another column.")
     rows = rows[np.argsort(record.times[rows], kind="stable")]
     seconds = record.times[rows].astype(np.int64)
-    ends = seconds + np.nan_to_num(_steps_after(grid))[np.searchsorted(grid, seconds)].astype(
-        np.int64
-    )
+    ends = seconds + np.nan_to_num(record.steps[rows]).astype(np.int64)
+    if start is not None and 0 < seconds[0] - start.timestamp() <= record.reaches_back:
+        rows, ends = np.append(rows[0], rows), np.append(seconds[0], ends)
+        seconds = np.append(int(start.timestamp()), seconds)
     low, high = _period(record, seconds[0], ends[-1], start, end)
     is_whole = start is None and end is None
     for time, message in record.defects:
         if is_whole or low <= time.astype(np.int64) < high:
             raise InputError(message)
+    _warn_of_cautions(record, low, high)
+    _warn_of_empty_ends(record, seconds[0], ends[-1], start is None, end is None)
     first = np.searchsorted(seconds, seconds[np.searchsorted(seconds, low, "right") - 1])
     last = max(np.searchsorted(seconds, high), first + 1) if end is not None else len(rows)
-    if last < len(rows) and ends[last - 1] < high:
-        # The period ends in a gap, which the next row closes.
+    if last < len(rows) and (
+        ends[last - 1] < high
+        or (record.is_interpolated and seconds[last] - ends[last - 1] <= LONGEST_FILLED_GAP)
+    ):
+        # The period ends in a gap or between two readings, which the next row closes.
         last = np.searchsorted(seconds, seconds[last], "right")
     rows, seconds, ends = rows[first:last], seconds[first:last], ends[first:last]
     _check_plausible(record, rows)
     kept = _without_repeats(record, rows, seconds, is_whole)
     times, values = _filled(record, seconds[kept], ends[kept], record.values[rows[kept]], is_whole)
-    used = (np.append(times[1:], high + 1) > low) & ((times < high) | (end is None))
+    is_needed = (np.append(low, times[:-1]) if record.is_interpolated else times) < high
+    used = (np.append(times[1:], high + 1) > low) & (is_needed | (end is None))
     index = pd.DatetimeIndex(times[used].astype("M8[s]"), name="time").tz_localize("UTC")
     series = pd.Series(values[used], index, name=record.name)
     series.attrs["unit"] = record.unit
     if is_price(record.unit):
         series.attrs["currency"] = record.unit[:3]
+    if record.is_interpolated:
+        series.attrs["interpolated"] = True
     return series
+
+
+def _warn_of_cautions(record: Record, low: int, high: int) -> None:
+    times: dict[str, list[str]] = {}
+    for time, caution in record.cautions:
+        if low <= time.astype(np.int64) <= high:
+            times.setdefault(caution, []).append(f"{time}Z")
+    for caution, stamps in times.items():
+        warnings.warn(
+            f"In '{record.name}', {caution} at {some_of(stamps)}. The power there is worked out "
+            "from the readings around it.",
+            stacklevel=2,
+        )
+
+
+def _warn_of_empty_ends(
+    record: Record, first: int, last: int, shows_first: bool, shows_last: bool
+) -> None:
+    """Rows without a value before the first that has one, or after the last, cannot be filled."""
+    seconds = record.times[~np.isnat(record.times)].astype(np.int64)
+    spans = [f"before {_stamp(first)}"] * bool(shows_first and seconds.min() < first)
+    spans += [f"from {_stamp(last)} on"] * bool(shows_last and seconds.max() >= last > first)
+    if spans:
+        warnings.warn(
+            f"'{record.name}' has no values {' and '.join(spans)}. Those rows are left out.",
+            stacklevel=2,
+        )
 
 
 def _period(

@@ -1,4 +1,4 @@
-"""The cells of a CSV, xlsx or JSON file as text, before anything is known of their meaning."""
+"""The cells of a file as text, before anything is known of their meaning."""
 
 import io
 import re
@@ -14,10 +14,13 @@ import pandas as pd
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.series.decoding import decoded, is_workbook, read_bytes, unpacked
 from thermohydraulic_mpc.series.json_tables import json_table
+from thermohydraulic_mpc.series.market_documents import market_table
+from thermohydraulic_mpc.series.parquet import parquet_rows
 
 MOST_CELLS, MOST_COLUMNS = 20_000_000, 2_000
 SEPARATORS = ("\t", ";", "|", ",")
 SAMPLE_LINES = 200
+LONGEST_CELL = 300
 
 
 @dataclass
@@ -29,18 +32,22 @@ class Grid:
     notes: dict[str, str] = field(default_factory=dict)
 
 
-def read_grid(path: Path, part: str | None = None) -> Grid:
-    """`part` names a sheet, or a file in a zip file."""
-    content = unpacked(read_bytes(path), part)
+def read_grid(path: Path, part: str | None = None, *, takes_part: bool = False) -> Grid:
+    """`part` names a sheet, a file in a zip file, or a key in JSON.
+
+    Messages ask for it only if the caller `takes_part` from its user.
+    """
+    content, part = unpacked(read_bytes(path), part, takes_part)
     if is_workbook(content):
-        return _tidied(Grid(_from_rows(_sheet(content, part))))
+        return _tidied(Grid(_from_rows(_sheet(content, part, takes_part))))
+    if content.startswith(b"PAR1") and b"\0" in content[:1000]:
+        return _tidied(Grid(_from_rows(parquet_rows(content, _check_size))))
     text = decoded(content)
     if re.match(r'\s*(\{|\[\s*[\[{\]"\d])', text):
-        _check_size(text.count(",") // 2, 1)
-        rows, notes = json_table(text)
+        rows, notes = json_table(text, part)
         return _tidied(Grid(_from_rows(rows), notes=notes))
     if text.lstrip().startswith("<"):
-        raise InputError("this is XML or a web page. Download the data as CSV, xlsx or JSON.")
+        return _tidied(Grid(_from_rows(market_table(text))))
     return _tidied(_delimited(text))
 
 
@@ -59,8 +66,19 @@ def _tidied(grid: Grid) -> Grid:
     cells = cells.loc[filled.any(axis=1), filled.any(axis=0)]
     if cells.empty:
         raise InputError("the file is empty. Give it a header and rows.")
+    if max(map(len, cells.to_numpy().flat)) > LONGEST_CELL:
+        cells = cells.map(_shortened)
     grid.cells = cells.set_axis(range(cells.shape[1]), axis=1)
+    grid.notes = {key: _shortened(note) for key, note in grid.notes.items()}
     return grid
+
+
+def _shortened(cell: str) -> str:
+    """No name, time or number is this long, and patterns would be slow on it."""
+    if len(cell) <= LONGEST_CELL:
+        return cell
+    cell = " ".join(cell.split(maxsplit=LONGEST_CELL))
+    return cell if len(cell) <= LONGEST_CELL else f"{cell[:LONGEST_CELL]}…"
 
 
 def _delimited(text: str) -> Grid:
@@ -118,7 +136,7 @@ def _separator(lines: list[str]) -> str:
     return " " if found == "," and is_decimal and not has_header else found
 
 
-def _sheet(content: bytes, part: str | None) -> list[list[Any]]:
+def _sheet(content: bytes, part: str | None, takes_part: bool) -> list[list[Any]]:
     import openpyxl
 
     try:
@@ -141,9 +159,9 @@ def _sheet(content: bytes, part: str | None) -> list[list[Any]]:
     # A sheet of notes beside the data is no rival.
     rivals = [title for title, size in sizes.items() if size >= max(2, max(sizes.values()) / 4)]
     if len(rivals) != 1:
+        remedy = "Add part, with the name of" if takes_part else "Save, as a file of its own,"
         raise InputError(
-            f"its sheets are {some_of(book.sheetnames)}. Add part, with the name of the one that "
-            "holds the table."
+            f"its sheets are {some_of(book.sheetnames)}. {remedy} the one that holds the table."
         )
     return tables[rivals[0]]
 

@@ -44,7 +44,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(_bare(cell)) for pattern in _WRITTEN.values())
+    bare = _bare(cell)
+    return any(pattern.fullmatch(bare) for pattern in _WRITTEN.values())
 
 
 def decimal_marks(cells: Iterable[str]) -> dict[str, str]:

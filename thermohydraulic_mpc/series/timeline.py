@@ -2,27 +2,50 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.series.conventions import Conventions
+from thermohydraulic_mpc.series.numbered_hours import read_hours, read_periods
 from thermohydraulic_mpc.series.numbers import is_number, numbers
-from thermohydraulic_mpc.series.tables import Table
-from thermohydraulic_mpc.series.times import SECOND, Times, has_date, is_clock, wall_times
+from thermohydraulic_mpc.series.tables import Table, plain
+from thermohydraulic_mpc.series.times import (
+    SECOND,
+    ZONE_NAMES,
+    Times,
+    has_date,
+    is_clock,
+    wall_times,
+)
+from thermohydraulic_mpc.series.typical_years import TYPICAL_YEAR, in_typical_year, is_typical
 
 TIME_NAME = re.compile(
     r"time|zeit|dat(e|um)|stamp|unix|epoch|elapsed|second|sekunde|^start|^t\b ?[\[(]s", re.I
 )
-END_NAME = re.compile(r"(\b|_)(end|ende|ending|bis|to|until)(\b|_)", re.IGNORECASE)
+_END_WORD = re.compile(
+    r"\b(end|ends|ending|ended|ende|bis|until|till?|fin|fine|hasta|einde?|slutt?|koniec)\b|"
+    r"\b(end(time|date|zeit|datum)|eindtijd|sluttid|(stunden|intervall|perioden)ende)|"
+    r"\b(hour|interval|period|time)end|^he\b|(^| )(to|tot)( time| date| utc)?$"
+)
+_START_WORD = re.compile(
+    r"start|from|\b(von|ab|hb|van|fra|från|desde)\b|begin|anfang|d[ée]but|ini[cz]io"
+)
+_HOUR = "hour|hours|stunde|hh|hr|h|heure|hora|ora|uur|timme|tunti|godzina|hodina"
 PARTS = {
     "year": "year|jahr|yyyy|yr",
     "month": "month|monat|mm|mo",
     "day": "day|tag|dd|dy",
-    "hour": "hour|stunde|hh|hr|h",
+    "hour": rf"((delivery|trading|operating|opr|market|end|start) ?)?({_HOUR})"
+    r"( ?(de )?(end\w*|beginning|start|fin|fine|bis|no\.?|nr\.?|number|of day))?|he|hb|"
+    r"stunden ?ende|lieferstunde",
     "minute": "minute|min",
+    "period": r"((settlement|trading|delivery) ?)?(period[eo]?|interval)( ?(no\.?|number))?|"
+    r"quarter( ?hour)?|viertelstunde|ptu|isp|sp",
 }
 SECONDS_IN = {
     "s|secs?|seconds?|sekunden?": 1,
@@ -30,28 +53,52 @@ SECONDS_IN = {
     "h|hours?|stunden": 3600,
     "d|days|tage": 86400,
 }
+_COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
+_COMPACT_HOUR = re.compile(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d[0-2]\d")
+_UNIX_TIME = re.compile(r"[12]\d{9}(\d{3}){0,3}([.,]0+)?")
 COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-#: A year without 29 February, in which a typical year's rows are first put.
-TYPICAL_YEAR = 2001
 
 
 @dataclass
 class Timeline:
     """Each row's time on the wall clock, and its offset from UTC in seconds, where it is stated.
 
-    `kind` is "dated", "typical" for a year that stands for any, or "elapsed" for times that count
-    from a start, which is then 1970.
+    Attributes:
+        columns: all that tell the time, those in use first.
+        kind: "dated", "typical" for a year that stands for any, or "elapsed" for times that count
+            from a start, which is then 1970.
+        marks_starts, marks_ends: the times are said to be those of each interval.
+        starts: for numbered hours or periods, the seconds from midnight to the `wall` time.
+        lead: seconds from there to the time that the number names, which is the period's end.
     """
 
     columns: list[int]
     wall: Times
     offsets: NDArray[np.float64]
     kind: str = "dated"
+    marks_starts: bool = False
     marks_ends: bool = False
+    starts: NDArray[np.float64] | None = None
+    lead: int = 0
+
+    def only(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> "Timeline":
+        starts = None if self.starts is None else self.starts[rows]
+        return replace(self, wall=self.wall[rows], offsets=self.offsets[rows], starts=starts)
 
 
-def read_timeline(table: Table, day_first: bool | None) -> Timeline:
-    samples = [table.sample(column) for column in range(len(table.names))]
+def read_timeline(table: Table, conventions: Conventions, day_first: bool | None) -> Timeline:
+    day_first = conventions.day_first if day_first is None else day_first
+    timeline = _timeline(table, conventions.ignored, day_first)
+    name = table.names[timeline.columns[0]]
+    timeline.marks_starts = _marks_ends(name) is False
+    timeline.marks_ends |= bool(_marks_ends(name))
+    if timeline.kind == "dated" and (conventions.is_typical or is_typical(timeline.wall)):
+        timeline.kind, timeline.wall = "typical", in_typical_year(timeline.wall)
+    return timeline
+
+
+def _timeline(table: Table, ignored: list[int], day_first: bool | None) -> Timeline:
+    samples = [[] if i in ignored else table.sample(i) for i in range(len(table.names))]
 
     def columns_where(holds: Callable[[str], bool]) -> list[int]:
         return [
@@ -61,20 +108,26 @@ def read_timeline(table: Table, day_first: bool | None) -> Timeline:
         ]
 
     dated = columns_where(lambda cell: not is_number(cell) and has_date(cell))
-    clocks = columns_where(is_clock)
+    clocks, numeric = columns_where(is_clock), columns_where(is_number)
+    parts = _named_parts(table, dated + clocks)
     # A date that is the same in every row, like that of the download, is not the time.
     moving = [i for i in dated if len(set(samples[i])) > 1]
-    if not dated and clocks:
-        dated = moving = columns_where(lambda cell: len(cell) == 8 and has_date(cell))[:1]
+    if not dated and (clocks or {"hour", "period"} & parts.keys()):
+        dated = moving = columns_where(lambda cell: bool(_COMPACT_DATE.fullmatch(cell)))[:1]
+    named = [i for i in numeric if TIME_NAME.search(table.names[i]) or _seconds_in(table.names[i])]
+    unix = [i for i in numeric if i not in dated and _is_unix_time(table.names[i], samples[i])]
     if dated:
-        timeline = _from_text(table, moving or dated, clocks, day_first)
-        timeline.columns += dated + clocks
+        # Beside a local time, the one that needs no zone is the better.
+        local = _start_of(table, moving or dated)
+        if unix and not any(_states_zone(table, i) for i in [local, *clocks]):
+            timeline = _from_numbers(table, _start_of(table, unix))
+        else:
+            timeline = _from_text(table, local, clocks, parts, day_first)
+        timeline.columns += [*dated, *clocks, *unix, *parts.values()]
         return timeline
-    parts = _named_parts(table)
     if {"month", "day"} <= parts.keys():
         return _from_parts(table, parts)
-    numeric = columns_where(is_number)
-    named = [i for i in numeric if TIME_NAME.search(table.names[i]) or _seconds_in(table.names[i])]
+    named += unix
     if not named and not (
         numeric and re.fullmatch(r"column 1|index|t", table.names[numeric[0]], re.I)
     ):
@@ -83,40 +136,57 @@ def read_timeline(table: Table, day_first: bool | None) -> Timeline:
             "a column 'time', like 2021-02-08T00:00:00Z."
         )
     timeline = _from_numbers(table, _start_of(table, named or numeric[:1]))
-    timeline.columns += [i for i in named if TIME_NAME.search(table.names[i])]
+    timeline.columns += [i for i in named if TIME_NAME.search(table.names[i])] + unix
     return timeline
+
+
+def _words(name: str) -> str:
+    """A name in lower case, with its words set apart."""
+    return plain(re.sub(r"(?<=[a-z])(?=[A-Z])|-|(?<=\w)\.(?=\w)", " ", name))
+
+
+def _marks_ends(name: str) -> bool | None:
+    """Whether a column's name says ends or starts, and None if it says neither."""
+    words = _words(name)
+    # In "Date (converted to UTC)", nothing ends.
+    bare = re.sub(r" ?[\[(].*", "", words)
+    if _START_WORD.search(bare) or re.search(r"start|begin|anfang", words):
+        return False
+    return True if _END_WORD.search(bare) or re.search(r"\b(end|ende|ending)\b", words) else None
+
+
+def _is_unix_time(name: str, cells: list[str]) -> bool:
+    is_named = re.search(r"unix|epoch|stamp|utc|^(time|ts|start)$", name, re.IGNORECASE)
+    fits = all(map(_UNIX_TIME.fullmatch, cells)) and not all(map(_COMPACT_HOUR.fullmatch, cells))
+    return bool(is_named and fits and len(set(cells)) > 1)
+
+
+def _states_zone(table: Table, column: int) -> bool:
+    cell = table.sample(column)[0]
+    in_name = re.search("utc|gmt", table.names[column], re.IGNORECASE)
+    return bool(in_name or re.search(r"(z|:[\d.]+ ?[-+]\d\d:?\d\d)$", cell, re.IGNORECASE))
 
 
 def _start_of(table: Table, columns: list[int]) -> int:
     """The column of starts, and among several one that needs no time zone."""
-
-    def rank(column: int) -> tuple[bool, bool]:
-        name, cell = table.names[column], table.sample(column)[0]
-        states_zone = "utc" in name.lower() or re.search(r"(z|:\d\d[-+]\d\d:?\d\d)$", cell, re.I)
-        return bool(END_NAME.search(name)), not states_zone
-
-    return min(columns, key=rank)
+    return min(
+        columns, key=lambda i: (bool(_marks_ends(table.names[i])), not _states_zone(table, i))
+    )
 
 
-def _named_parts(table: Table) -> dict[str, int]:
+def _named_parts(table: Table, others: list[int]) -> dict[str, int]:
     found: dict[str, int] = {}
     for column, name in enumerate(table.names):
         for part, pattern in PARTS.items():
-            if re.fullmatch(rf"({pattern})( ?[\[(].*| ending)?", name, re.IGNORECASE):
+            named = re.fullmatch(rf"({pattern})( ?[\[(].*| utc| [cme]e[tz])?", _words(name))
+            if named and column not in others:
                 found.setdefault(part, column)
     return found
 
 
-def _hours(table: Table, column: int) -> NDArray[np.float64]:
-    """Hours that run from 1 to 24 name the end of each."""
-    hours = numbers(table.rows[column], None, usual=".")[0]
-    return hours - (np.any(hours >= 24) and not np.any(hours < 1))
-
-
 def _from_text(
-    table: Table, dated: list[int], clocks: list[int], day_first: bool | None
+    table: Table, column: int, clocks: list[int], parts: dict[str, int], day_first: bool | None
 ) -> Timeline:
-    column = _start_of(table, dated)
     clock = None
     if clocks and not any(
         re.search(r"\d:\d\d", c) and "00:00" not in c for c in table.sample(column)
@@ -125,19 +195,44 @@ def _from_text(
     wall, offsets = wall_times(
         table.rows[column], None if clock is None else table.rows[clock], day_first
     )
-    column = column if clock is None else clock
-    timeline = Timeline([column], wall, offsets, marks_ends=_marks_ends(table.names[column]))
-    parts, known = _named_parts(table), wall[~np.isnat(wall)]
-    if "hour" in parts and np.all(known == known.astype("M8[D]")):
-        timeline.wall = wall + _durations(3600 * _hours(table, parts["hour"]))
-        if "minute" in parts:
-            timeline.wall += _durations(60 * numbers(table.rows[parts["minute"]], ".")[0])
-    timeline.columns += parts.values()
+    timeline = Timeline([column] if clock is None else [clock, column], wall, offsets)
+    if clock is not None:
+        hours = {cell[:5] for cell in pd.unique(table.rows[clock])}
+        timeline.marks_ends = "24:00" in hours and not any(re.match("0?0:00", h) for h in hours)
+    known = wall[~np.isnat(wall)]
+    if np.all(known == known.astype("M8[D]")):
+        _add_numbered(table, timeline, parts)
+    if np.isnan(offsets).all():
+        _add_zone_names(table, timeline)
     return timeline
 
 
-def _marks_ends(name: str) -> bool:
-    return bool(END_NAME.search(name)) and not re.search(r"start|from|von|begin|anfang", name, re.I)
+def _add_zone_names(table: Table, timeline: Timeline) -> None:
+    """A column beside the times may say CET or CEST for each row."""
+    for column in range(timeline.columns[0] + 1, len(table.names)):
+        if re.match(r"(time ?zone|zeitzone|tz)\b", _words(table.names[column])):
+            hours = table.rows[column].str.lower().map(ZONE_NAMES).to_numpy(float)
+            # CET alone may also stand for the local clock.
+            if len(np.unique(hours)) > 1 or not np.any(np.isin(hours, (1, 2))):
+                timeline.offsets = 3600 * hours
+            timeline.columns.append(column)
+            return
+
+
+def _add_numbered(table: Table, timeline: Timeline, parts: dict[str, int]) -> None:
+    """Add the time of day to dates, from a column of hours or of market periods."""
+    numbered, column = None, parts.get("hour", parts.get("period"))
+    if column is not None and "hour" in parts:
+        numbered = read_hours(table.rows[column], _marks_ends(table.names[column]))
+    elif column is not None:
+        numbered = read_periods(table.rows[column], table.names[column])
+    if column is None or numbered is None:
+        return
+    if "minute" in parts:
+        numbered.starts += 60 * numbers(table.rows[parts["minute"]], ".")[0]
+    timeline.wall = timeline.wall + _durations(numbered.starts)
+    timeline.starts, timeline.lead = numbered.starts, numbered.length
+    timeline.columns.insert(0, column)
 
 
 def _durations(seconds: NDArray[np.float64]) -> NDArray[np.timedelta64]:
@@ -147,17 +242,15 @@ def _durations(seconds: NDArray[np.float64]) -> NDArray[np.timedelta64]:
 
 
 def _from_parts(table: Table, parts: dict[str, int]) -> Timeline:
-    values = {part: numbers(table.rows[column], ".")[0] for part, column in parts.items()}
-    values = {part: np.where(np.abs(given) < 1e4, given, np.nan) for part, given in values.items()}
-    days = {"year": TYPICAL_YEAR, **{p: values[p] for p in ("year", "month", "day") if p in values}}
+    days: dict[str, Any] = {"year": TYPICAL_YEAR}
+    for part in parts.keys() & {"year", "month", "day"}:
+        given = numbers(table.rows[parts[part]], ".")[0]
+        days[part] = np.where(np.abs(given) < 1e4, given, np.nan)
     wall = pd.to_datetime(pd.DataFrame(days), errors="coerce").to_numpy().astype("M8[s]")
-    seconds = 60 * values.get("minute", np.zeros(len(wall)))
-    if "hour" in parts:
-        seconds = seconds + 3600 * _hours(table, parts["hour"])
     kind = "dated" if "year" in parts else "typical"
-    return Timeline(
-        list(parts.values()), wall + _durations(seconds), np.full(len(wall), np.nan), kind
-    )
+    timeline = Timeline(list(parts.values()), wall, np.full(len(wall), np.nan), kind)
+    _add_numbered(table, timeline, parts)
+    return timeline
 
 
 def _seconds_in(name: str) -> int | None:
@@ -191,7 +284,7 @@ def _from_numbers(table: Table, column: int) -> Timeline:
     if np.nanmin(values) > 3e8:
         per_second = next((1e3**power for power in range(4) if middle / 1e3**power < 5e9), 1e9)
         wall = epoch + _durations(values / per_second)
-        return Timeline([column], wall, np.zeros(len(values)), marks_ends=_marks_ends(name))
+        return Timeline([column], wall, np.zeros(len(values)))
     step = (
         np.median(np.diff(np.unique(values[np.isfinite(values)])))
         if np.nanmax(values) > np.nanmin(values)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import pint
@@ -143,6 +143,7 @@ def currency_of(price: object) -> str | None:
     return next(iter(currencies_of(price)), None)
 
 
+@lru_cache(maxsize=1000)
 def converts(unit: str, target: str) -> bool:
     try:
         to_si(1.0, unit, target)
