@@ -37,7 +37,7 @@ class Count:
 
     kept: NDArray[np.intp]
     rates: Floats
-    events: dict[str, list[int]] = field(default_factory=dict)
+    events: dict[str, list[np.intp]] = field(default_factory=dict)
 
 
 def is_meter(name: str, totals: Floats) -> bool:
@@ -121,14 +121,14 @@ def _without_slips(totals: Floats) -> NDArray[np.bool_]:
     is_believed, changes = np.ones(len(totals), bool), np.diff(totals)
     usual_rise = np.median(changes[changes > 0]) if np.any(changes > 0) else 0.0
     settled = 0
-    for last in np.flatnonzero(changes < 0):
+    for last in np.flatnonzero(changes < 0).tolist():
         if last < settled:
             continue
         # The fall is from `last` to the next. Either the readings after it are low until `back`,
         # or those before it are high since `away`.
         later = totals[last + 1 : last + 2 + LONGEST_SLIP] >= totals[last]
         earlier = totals[max(settled, last - LONGEST_SLIP) : last + 1][::-1] <= totals[last + 1]
-        back, away = last + 1 + later.argmax(), last - earlier.argmax()
+        back, away = last + 1 + int(later.argmax()), last - int(earlier.argmax())
         jump_back = changes[back - 1] if later.any() else 0.0
         jump_away = changes[away] if earlier.any() and changes[away] > 1.5 * usual_rise else 0.0
         if max(jump_back, jump_away) < -changes[last]:
