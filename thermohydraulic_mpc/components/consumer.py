@@ -15,7 +15,7 @@ from thermohydraulic_mpc.components.base.quantities import (
     units,
 )
 from thermohydraulic_mpc.components.base.ramps import larger, ramp
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.errors import InputError
 
 DEFAULT_DROP = 20.0
@@ -60,7 +60,7 @@ class Consumer(Component):
         min_pressure_difference: float | None = None,
         room_temperature: float | None = 293.15,
         cooling: bool = False,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time)
         if sum(held is not None for held in (temperature_drop, return_temperature, mass_flow)) > 1:
@@ -77,7 +77,8 @@ class Consumer(Component):
         )
         require_non_negative(self, bypass_mass_flow=bypass_mass_flow)
         self.direction = -1 if cooling else 1
-        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
+        self.holds(fluid)
+        self.specific_heat = self.fluid_parameter(lambda f: f.specific_heat, SPECIFIC_HEAT)
         self.heat_demand = self.input(heat_demand, units.W)
         self.mass_flow = self.variable("mass_flow", start=0.1, scale=0.1)
         self.inlet_pressure = self.variable("pressure")

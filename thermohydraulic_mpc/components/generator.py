@@ -12,7 +12,7 @@ from thermohydraulic_mpc.components.base.arguments import (
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.base.quantities import JOULES_PER_KELVIN, SPECIFIC_HEAT
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.errors import InputError
 
 CUBIC_METRES_PER_WATT = 1e-6
@@ -42,13 +42,14 @@ class Generator(Component):
         min_temperature: Any = None,
         max_temperature: Any = None,
         volume: float | None = None,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time)
         require_choice(self, ("heat", "outlet_temperature"), control=control)
         require_positive(self, max_heat=max_heat, volume=volume)
         require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
-        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
+        self.holds(fluid)
+        self.specific_heat = self.fluid_parameter(lambda f: f.specific_heat, SPECIFIC_HEAT)
         self.mass_flow = self.variable("mass_flow")
         self.pressure = self.variable("pressure")
         self.heat = self.variable(
@@ -69,8 +70,10 @@ class Generator(Component):
         elif max_heat is None:
             raise InputError(f"{type(self).__name__}: its control is heat. Give max_heat, in W.")
         else:
-            mass = fluid.density * (volume or CUBIC_METRES_PER_WATT * max_heat)
-            self.heat_capacity = self.parameter(mass * fluid.specific_heat, JOULES_PER_KELVIN)
+            content = volume or CUBIC_METRES_PER_WATT * max_heat
+            self.heat_capacity = self.fluid_parameter(
+                lambda f: f.density * content * f.specific_heat, JOULES_PER_KELVIN
+            )
             self.temperature_rate = self.rate(own, self.heat_capacity)
             self.regulate(self.heat, duty, own)
 

@@ -7,7 +7,7 @@ from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
 from thermohydraulic_mpc.components.base.assembly import Assembly
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.water_volume import WaterVolume
 
 
@@ -20,7 +20,8 @@ class HeatExchanger(Assembly):
         conductance: W/K, of the whole surface.
         cells: on each side. Give several for each transfer unit: few cells transfer too little.
         volume: m³ on each side.
-        fluid, secondary_fluid: the second is by default the first.
+        fluid, secondary_fluid: the second is by default the first. Without either, each side holds
+            the liquid of its circuit.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class HeatExchanger(Assembly):
         conductance: float,
         cells: int = 10,
         volume: float = 0.01,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
         secondary_fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time)
@@ -45,7 +46,9 @@ class HeatExchanger(Assembly):
         def heat(b: Any, t: float) -> Any:
             return sum(b.component(f"plate_{k}").heat_flow[t] for k in range(1, cells + 1))
 
-    def _add_side(self, side: str, count: int, volume: float, fluid: Fluid) -> list[WaterVolume]:
+    def _add_side(
+        self, side: str, count: int, volume: float, fluid: Fluid | None
+    ) -> list[WaterVolume]:
         cells = [
             self.add(f"{side}_{k}", WaterVolume(time=self.time, volume=volume / count, fluid=fluid))
             for k in range(1, count + 1)

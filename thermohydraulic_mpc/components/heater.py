@@ -7,7 +7,7 @@ from pyomo.dae import ContinuousSet
 from thermohydraulic_mpc.components.base.arguments import require_fraction, require_non_negative
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import SPECIFIC_HEAT, units
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 
 
 class ElectricHeater(Component):
@@ -28,13 +28,14 @@ class ElectricHeater(Component):
         max_temperature_lift: float = 20.0,
         max_power: float | None = None,
         efficiency: float = 1.0,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time)
         require_non_negative(self, max_temperature_lift=max_temperature_lift, max_power=max_power)
         require_fraction(self, efficiency=efficiency)
         self.efficiency = self.parameter(efficiency, units.dimensionless)
-        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
+        self.holds(fluid)
+        self.specific_heat = self.fluid_parameter(lambda f: f.specific_heat, SPECIFIC_HEAT)
         self.temperature_lift = self.variable(
             "temperature_difference", bounds=(0.0, max_temperature_lift), control=True
         )

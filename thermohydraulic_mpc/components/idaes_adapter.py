@@ -6,7 +6,7 @@ from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import DENSITY, units
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.errors import InputError
 
 
@@ -23,14 +23,15 @@ class IdaesAdapter(Component):
         fluid: its density converts a volume flow.
     """
 
-    def __init__(self, *, time: ContinuousSet, properties: Any, fluid: Fluid = WATER) -> None:
+    def __init__(self, *, time: ContinuousSet, properties: Any, fluid: Fluid | None = None) -> None:
         super().__init__(time=time)
         if not hasattr(properties, "build_state_block"):
             raise InputError(
                 f"IdaesAdapter: properties is a {type(properties).__name__}. Give the parameter "
                 "block of an IDAES property package."
             )
-        self.density = self.parameter(fluid.density, DENSITY)
+        self.holds(fluid)
+        self.density = self.fluid_parameter(lambda f: f.density, DENSITY)
         for side in ("inlet", "outlet"):
             self.add_component(f"{side}_mass_flow", self.variable("mass_flow", bounds=(0, None)))
             self.add_component(f"{side}_pressure", self.variable("pressure"))

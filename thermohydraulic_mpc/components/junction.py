@@ -8,8 +8,8 @@ from pyomo.network import Port
 from thermohydraulic_mpc.components.base.arguments import require_count, require_non_negative
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
-from thermohydraulic_mpc.components.base.quantities import units
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.base.quantities import SPECIFIC_HEAT, units
+from thermohydraulic_mpc.components.fluid import Fluid
 
 ONE_LITRE = 1e-3
 
@@ -32,7 +32,7 @@ class Junction(Component):
         inlets: int,
         outlets: int,
         volume: float = ONE_LITRE,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time)
         # A dead end has ports on one side only.
@@ -43,9 +43,11 @@ class Junction(Component):
         self.temperature = self.variable("temperature")
         self.inlets = self._add_ports("inlet", inlets, one_way=not volume)
         self.outlets = self._add_ports("outlet", outlets, one_way=not volume)
+        self.holds(fluid)
         if volume:
-            self.mass = self.parameter(volume * fluid.density, units.kg)
-            self.temperature_rate = self.rate(self.temperature, self.mass * fluid.specific_heat)
+            self.mass = self.fluid_parameter(lambda f: volume * f.density, units.kg)
+            self.specific_heat = self.fluid_parameter(lambda f: f.specific_heat, SPECIFIC_HEAT)
+            self.temperature_rate = self.rate(self.temperature, self.mass * self.specific_heat)
 
         @self.equation
         def mass_balance(b: Any, t: float) -> Any:
@@ -85,7 +87,7 @@ class Splitter(Junction):
         time: ContinuousSet,
         outlets: int = 2,
         volume: float = ONE_LITRE,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time, inlets=1, outlets=outlets, volume=volume, fluid=fluid)
 
@@ -99,6 +101,6 @@ class Mixer(Junction):
         time: ContinuousSet,
         inlets: int = 2,
         volume: float = ONE_LITRE,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time, inlets=inlets, outlets=1, volume=volume, fluid=fluid)

@@ -21,7 +21,7 @@ from thermohydraulic_mpc.components.correlations import (
     friction_over_laminar,
     shell_resistance,
 )
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.components.water_volume import WaterVolume
@@ -72,7 +72,7 @@ class Pipe(Assembly):
         wall_conductivity: float = 50.0,
         ambient_temperature: Any = None,
         surroundings: Port | Sequence[Port] | None = None,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time)
         require_positive(
@@ -100,6 +100,7 @@ class Pipe(Assembly):
                 "Pipe: wall_heat_capacity and nominal_pressure_loss refer to a nominal flow. "
                 "Give nominal_mass_flow, in kg/s."
             )
+        self.holds(fluid)
         cell_length = length / cells
         self.cells: list[WaterVolume] = []
         self.surfaces: list[Port] = []
@@ -109,9 +110,12 @@ class Pipe(Assembly):
         else:
             self._add_no_cells()
         if length and nominal_mass_flow and wall_heat_capacity:
-            film = film_coefficient(nominal_mass_flow, inner_diameter, fluid)
             area = math.pi * inner_diameter * cell_length
-            self._add_wall(wall_heat_capacity * cell_length, film * area)
+            self.film_conductance = self.fluid_parameter(
+                lambda f: film_coefficient(nominal_mass_flow, inner_diameter, f) * area,
+                units.W / units.K,
+            )
+            self._add_wall(wall_heat_capacity * cell_length)
         self.ambient_temperature = self.input(ambient_temperature, units.K)
         if loss_coefficient is None and (insulation_thickness or wall_thickness):
             outer_diameter = inner_diameter + 2 * wall_thickness
@@ -128,11 +132,12 @@ class Pipe(Assembly):
         if nominal_mass_flow and nominal_pressure_loss is not None:
             self._add_quadratic_friction(nominal_pressure_loss / nominal_mass_flow**2)
         else:
-            self._add_darcy_friction(length, inner_diameter, roughness, fluid)
-        self.static_head = self.parameter(fluid.density * GRAVITY * rise, units.Pa)
+            self._add_darcy_friction(length, inner_diameter, roughness)
+        self.static_head = self.fluid_parameter(lambda f: f.density * GRAVITY * rise, units.Pa)
         if minor_loss:
-            self.minor_resistance = self.parameter(
-                minor_loss / (2 * fluid.density * section**2), units.Pa / KILOGRAMS_PER_SECOND**2
+            self.minor_resistance = self.fluid_parameter(
+                lambda f: minor_loss / (2 * f.density * section**2),
+                units.Pa / KILOGRAMS_PER_SECOND**2,
             )
 
         @self.equation
@@ -148,7 +153,7 @@ class Pipe(Assembly):
         self.outlet_pressure = self.variable("pressure")
         self.add_passage(self.mass_flow, self.inlet_pressure, self.outlet_pressure, adiabatic=True)
 
-    def _add_cells(self, count: int, volume: float, fluid: Fluid) -> None:
+    def _add_cells(self, count: int, volume: float, fluid: Fluid | None) -> None:
         self.cells = [
             self.add(f"cell_{number}", WaterVolume(time=self.time, volume=volume, fluid=fluid))
             for number in range(1, count + 1)
@@ -165,8 +170,7 @@ class Pipe(Assembly):
         def mass_flow(b: Any, t: float) -> Any:
             return b.inlet.mass_flow[t]
 
-    def _add_wall(self, heat_capacity: float, conductance: float) -> None:
-        self.film_conductance = self.parameter(conductance, units.W / units.K)
+    def _add_wall(self, heat_capacity: float) -> None:
         for number, cell in enumerate(self.cells, 1):
             wall = SolidVolume(time=self.time, heat_capacity=heat_capacity)
             self.add(f"wall_{number}", wall)
@@ -201,13 +205,14 @@ class Pipe(Assembly):
         def pressure_loss(b: Any, t: float) -> Any:
             return b.resistance * b.mass_flow[t] * abs(b.mass_flow[t])
 
-    def _add_darcy_friction(
-        self, length: float, diameter: float, roughness: float, fluid: Fluid
-    ) -> None:
-        poiseuille = 128 * fluid.viscosity * length / (math.pi * fluid.density * diameter**4)
-        self.laminar_resistance = self.parameter(poiseuille, units.Pa / KILOGRAMS_PER_SECOND)
-        self.reynolds_per_flow = self.parameter(
-            4 / (math.pi * diameter * fluid.viscosity), KILOGRAMS_PER_SECOND**-1
+    def _add_darcy_friction(self, length: float, diameter: float, roughness: float) -> None:
+        # Hagen and Poiseuille's law.
+        self.laminar_resistance = self.fluid_parameter(
+            lambda f: 128 * f.viscosity * length / (math.pi * f.density * diameter**4),
+            units.Pa / KILOGRAMS_PER_SECOND,
+        )
+        self.reynolds_per_flow = self.fluid_parameter(
+            lambda f: 4 / (math.pi * diameter * f.viscosity), KILOGRAMS_PER_SECOND**-1
         )
 
         @self.expression

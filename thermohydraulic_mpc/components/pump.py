@@ -18,7 +18,7 @@ from thermohydraulic_mpc.components.base.arguments import (
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.ports import forward_flow
 from thermohydraulic_mpc.components.base.quantities import DENSITY, KILOGRAMS_PER_SECOND, units
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.errors import InputError
 
 
@@ -51,7 +51,7 @@ class Pump(Component):
         curve: Sequence[tuple[float, float]] | None = None,
         efficiency: float = 0.8,
         reference_pressure: float = 2e5,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time)
         choices = ("mass_flow", "pressure_rise") if curve is None else ("speed",)
@@ -69,7 +69,8 @@ class Pump(Component):
             raise InputError(f"Pump: its control is {control}. Give max_{control}.")
         self.sets_flow, self.reference_pressure = control == "mass_flow", reference_pressure
         self.efficiency = self.parameter(efficiency, units.dimensionless)
-        self.density = self.parameter(fluid.density, DENSITY)
+        self.holds(fluid)
+        self.density = self.fluid_parameter(lambda f: f.density, DENSITY)
         self._add_flow(min_mass_flow, max_mass_flow)
         self.pressure_rise = self.variable(
             "pressure_difference",

@@ -21,7 +21,7 @@ from thermohydraulic_mpc.components.base.quantities import (
     WATTS_PER_KELVIN,
     units,
 )
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 
 # An inversion of one kelvin fades in about this time, and a larger one sooner.
 OVERTURN = 1800.0 * units.s * units.K
@@ -57,17 +57,21 @@ class StorageTank(Component):
         buoyancy: bool = True,
         min_temperature: Any = None,
         max_temperature: Any = None,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
     ) -> None:
         super().__init__(time=time)
         require_positive(self, volume=volume, mixing_time=mixing_time)
         require_count(self, layers=layers)
         require_non_negative(self, loss_conductance=loss_conductance)
         require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
-        mass = volume * fluid.density
-        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
-        self.layer_capacity = self.parameter(mass * fluid.specific_heat / layers, JOULES_PER_KELVIN)
-        self.mixing_flow = self.parameter(mass / mixing_time, KILOGRAMS_PER_SECOND)
+        self.holds(fluid)
+        self.specific_heat = self.fluid_parameter(lambda f: f.specific_heat, SPECIFIC_HEAT)
+        self.layer_capacity = self.fluid_parameter(
+            lambda f: volume * f.density * f.specific_heat / layers, JOULES_PER_KELVIN
+        )
+        self.mixing_flow = self.fluid_parameter(
+            lambda f: volume * f.density / mixing_time, KILOGRAMS_PER_SECOND
+        )
         self.loss_conductance = self.parameter(loss_conductance, WATTS_PER_KELVIN)
         self.ambient_temperature = self.input(ambient_temperature, units.K)
         self._upwards = (-1 if cooling else 1) if buoyancy else 0

@@ -8,7 +8,7 @@ from thermohydraulic_mpc.components.base.arguments import require_ordered, requi
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.base.quantities import DENSITY, SPECIFIC_HEAT, units
-from thermohydraulic_mpc.components.fluid import WATER, Fluid
+from thermohydraulic_mpc.components.fluid import Fluid
 
 
 class WaterVolume(Component):
@@ -26,7 +26,7 @@ class WaterVolume(Component):
         *,
         time: ContinuousSet,
         volume: Any,
-        fluid: Fluid = WATER,
+        fluid: Fluid | None = None,
         min_temperature: Any = None,
         max_temperature: Any = None,
     ) -> None:
@@ -34,8 +34,9 @@ class WaterVolume(Component):
         require_positive(self, volume=volume)
         require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
         self.volume = self.parameter(volume, units.m**3)
-        self.density = self.parameter(fluid.density, DENSITY)
-        self.specific_heat = self.parameter(fluid.specific_heat, SPECIFIC_HEAT)
+        self.holds(fluid)
+        self.density = self.fluid_parameter(lambda f: f.density, DENSITY)
+        self.specific_heat = self.fluid_parameter(lambda f: f.specific_heat, SPECIFIC_HEAT)
         self.temperature = self.variable("temperature")
         capacity = self.density * self.volume * self.specific_heat
         self.temperature_rate = self.rate(self.temperature, capacity)

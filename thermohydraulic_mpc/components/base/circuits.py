@@ -10,6 +10,7 @@ from pyomo.network import Arc, Port
 from scipy.cluster.hierarchy import DisjointSet
 
 from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.liquids import share_fluid
 from thermohydraulic_mpc.components.base.ports import FluidPort, holds_temperature
 from thermohydraulic_mpc.components.base.quantities import QUANTITIES, units
 from thermohydraulic_mpc.errors import InputError, some_of
@@ -58,6 +59,7 @@ class Circuits:
         self._check_ports()
         self._circuits = self._groups(through_pumps=True)
         self._check_flow_setters()
+        self._share_fluids()
 
     def _check_ports(self) -> None:
         exposed = {id(record.inner) for record in self._records.values()}
@@ -132,6 +134,25 @@ class Circuits:
                 "conflict and the pressure between them is undetermined. Remove one, give a pump "
                 'control="pressure_rise", or give the liquid between them another way out.'
             )
+
+    def _share_fluids(self) -> None:
+        """Circuits that pass through one body of liquid, as a tank's do, count as one."""
+        owners = {id(part): part for part in self._parts if part.fluid_ports}
+        joined = DisjointSet(owners)
+        for circuit in self._circuits:
+            # An assembly's own ports may belong to different liquids, as a heat exchanger's do.
+            passed = [
+                id(part)
+                for part in (record.port.parent_block() for record in circuit)
+                if part.fluid_parameters
+            ]
+            for key in passed:
+                joined.merge(passed[0], key)
+        groups = defaultdict(list)
+        for key, part in owners.items():
+            groups[joined[key]].append(part)
+        for group in groups.values():
+            share_fluid(group)
 
     def close(self) -> None:
         """In each closed circuit, replace the mass balance that is one too many by a pressure.

@@ -24,6 +24,7 @@ from thermohydraulic_mpc.components.base.quantities import (
     units,
 )
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.errors import InputError, suggestion
 
 
@@ -74,6 +75,9 @@ class Component(ScalarComponentBlock):  # noqa: F821
         self.limits: list[Constraint] = []
         self.fluid_ports: list[FluidPort] = []
         self.heat_nodes: list[Port] = []
+        #: The liquid that it was told to hold, and the Params that follow from its liquid.
+        self.stated_fluid: Fluid | None = None
+        self.fluid_parameters: list[tuple[Param, Callable[[Fluid], float]]] = []
 
     @property
     def time(self) -> ContinuousSet:
@@ -159,6 +163,20 @@ class Component(ScalarComponentBlock):  # noqa: F821
         if isinstance(given, NumericValue):
             return Expression(expr=given)
         return Param(initialize=given, units=unit, mutable=True)
+
+    def holds(self, fluid: Fluid | None) -> None:
+        """Say which liquid is inside. With None it is the circuit's, or else water."""
+        if not isinstance(fluid, Fluid | None):
+            raise InputError(
+                f"{type(self).__name__}: fluid is {fluid!r}. Give a Fluid, such as GLYCOL."
+            )
+        self.stated_fluid = fluid
+
+    def fluid_parameter(self, formula: Callable[[Fluid], float], unit: Any) -> Param:
+        """A mutable Param that is worked out from the liquid, again once the circuit is known."""
+        parameter = Param(initialize=formula(self.stated_fluid or WATER), units=unit, mutable=True)
+        self.fluid_parameters.append((parameter, formula))
+        return parameter
 
     def input(self, given: Any, unit: Any) -> Param | Expression:
         """Data over time: a number, None until a forecast gives it, or another block's input."""

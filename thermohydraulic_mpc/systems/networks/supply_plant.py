@@ -140,6 +140,7 @@ class SupplyPlant(Assembly):
             inner_diameter=1.0,
             nominal_mass_flow=most,
             nominal_pressure_loss=CHARGING_PRESSURE_LOSS,
+            fluid=fluid,
         )
         # Fast enough to cover the network's flow, which would otherwise dilute the supply.
         self.regulate(pump.mass_flow, usual=0.6 * most)
