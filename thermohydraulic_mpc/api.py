@@ -8,6 +8,7 @@ from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.boiler import Boiler
+from thermohydraulic_mpc.components.check_valve import CheckValve
 from thermohydraulic_mpc.components.conduction import Conduction
 from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
@@ -51,6 +52,7 @@ __all__ = [
     "BilinearForm",
     "Boiler",
     "Case",
+    "CheckValve",
     "Chiller",
     "Component",
     "Conduction",

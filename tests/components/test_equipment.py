@@ -183,7 +183,7 @@ def test_a_heat_exchanger_approaches_the_counterflow_effectiveness():
         ({}, 340, 1e5, 0.1, 1),
         ({}, 303.15, 1e5, 0.1, 0.5),
         ({}, 285, 1e5, 0.1, 0),
-        ({"room_temperature": None}, 285, 1e5, 0.1, 1),
+        ({"room_temperature": None}, 295, 1e5, 0.1, 1),
         ({"min_pressure_difference": 1e5}, 340, 1e5, 0.1, 1),
         ({"min_pressure_difference": 1e5}, 340, 2.5e4, 0.05, 0.5),
         ({"bypass_mass_flow": 0.4}, 340, 1e5, 0.4, 1),

@@ -1,5 +1,7 @@
 """Arguments that cannot be meant as they are written."""
 
+import gc
+
 import pyomo.environ as pyo
 import pytest
 
@@ -67,3 +69,11 @@ def test_a_simulation_needs_its_step():
     m.zone = th.Zone(time=m.time, air_temperature=270, **ROOM)
     with pytest.raises(th.InputError, match="step is None"):
         th.simulate(m, step=None, initial_temperature=290)
+
+
+def test_a_part_outlives_the_name_of_its_model():
+    m = empty(600)
+    m.zone = zone = th.Zone(time=m.time, air_temperature=290, **ROOM)
+    del m
+    gc.collect()
+    assert th.simulate(zone, step=600, initial_temperature=290)["temperature"].iloc[-1] == 290

@@ -42,10 +42,11 @@ class Program:
 
     Args:
         frozen: Vars to take as data although they are not fixed.
-        varied: Params to take as variables.
+        varied: Params and fixed Vars to take as variables.
         keep: Vars that must not be eliminated.
         outputs: further expressions, which `outputs(x)` evaluates.
         reduce: False keeps every Var and constraint.
+        keeps_bounds: False if the solver ignores bounds, so that no sign follows from them.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class Program:
         keep: Iterable[VarData] = (),
         outputs: Sequence[Any] = (),
         reduce: bool = True,
+        keeps_bounds: bool = True,
     ) -> None:
         with collector_paused():
             self._reader = reader = Reader(frozen, varied)
@@ -66,7 +68,7 @@ class Program:
             self.removed: list[Any] = []
             if reduce:
                 constraints, self.removed = merge_aliases(reader, constraints)
-            rows = self._read_rows(constraints)
+            rows = self._read_rows(constraints, keeps_bounds)
             self.objective = reader.read(objective)
             observed = [reader.read(output) for output in outputs]
             self._limits = [limit for limit in limits if reader.is_free(limit.body)]
@@ -95,7 +97,7 @@ class Program:
             self.outputs = self.compile(observed)
             self._index_data()
 
-    def _read_rows(self, constraints: Sequence[Any]) -> list[Polynomial]:
+    def _read_rows(self, constraints: Sequence[Any], keeps_bounds: bool) -> list[Polynomial]:
         reader = self._reader
         rows: dict[int, Polynomial] = {}
         waiting = []
@@ -105,7 +107,7 @@ class Program:
             except SignUnknown:
                 waiting.append(position)
         floors: dict[int, float] = {}
-        bounded = self._bounded_variables()
+        bounded = self._bounded_variables() if keeps_bounds else []
         lower = _bounds(bounded)[0]
         self._signed = [bounded[i] for i in np.flatnonzero(lower >= 0)]
         self._signs = np.sign(lower[lower >= 0])
@@ -198,7 +200,7 @@ class Program:
     @property
     def variables(self) -> list[VarData]:
         """Every free Var that was read, eliminated or not."""
-        return [variable for variable in self._reader.variables if self._reader.is_free(variable)]
+        return [v for v in self._reader.variables if self._reader.is_free(v) and not v.fixed]
 
     @property
     def expressions(self) -> list[Any]:

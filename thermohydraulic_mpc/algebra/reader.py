@@ -21,10 +21,10 @@ class SignUnknown(Exception):
 class Reader:
     """Numbers the variables and parameters it meets.
 
-    Fixed and `frozen` Vars are parameters, and `varied` Params are variables.
+    Fixed and `frozen` Vars are parameters, and `varied` Params and Vars are variables.
     """
 
-    def __init__(self, frozen: Iterable[VarData] = (), varied: Iterable[ParamData] = ()) -> None:
+    def __init__(self, frozen: Iterable[VarData] = (), varied: Iterable[Any] = ()) -> None:
         self.table = SymbolTable()
         self.symbol_of: dict[int, int] = {}
         self.frozen = {id(variable) for variable in frozen}
@@ -36,7 +36,9 @@ class Reader:
         self._handlers: dict[type, Callable[[Any], Polynomial]] = {}
 
     def is_free(self, item: Any) -> bool:
-        return isinstance(item, VarData) and not item.fixed and id(item) not in self.frozen
+        return isinstance(item, VarData) and (
+            (not item.fixed and id(item) not in self.frozen) or id(item) in self._varied
+        )
 
     def symbol(self, item: VarData | ParamData) -> int:
         symbol = self.symbol_of.get(id(item))

@@ -1,5 +1,6 @@
 """A boiler that burns fuel."""
 
+from numbers import Real
 from typing import Any
 
 from pyomo.dae import ContinuousSet
@@ -7,6 +8,10 @@ from pyomo.dae import ContinuousSet
 from thermohydraulic_mpc.components.base.arguments import require_positive
 from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.generator import Generator
+from thermohydraulic_mpc.errors import InputError
+
+# Condensing its flue gas, a boiler that burns wet wood gains this much on the lower heating value.
+HIGHEST_EFFICIENCY = 1.3
 
 
 class Boiler(Generator):
@@ -32,6 +37,8 @@ class Boiler(Generator):
     ) -> None:
         super().__init__(time=time, max_heat=max_heat, **options)
         require_positive(self, efficiency=efficiency)
+        if isinstance(efficiency, Real) and float(efficiency) > HIGHEST_EFFICIENCY:
+            raise InputError(f"Boiler: efficiency is {efficiency}. Give a fraction, such as 0.9.")
         self.efficiency = self.parameter(efficiency, units.dimensionless)
         self.fuel_price = self.input(fuel_price, units.EUR / units.J)
 

@@ -7,6 +7,11 @@ from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_non_negative, require_positive
 from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.hazards import (
+    add_freezing_point,
+    keep_above_vacuum,
+    keep_from_freezing,
+)
 from thermohydraulic_mpc.components.base.inputs import unnamed
 from thermohydraulic_mpc.components.base.ports import forward_flow
 from thermohydraulic_mpc.components.base.quantities import (
@@ -41,7 +46,7 @@ class Consumer(Component):
             a bypass it applies only while there is demand.
         min_pressure_difference: Pa. With None, the consumer draws its flow at any pressure.
         room_temperature: K, past which it cannot take the liquid. With None it takes its demand
-            from any supply, and is linear.
+            from any supply and is linear, and a return that would freeze breaks a limit.
         cooling: whether the demand is for cooling, so that the liquid returns warmer.
     """
 
@@ -92,6 +97,8 @@ class Consumer(Component):
             self.temperature_drop = self.parameter(temperature_drop or DEFAULT_DROP, units.K)
         self._add_flow(min_pressure_difference)
         self._add_heat(room_temperature, always_flows=bool(least_flow))
+        if return_temperature is None and room_temperature is None and not cooling:
+            self._limit_return(always=bool(least_flow))
         if supply_temperature_limit is not None:
             self._limit_supply(supply_temperature_limit, always=bool(least_flow))
 
@@ -100,6 +107,8 @@ class Consumer(Component):
             "pressure_difference", start=2 * (min_pressure_difference or 1e5)
         )
         self.limit(self.pressure_difference, min_pressure_difference)
+        if min_pressure_difference is None:
+            keep_above_vacuum(self, self.inlet_pressure)
 
         @self.equation
         def momentum_balance(b: Any, t: float) -> Any:
@@ -159,14 +168,28 @@ class Consumer(Component):
         @self.expression
         def limit_in_force(b: Any, t: float) -> Any:
             limit = unnamed(b.supply_temperature_limit[t])
-            if always:
-                return limit
-            demand = unnamed(b.heat_demand[t]) / units.W
-            # One while there is demand and else zero, in a form that Pyomo accepts as a bound.
-            is_drawing = ceil(demand / (1 + abs(demand)))
-            return is_drawing * limit + (1 - is_drawing) * NO_LIMIT[b.direction]
+            return limit if always else _while_drawing(b, t, limit)
 
-        self.limit(self.inlet_temperature, *(self.limit_in_force, None)[:: self.direction])
+        if self.direction > 0:
+            self.limit(self.inlet_temperature, minimum=self.limit_in_force)
+        else:
+            self.limit(self.inlet_temperature, maximum=self.limit_in_force)
+
+    def _limit_return(self, always: bool) -> None:
+        add_freezing_point(self)
+
+        @self.expression
+        def return_limit(b: Any, t: float) -> Any:
+            return b.freezing_point if always else _while_drawing(b, t, b.freezing_point)
+
+        keep_from_freezing(self, self.outlet_temperature, self.return_limit)
+
+
+def _while_drawing(b: Any, t: float, limit: Any) -> Any:
+    """A limit that lapses without demand, in a form that Pyomo accepts as a bound."""
+    demand = unnamed(b.heat_demand[t]) / units.W
+    is_drawing = ceil(demand / (1 + abs(demand)))
+    return is_drawing * limit + (1 - is_drawing) * NO_LIMIT[b.direction]
 
 
 def _aimed_drop(b: Any, t: float) -> Any:

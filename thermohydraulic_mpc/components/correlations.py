@@ -1,4 +1,4 @@
-"""Friction and heat transfer in a round pipe."""
+"""Friction and heat transfer in a round pipe, and the loss of a valve."""
 
 import math
 from typing import Any
@@ -9,6 +9,8 @@ from thermohydraulic_mpc.components.fluid import Fluid
 
 TRANSITION_REYNOLDS = 3000.0
 LAMINAR_NUSSELT = 3.66
+# Below this share of the flow that a valve's opening suits, its loss turns linear.
+LAMINAR_SHARE = 1e-2
 
 
 def friction_over_laminar(reynolds_squared: Any, relative_roughness: Any) -> Any:
@@ -23,6 +25,11 @@ def friction_over_laminar(reynolds_squared: Any, relative_roughness: Any) -> Any
     colebrook = -2 * log10(relative_roughness / 3.7 + 2.51 * haaland / reynolds)
     laminar_share = 1 / (1 + (reynolds_squared / TRANSITION_REYNOLDS**2) ** 6)
     return laminar_share + (1 - laminar_share) * reynolds / (64 * colebrook**2)
+
+
+def orifice_loss(relative_flow: Any) -> Any:
+    """A valve's pressure loss over its nominal one: the signed square, with a slope at rest."""
+    return relative_flow * sqrt(relative_flow**2 + LAMINAR_SHARE**2) / sqrt(1 + LAMINAR_SHARE**2)
 
 
 def film_coefficient(mass_flow: float, diameter: float, fluid: Fluid) -> float:

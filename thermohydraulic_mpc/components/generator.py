@@ -10,12 +10,17 @@ from thermohydraulic_mpc.components.base.arguments import (
     require_positive,
 )
 from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.envelope import SetPoint
+from thermohydraulic_mpc.components.base.hazards import add_freezing_point, keep_from_freezing
 from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.base.quantities import JOULES_PER_KELVIN, SPECIFIC_HEAT
+from thermohydraulic_mpc.components.base.ramps import larger, positive_part
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.errors import InputError
 
 CUBIC_METRES_PER_WATT = 1e-6
+# In kg/s. Around this flow, the side from which liquid arrives changes without a jump.
+NO_FLOW = 1e-12
 
 
 class Generator(Component):
@@ -23,8 +28,8 @@ class Generator(Component):
 
     Args:
         max_heat: W.
-        control: "heat", or "outlet_temperature" for a unit that holds a set point whatever that
-            takes. Then `max_heat` may be None, and binds a controller but not a simulation.
+        control: "heat", or "outlet_temperature" for a unit that holds a set point as far as
+            zero and `max_heat` allow. Then `max_heat` may be None, for a unit of any size.
         min_temperature, max_temperature: of the outlet, in K.
         volume: the liquid inside in m³, by default a litre for each kW. It takes up the heat while
             the flow stops. A unit that holds its outlet temperature has none.
@@ -54,19 +59,24 @@ class Generator(Component):
         self.pressure = self.variable("pressure")
         self.heat = self.variable(
             "power",
-            bounds=(None, None) if max_heat is None else (0.0, max_heat),
+            bounds=(0.0, max_heat),
             start=max_heat and max_heat / 4,
             scale=max_heat and max_heat / 10,
             control=control == "heat",
         )
         self.outlet_temperature = self.variable("temperature", control=control != "heat")
-        self.limit(self.outlet_temperature, min_temperature, max_temperature)
+        if self.direction < 0 and min_temperature is None:
+            freezing_point = add_freezing_point(self)
+            keep_from_freezing(self, self.outlet_temperature, freezing_point, max_temperature)
+        else:
+            self.limit(self.outlet_temperature, min_temperature, max_temperature)
         own = self.outlet_temperature
         self.add_inlet("inlet", self.mass_flow, self.pressure, own)
         self.add_outlet("outlet", self.mass_flow, self.pressure, own)
         duty = "heating" if self.direction > 0 else "cooling"
         if control != "heat":
             self.regulate(own, duty, own)
+            self.envelope.set_points.append(SetPoint(own, self.heat, _outlet_reached))
         elif max_heat is None:
             raise InputError(f"{type(self).__name__}: its control is heat. Give max_heat, in W.")
         else:
@@ -76,6 +86,8 @@ class Generator(Component):
             )
             self.temperature_rate = self.rate(own, self.heat_capacity)
             self.regulate(self.heat, duty, own)
+            self.envelope.floored.append(self.heat)
+            self.envelope.capped.append(self.heat)
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
@@ -86,3 +98,13 @@ class Generator(Component):
             if control == "heat":
                 return b.heat_capacity * b.temperature_rate[t] == gained
             return gained == 0
+
+
+def _outlet_reached(b: Any, t: float, wanted: Any, reciprocal_capacity: Any) -> Any:
+    """The liquid that arrives, taken towards the set point by no more than the capacity."""
+    flow, inlet = b.mass_flow[t], b.inlet_temperature[t]
+    backwards = backward_flow(flow) / (abs(flow) + NO_FLOW)
+    arriving = inlet + backwards * (b.outlet_reverse_temperature[t] - inlet)
+    lift = positive_part(b.direction * (wanted - arriving))
+    load = b.specific_heat * abs(flow) * lift * reciprocal_capacity
+    return arriving + b.direction * lift / larger(1.0, load)

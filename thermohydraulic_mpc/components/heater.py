@@ -6,14 +6,17 @@ from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_fraction, require_non_negative
 from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.envelope import SetPoint
+from thermohydraulic_mpc.components.base.ports import forward_flow
 from thermohydraulic_mpc.components.base.quantities import SPECIFIC_HEAT, units
+from thermohydraulic_mpc.components.base.ramps import larger
 from thermohydraulic_mpc.components.fluid import Fluid
 
 
 class ElectricHeater(Component):
     """Raises the temperature of the liquid that passes by `temperature_lift`.
 
-    Ports: `inlet`, `outlet`. Control: `temperature_lift`.
+    Ports: `inlet`, `outlet`. Control: `temperature_lift`. It is off while the flow runs backwards.
 
     Args:
         max_temperature_lift: K.
@@ -46,6 +49,10 @@ class ElectricHeater(Component):
         self.regulate(
             self.temperature_lift, "heating", self.outlet_temperature, capacity=self.electric_power
         )
+        self.envelope.floored.append(self.temperature_lift)
+        if max_power is not None:
+            set_point = SetPoint(self.temperature_lift, self.electric_power, _lift_reached)
+            self.envelope.set_points.append(set_point)
 
         @self.expression
         def heat(b: Any, t: float) -> Any:
@@ -57,4 +64,11 @@ class ElectricHeater(Component):
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
-            return b.heat[t] == b.specific_heat * b.mass_flow[t] * b.temperature_lift[t]
+            return (
+                b.heat[t] == b.specific_heat * forward_flow(b.mass_flow[t]) * b.temperature_lift[t]
+            )
+
+
+def _lift_reached(b: Any, t: float, wanted: Any, reciprocal_capacity: Any) -> Any:
+    power = b.specific_heat * forward_flow(b.mass_flow[t]) * wanted / b.efficiency
+    return wanted / larger(1.0, power * reciprocal_capacity)

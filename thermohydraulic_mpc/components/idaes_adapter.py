@@ -34,6 +34,7 @@ class IdaesAdapter(Component):
         self.density = self.fluid_parameter(lambda f: f.density, DENSITY)
         for side in ("inlet", "outlet"):
             self.add_component(f"{side}_mass_flow", self.variable("mass_flow", bounds=(0, None)))
+            self.envelope.one_way.append(self.component(f"{side}_mass_flow"))
             self.add_component(f"{side}_pressure", self.variable("pressure"))
         self.outlet_temperature = self.variable("temperature", bounds=(None, None))
         returning = self.add_outlet(

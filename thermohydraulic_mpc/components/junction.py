@@ -41,8 +41,11 @@ class Junction(Component):
         require_non_negative(self, volume=volume)
         self.pressure = self.variable("pressure")
         self.temperature = self.variable("temperature")
-        self.inlets = self._add_ports("inlet", inlets, one_way=not volume)
-        self.outlets = self._add_ports("outlet", outlets, one_way=not volume)
+        # A lone port's flow is the sum of the other side's, and needs no bound of its own.
+        self.inlets = self._add_ports("inlet", inlets, not volume and (inlets > 1 or outlets == 1))
+        self.outlets = self._add_ports("outlet", outlets, not volume and outlets > 1)
+        if not volume and inlets > 1:
+            self.envelope.mixed += [port.mass_flow for port in self.inlets]
         self.holds(fluid)
         if volume:
             self.mass = self.fluid_parameter(lambda f: volume * f.density, units.kg)
@@ -71,8 +74,9 @@ class Junction(Component):
         add = self.add_inlet if side == "inlet" else self.add_outlet
         names = [side] if count == 1 else [f"{side}_{number}" for number in range(1, count + 1)]
         for name in names:
-            # A lone port's flow is the sum of the other side's, and needs no bound of its own.
-            flow = self.variable("mass_flow", bounds=(0, None) if one_way and count > 1 else None)
+            flow = self.variable("mass_flow", bounds=(0, None) if one_way else None)
+            if one_way:
+                self.envelope.one_way.append(flow)
             self.add_component(f"{name}_mass_flow", flow)
             add(name, flow, self.pressure, self.temperature)
         return [self.component(name) for name in names]

@@ -15,6 +15,7 @@ from thermohydraulic_mpc.components.base.arguments import (
     require_positive,
 )
 from thermohydraulic_mpc.components.base.assembly import Assembly
+from thermohydraulic_mpc.components.base.hazards import keep_above_vacuum
 from thermohydraulic_mpc.components.base.quantities import KILOGRAMS_PER_SECOND, units
 from thermohydraulic_mpc.components.correlations import (
     film_coefficient,
@@ -134,6 +135,8 @@ class Pipe(Assembly):
         else:
             self._add_darcy_friction(length, inner_diameter, roughness)
         self.static_head = self.fluid_parameter(lambda f: f.density * GRAVITY * rise, units.Pa)
+        if rise:
+            keep_above_vacuum(self, self.outlet.pressure if rise > 0 else self.inlet_pressure)
         if minor_loss:
             self.minor_resistance = self.fluid_parameter(
                 lambda f: minor_loss / (2 * f.density * section**2),

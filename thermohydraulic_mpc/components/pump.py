@@ -16,14 +16,18 @@ from thermohydraulic_mpc.components.base.arguments import (
     require_positive,
 )
 from thermohydraulic_mpc.components.base.component import Component
-from thermohydraulic_mpc.components.base.ports import forward_flow
+from thermohydraulic_mpc.components.base.hazards import keep_above_vacuum
+from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.base.quantities import DENSITY, KILOGRAMS_PER_SECOND, units
+from thermohydraulic_mpc.components.base.ramps import positive_part
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.errors import InputError
 
 
 class Pump(Component):
     """Delivers `mass_flow` against `pressure_rise`. Its losses do not warm the liquid.
+
+    It generates nothing: where the flow pushes through it, `electric_power` is zero.
 
     Ports: `inlet`, `outlet`. Control: the one named by `control`, or `speed` if there is a curve.
 
@@ -72,11 +76,12 @@ class Pump(Component):
         self.holds(fluid)
         self.density = self.fluid_parameter(lambda f: f.density, DENSITY)
         self._add_flow(min_mass_flow, max_mass_flow)
+        if curve is not None and not (min_pressure_rise or max_pressure_rise):
+            # The flow may push through a pump that is slowed down, which then throttles it.
+            min_pressure_rise = max_pressure_rise = None
         self.pressure_rise = self.variable(
             "pressure_difference",
-            bounds=(None, None)
-            if curve is not None and not max_pressure_rise
-            else (min_pressure_rise, max_pressure_rise),
+            bounds=(min_pressure_rise, max_pressure_rise),
             start=max_pressure_rise if control == "pressure_rise" else None,
             scale=1e5 if control == "pressure_rise" else None,
             control=control == "pressure_rise",
@@ -84,6 +89,7 @@ class Pump(Component):
         self.inlet_pressure = self.variable("pressure")
         self.outlet_pressure = self.variable("pressure")
         self.add_passage(self.mass_flow, self.inlet_pressure, self.outlet_pressure, adiabatic=True)
+        self._guard_suction()
         if curve is not None:
             self._add_curve(curve)
         elif self.sets_flow:
@@ -97,9 +103,15 @@ class Pump(Component):
 
         @self.expression
         def electric_power(b: Any, t: float) -> Any:
-            # A pump that is driven backwards earns nothing.
-            flow = b.mass_flow[t] if b.sets_flow else forward_flow(b.mass_flow[t])
-            return b.pressure_rise[t] * flow / (b.density * b.efficiency)
+            return b._work(t) / (b.density * b.efficiency)
+
+    def _work(self, t: float) -> Any:
+        """Flow times pressure rise while it drives the liquid, and zero while it is driven."""
+        flow, rise = self.mass_flow[t], self.pressure_rise[t]
+        return forward_flow(flow) * positive_part(rise) + backward_flow(flow) * positive_part(-rise)
+
+    def _guard_suction(self) -> None:
+        keep_above_vacuum(self, self.inlet_pressure)
 
     def _add_flow(self, least: float | None, most: float | None) -> None:
         if self.sets_flow and most:
@@ -123,6 +135,24 @@ class Pump(Component):
             flow, speed = b.mass_flow[t], b.speed[t]
             driven = speed * (b.shut_off_pressure * speed + b.curve_slope * flow)
             return b.pressure_rise[t] == driven - b.curve_fall * flow * abs(flow)
+
+
+class Circulator(Pump):
+    """A pump that sets the flow of a closed, level loop in which everything else only resists.
+
+    Its pressure rise cannot be negative, and its inlet is at the reference pressure. So it does
+    without the kink and the limit that guard other pumps, and its cost stays a polynomial.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        # The rise equals the loop's loss, so a bound at zero would only be degenerate.
+        super().__init__(min_pressure_rise=None, **options)
+
+    def _work(self, t: float) -> Any:
+        return self.pressure_rise[t] * self.mass_flow[t]
+
+    def _guard_suction(self) -> None:
+        """Nothing can lower it."""
 
 
 def _parabola(curve: Sequence[tuple[float, float]]) -> tuple[float, float, float]:

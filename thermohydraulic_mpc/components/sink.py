@@ -5,10 +5,9 @@ from typing import Any
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.hazards import ATMOSPHERE, keep_above_vacuum
 from thermohydraulic_mpc.components.base.quantities import KILOGRAMS_PER_SECOND, units
 from thermohydraulic_mpc.errors import InputError
-
-ATMOSPHERE = 101325.0
 
 
 class Sink(Component):
@@ -37,6 +36,7 @@ class Sink(Component):
         elif pressure is None:
             self.pressure = self.variable("pressure")
             self.mass_flow = self.input(mass_flow, KILOGRAMS_PER_SECOND)
+            keep_above_vacuum(self, self.pressure)
         else:
             raise InputError("Sink: both mass_flow and pressure are given. Leave one out.")
         self.backflow_temperature = self.input(backflow_temperature, units.K)

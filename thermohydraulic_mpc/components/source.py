@@ -5,6 +5,7 @@ from typing import Any
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.hazards import keep_above_vacuum
 from thermohydraulic_mpc.components.base.quantities import KILOGRAMS_PER_SECOND, units
 from thermohydraulic_mpc.errors import InputError
 
@@ -31,6 +32,7 @@ class Source(Component):
         if self.sets_flow:
             self.mass_flow = self.input(mass_flow, KILOGRAMS_PER_SECOND)
             self.pressure = self.variable("pressure")
+            keep_above_vacuum(self, self.pressure)
         elif mass_flow is None:
             self.mass_flow = self.variable("mass_flow")
             self.pressure = self.input(pressure, units.Pa)

@@ -2,15 +2,12 @@
 
 from typing import Any
 
-from pyomo.core import sqrt
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_fraction, require_positive
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import KILOGRAMS_PER_SECOND, units
-
-# Below this share of the flow that the opening suits, the loss turns from quadratic to linear.
-LAMINAR_SHARE = 1e-2
+from thermohydraulic_mpc.components.correlations import orifice_loss
 
 
 class Valve(Component):
@@ -50,6 +47,5 @@ class Valve(Component):
         @self.equation
         def momentum_balance(b: Any, t: float) -> Any:
             area = leakage + (1 - leakage) * b.opening[t]
-            speed = b.mass_flow[t] / (b.nominal_mass_flow * area)
-            loss = speed * sqrt(speed**2 + LAMINAR_SHARE**2) / sqrt(1 + LAMINAR_SHARE**2)
+            loss = orifice_loss(b.mass_flow[t] / (b.nominal_mass_flow * area))
             return b.inlet_pressure[t] - b.outlet_pressure[t] == b.nominal_pressure_loss * loss

@@ -6,6 +6,7 @@ from typing import Any
 
 from thermohydraulic_mpc.components.base.arguments import (
     require_count,
+    require_kelvins,
     require_non_negative,
     require_positive,
 )
@@ -66,9 +67,9 @@ class Settings:
             time_limit=self.time_limit,
             tolerance=self.tolerance,
             violation_penalty=self.violation_penalty,
-            set_point=self.set_point,
             sensor_noise=self.sensor_noise,
         )
+        require_kelvins(self, set_point=self.set_point)
         require_non_negative(self, margin=self.margin)
         if isinstance(self.sensors, str):
             raise InputError(f"sensors is '{self.sensors}'. Give a list of names.")

@@ -17,6 +17,7 @@ from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.discretization import time_set
+from thermohydraulic_mpc.components.base.inputs import LEAST_KELVINS, input_fault
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
 from thermohydraulic_mpc.former_names import FormerNames
@@ -138,6 +139,9 @@ class Signals:
                 name for name, n in zip(self.states, values, strict=True) if not np.isfinite(n)
             )
             raise InputError(f"The {what} is not finite for {some_of(wrong)}. Give numbers.")
+        for (name, state), number in zip(self.states.items(), values.tolist(), strict=True):
+            if number < LEAST_KELVINS and (fault := input_fault(state.component, number)):
+                raise InputError(f"The {what} of '{name}': {fault}.")
         return values
 
 

@@ -38,6 +38,7 @@ class Loop:
     """A Regulator in terms of a plant's arrays: `control` is an input, and the others outputs."""
 
     control: int
+    reached: int
     lower: float
     upper: float
     usual: float
@@ -99,6 +100,7 @@ class Thermostat:
             capacity = self._position(regulator.capacity), value(regulator.capacity[point].upper)
         return Loop(
             self.plant.position(name),
+            self._output[name],
             lower,
             upper,
             float(np.clip(regulator.usual, lower, upper)),
@@ -149,8 +151,11 @@ class Thermostat:
             error *= -1 if loop.duty is Duty.COOLING else 1
         if loop.capacity:
             position, most = loop.capacity
+            # A unit at its capacity falls short of its setting, in proportion.
+            asked, reached = given[loop.control], outputs[loop.reached]
+            effort = outputs[position] * (asked / reached if asked > reached > 0 else 1.0)
             # Aims a little inside, so that what is left of the error cannot pass the bound.
-            error = max(error, 100 * (outputs[position] - most) / (most or 1.0) + REGULATED_TO)
+            error = max(error, 100 * (effort - most) / (most or 1.0) + REGULATED_TO)
         return float(error)
 
     def _settle(self, loop: Loop, given: Vector, outputs: Vector) -> Vector:

@@ -82,7 +82,10 @@ class Partition:
             if id(container) not in verdicts:
                 block = container.parent_block()
                 ours = isinstance(block, Component) or id(block) in expansions
-                verdicts[id(container)] = ours and len(container) >= len(problem.time) - 1
+                is_throughout = len(container) >= len(problem.time) - 1
+                verdicts[id(container)] = (
+                    ours and is_throughout
+                ) or block is problem.saturation.block
         return np.array([verdicts[id(r.parent_component())] for r in problem.program.constraints])
 
     def _prefer_power(self, chosen: Mask) -> None:

@@ -16,6 +16,7 @@ from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.quantities import Role
+from thermohydraulic_mpc.components.base.saturation import Saturation
 from thermohydraulic_mpc.indexing import (
     collector_paused,
     components,
@@ -72,11 +73,17 @@ class Problem:
                 )
             limits = [limit for limit in limits if limit.active and id(limit) not in past]
             past.update(map(id, limits))
+            measured = set(map(id, present))
+            #: The set points that the user has fixed, which their units may not reach.
+            self.saturation = Saturation(model, lambda v: v.fixed and id(v) not in measured)
+            controls = [control for control in controls if not control.fixed]
+            rows = [row for row in self._structure.constraints if id(row) not in past]
             self.program = program = Program(
-                [row for row in self._structure.constraints if id(row) not in past],
+                [*rows, *self.saturation.block.rows.values()],
                 cost,
                 limits=limits,
                 frozen=present,
+                varied=self.saturation.controls,
                 keep=[*controls, *states],
                 outputs=outputs,
             )

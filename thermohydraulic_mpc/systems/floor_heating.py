@@ -10,7 +10,7 @@ from thermohydraulic_mpc.components.base.quantities import WATTS_PER_KELVIN, uni
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.heat_pump import HeatPump
 from thermohydraulic_mpc.components.pipe import Pipe
-from thermohydraulic_mpc.components.pump import Pump
+from thermohydraulic_mpc.components.pump import Circulator
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
 from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.systems.system import System
@@ -82,11 +82,10 @@ class FloorHeating(System):
         self.min_temperature = self.input(min_temperature, units.K)
         self.max_temperature = self.input(max_temperature, units.K)
         nominal = heat_pump / (fluid.specific_heat * DESIGN_DIFFERENCE)
-        self.pump = Pump(
+        self.pump = Circulator(
             time=time,
             min_mass_flow=nominal / 20,
             max_mass_flow=1.5 * nominal,
-            min_pressure_rise=None,
             efficiency=pump_efficiency,
             fluid=fluid,
         )

@@ -19,7 +19,7 @@ from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.heater import ElectricHeater
 from thermohydraulic_mpc.components.junction import ONE_LITRE, Mixer, Splitter
 from thermohydraulic_mpc.components.pipe import Pipe
-from thermohydraulic_mpc.components.pump import Pump
+from thermohydraulic_mpc.components.pump import Circulator, Pump
 from thermohydraulic_mpc.components.solid_volume import SoilVolume
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.errors import InputError
@@ -101,12 +101,10 @@ class UndergroundHeating(System):
             self.pumps: list[Pump] = []
             self.pipes: list[Pipe] = []
             for number, loss in enumerate(self._one_for_each(nominal_pressure_loss, pipes), 1):
-                pump = Pump(
+                pump = Circulator(
                     time=time,
                     min_mass_flow=min_mass_flow,
                     max_mass_flow=max_mass_flow,
-                    # The rise equals the pipe's loss, so a bound at zero would only be degenerate.
-                    min_pressure_rise=None,
                     efficiency=pump_efficiency,
                     fluid=fluid,
                 )

@@ -14,6 +14,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.network import Port
 
 from thermohydraulic_mpc.components.base.arguments import require_possible
+from thermohydraulic_mpc.components.base.envelope import Envelope
 from thermohydraulic_mpc.components.base.inputs import kind_named, mark, unnamed
 from thermohydraulic_mpc.components.base.ports import FluidPort, balance_heat_flows
 from thermohydraulic_mpc.components.base.quantities import (
@@ -66,8 +67,9 @@ class Component(ScalarComponentBlock):  # noqa: F821
                 "Pass the model's ContinuousSet."
             )
         super().__init__(concrete=True)
-        # In a tuple, as a Block would claim the set itself as its own.
-        self._time_set = (time,)
+        # In a tuple, as a Block would claim the set itself as its own. Pyomo refers to a parent
+        # only weakly, so the model is kept too, for those who keep no more than a part of it.
+        self._time_set = (time, time.model())
         self.roles: list[tuple[Var, Role]] = []
         self.controls: list[Var] = []
         self.regulators: list[Regulator] = []
@@ -75,6 +77,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
         self.limits: list[Constraint] = []
         self.fluid_ports: list[FluidPort] = []
         self.heat_nodes: list[Port] = []
+        self.envelope = Envelope()
         #: The liquid that it was told to hold, and the Params that follow from its liquid.
         self.stated_fluid: Fluid | None = None
         self.fluid_parameters: list[tuple[Param, Callable[[Fluid], float]]] = []
@@ -117,6 +120,9 @@ class Component(ScalarComponentBlock):  # noqa: F821
         if control:
             self.controls.append(variable)
             self.regulators.append(Regulator(variable, start))
+            if quantity == "setting" and bounds is None:
+                self.envelope.floored.append(variable)
+                self.envelope.capped.append(variable)
         scale = kind.scale if scale is None else scale
         if scale != 1:
             if self.component("scaling_factor") is None:

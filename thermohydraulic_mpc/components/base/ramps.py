@@ -9,6 +9,11 @@ def ramp(x: Any, width: Any) -> Any:
     return (above * abs(above) - below * abs(below)) / (8 * width) + x / 2
 
 
+def positive_part(x: Any) -> Any:
+    """`max(x, 0)` with a sharp kink, which is dropped where bounds fix the sign."""
+    return (abs(x) + x) / 2
+
+
 def larger(first: Any, second: Any) -> Any:
-    """The larger of two expressions, with a sharp kink: for data, not for variables."""
+    """The larger of two expressions, with a sharp kink."""
     return (first + second + abs(first - second)) / 2

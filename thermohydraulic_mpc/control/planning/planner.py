@@ -4,7 +4,7 @@ import hashlib
 import time
 import warnings
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Plan, Violation
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
+from thermohydraulic_mpc.control.planning.set_points import as_given, holding_set_points
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals, unit_of
 from thermohydraulic_mpc.decomposition.driver import Outcome
@@ -71,6 +72,7 @@ class Planner:
         Each correction is an item of the data, with the value to take in its place.
         """
         program = self.problem.program
+        self.problem.saturation.refresh(lambda effort: effort.ub)
         program.refresh()
         if corrections:
             data = program.data.copy()
@@ -124,15 +126,19 @@ class Planner:
                 one_thread(),
                 self._margins.applied(expected, self._from_state and settings.limits == "soft"),
             ):
-                outcome = self.method.solve(start, warm, started + (settings.time_limit or np.inf))
+                deadline = started + (settings.time_limit or np.inf)
+                outcome = holding_set_points(
+                    problem, partial(self.method.solve, start, warm, deadline)
+                )
         if outcome.x is not None and not np.isfinite(outcome.x).all():
             outcome.x, outcome.message = None, "the solver's result is not finite"
         if outcome.x is not None and settings.limits == "hard" and problem.violation(outcome.x):
             outcome.x, outcome.message = None, "no plan was found that keeps the hard limits"
         self.x = np.clip(start if outcome.x is None else outcome.x, program.lower, program.upper)
         values = np.append(self.x, program.data)[self._places]
+        now = np.append(as_given(problem, self.x), program.data)[self._places[0]]
         plan = Plan(
-            dict(zip(self._signals.controls, values[0].tolist(), strict=False)),
+            dict(zip(self._signals.controls, now.tolist(), strict=False)),
             "fallback" if outcome.x is None else "optimal" if outcome.converged else "stopped",
             outcome.message,
             outcome.route,
@@ -148,10 +154,13 @@ class Planner:
 
     def _violations(self) -> list[Violation]:
         problem, program = self.problem, self.problem.program
-        amounts, found = program.violations(self.x), []
+        missed = np.abs(self.x - as_given(problem, self.x))
+        amounts, found = np.maximum(program.violations(self.x), missed), []
+        named = {program.column(control): control for control in problem.saturation.controls}
+        named.update(program.limited_variable)
         within = problem.stage <= len(self._times)
         for j in np.flatnonzero(within & (amounts > REPORTED_VIOLATION * program.scale)).tolist():
-            variable = program.limited_variable[j].parent_component()
+            variable = named[j].parent_component()
             found.append(
                 Violation(
                     variable.getname(True, relative_to=problem.model),

@@ -68,8 +68,13 @@ def simulate(
         table[:, position] = _from_user(name, given, edges, linear)
     rows = np.empty((steps + 1, len(signals.reported)))
     rows[0] = plant.snapshot(table[0])
+    hazards: dict[str, tuple[str, float]] = {}
     for number, given in enumerate(table, 1):
         rows[number] = plant.advance(given)
+        for name, problem in plant.hazards_met().items() if plant.violations else ():
+            hazards.setdefault(problem, (name, edges[number]))
+    for problem, (name, time) in hazards.items():
+        warnings.warn(f"At {time:g} s, '{name}' {problem}.", stacklevel=2)
     result = pd.DataFrame(rows, pd.Index(edges, name="time"), list(signals.reported), copy=False)
     return signals.former_names.answering(result)
 

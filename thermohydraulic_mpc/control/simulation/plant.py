@@ -21,6 +21,7 @@ from thermohydraulic_mpc.components.base.discretization import discretize, time_
 from thermohydraulic_mpc.control.costs import cost_rates, meters
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Violation
 from thermohydraulic_mpc.control.signals import Signals, look_up, unit_of
+from thermohydraulic_mpc.control.simulation.safeguards import Safeguards
 from thermohydraulic_mpc.control.simulation.stepping import ImplicitStep
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused, components, is_discretized
@@ -75,6 +76,7 @@ class Plant:
         self.step_length, self._substeps = float(step), substeps
         with collector_paused():
             self.signals = signals = Signals(expanded(model))
+            self._safeguards = Safeguards(signals, {**signals.inputs, **signals.controls})
             self.equations = ImplicitStep(signals, self._outputs())
         self.weights = np.array(derivative_weights(range(-order, 1), 0)) * substeps / step
         state = signals.state_vector(initial_temperature, "initial temperature")
@@ -95,13 +97,20 @@ class Plant:
         self.limits = self.room = np.full((2, len(self.limited)), np.nan)
 
     def _outputs(self) -> list[Any]:
-        """What is reported, the limits around their variables, and the three totals."""
+        """What is reported, the limits around their variables, one-way flows, and three totals."""
         model, point = self.signals.model, self.signals.time.last()
         limits = [c[point] for part in parts(model) for c in part.limits if c[point].active]
         self.limited = [
             limit.body.parent_component().getname(fully_qualified=True, relative_to=model)
             for limit in limits
         ]
+        problems = {
+            id(limit.constraint): limit.problem
+            for part in parts(model)
+            for limit in part.envelope.limits
+        }
+        #: What it means to fall below each limit, where the model then no longer holds.
+        self._hazards = [problems.get(id(limit.parent_component())) for limit in limits]
         self.limit_units = [unit_of(limit.body.parent_component()) for limit in limits]
         scales = [scale_of(limit.body) for limit in limits]
         self._reported_violation = REPORTED_VIOLATION * np.array(scales)
@@ -111,6 +120,7 @@ class Plant:
             *(-np.inf if lower is None else lower for lower, _, _ in sides),
             *(body for _, body, _ in sides),
             *(np.inf if upper is None else upper for _, _, upper in sides),
+            *self._safeguards.flows,
             sum(rate[point] for rate in cost_rates(model)),
             sum(meter.electric_power[point] for meter in meters(model)),
             sum(unmet[point] for unmet in quantities_named(model, "unmet_heat")),
@@ -145,7 +155,7 @@ class Plant:
 
     def _march(self, given: Vector) -> tuple[Vector, Vector, Vector]:
         """The unknowns and the past states after a step, and the outputs after each substep."""
-        self._require_values(given)
+        given = self._applied(given)
         equations, x, past, outputs = self.equations, self.unknowns, self._past, []
         for _ in range(self._substeps):
             x = equations.solve(x, given, self.weights[-1], self.weights[:-1] @ past - self.drift)
@@ -159,12 +169,15 @@ class Plant:
         return table[-1, : len(self._names)]
 
     def advance(self, given: Vector) -> Vector:
-        self.unknowns, self._past, table = self._march(given)
+        unknowns, past, table = self._march(given)
+        limits_end = len(self._names) + 3 * len(self.limited)
+        self._safeguards.require_forward(table[:, limits_end:-3].min(axis=0), self.time)
+        self.unknowns, self._past = unknowns, past
         length, self._given = self.step_length / self._substeps, given
         self.cost, self.energy, self.unmet_heat = (length * table[:, -3:].sum(axis=0)).tolist()
         if abs(self.unmet_heat) < ROUNDING_WATTS * self.step_length:
             self.unmet_heat = 0.0
-        lower, limited, upper = np.split(table[:, len(self._names) : -3], 3, axis=1)
+        lower, limited, upper = np.split(table[:, len(self._names) : limits_end], 3, axis=1)
         self.limits = np.array([lower[-1], upper[-1]])
         self.room = np.array([(limited - lower).min(axis=0), (upper - limited).min(axis=0)])
         self.violations = self._violations(np.maximum(lower - limited, limited - upper), length)
@@ -200,6 +213,7 @@ class Plant:
         lags = range(len(self._past) - 1, -1, -1)
         self._past = np.array([past[min(lag, len(past) - 1)] for lag in lags])
         self.equations.refresh()
+        self._safeguards.refresh()
         self.unknowns = self._first.copy()
         self.unknowns[self.equations.state_columns] = past[0]
 
@@ -225,17 +239,23 @@ class Plant:
 
     def snapshot(self, given: Vector) -> Vector:
         """All quantities at the present states, found by a step too short to change them."""
-        self._require_values(given)
+        given = self._applied(given)
         gain, state = 1e9 / self.step_length, self._past[-1]
         x = self.equations.solve(self.unknowns, given, gain, -gain * state)
         x[self.equations.state_columns] = state
         return self.equations.program.outputs(x)[: len(self._names)]
 
-    def _require_values(self, given: Vector) -> None:
+    def _applied(self, given: Vector) -> Vector:
         lacking = self.equations.needed & ~np.isfinite(given)
         if lacking.any():
             missing = (name for name, position in self._position.items() if lacking[position])
             raise InputError(f"{some_of(missing)}: no finite value at {self.time:g} s. Give one.")
+        return self._safeguards.applied(given, self.time)
+
+    def hazards_met(self) -> dict[str, str]:
+        """By variable, what made the last step impossible, such as a pressure below vacuum."""
+        below = np.flatnonzero(self.room[0] < -self._reported_violation)
+        return {self.limited[i]: problem for i in below if (problem := self._hazards[i])}
 
     def _violations(self, excess: Vector, length: float) -> list[Violation]:
         found = [

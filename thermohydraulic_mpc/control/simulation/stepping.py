@@ -14,7 +14,9 @@ from thermohydraulic_mpc.algebra.kinds import owners
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.quantities import seconds_in
+from thermohydraulic_mpc.components.base.saturation import Saturation
 from thermohydraulic_mpc.control.signals import Signal, Signals
+from thermohydraulic_mpc.control.simulation.safeguards import capacity_of
 from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.indexing import items_at, time_of
@@ -120,16 +122,27 @@ class ImplicitStep:
             },
         )
         self.given = {**signals.inputs, **signals.controls}
+        self._saturation = saturation = Saturation(signals.model, lambda v: v.index() == point)
         self.program = program = Program(
-            [*equations_at(signals, point), *formula.rates.values()],
+            [
+                *equations_at(signals, point),
+                *formula.rates.values(),
+                *saturation.block.rows.values(),
+            ],
             frozen=[control.at(point) for control in signals.controls.values()],
+            varied=saturation.controls,
             keep=[state.at(point) for state in states],
             outputs=outputs,
+            keeps_bounds=False,
         )
         self._refuse_other_times()
         self._gain = program.symbol(formula.gain)
         self._offsets = np.array([program.symbol(p) for p in formula.offset.values()], np.intp)
-        symbols = [program.symbol(signal.at(point)) for signal in self.given.values()]
+        wanted = dict(
+            zip(map(id, saturation.controls), saturation.block.wanted.values(), strict=True)
+        )
+        items = [signal.at(point) for signal in self.given.values()]
+        symbols = [program.symbol(wanted.get(id(item), item)) for item in items]
         self._symbols = np.array(symbols, np.intp)
         #: Which of `given` the equations need. A price, for one, is needed only for outputs.
         self.needed = np.isin(self._symbols, list(program.functions.parameters))
@@ -140,6 +153,7 @@ class ImplicitStep:
 
     def refresh(self) -> None:
         """Read the model's Params anew, and forget the old factors."""
+        self._saturation.refresh(capacity_of)
         self._data = self.program.read_data(skip=set(self._symbols.tolist()))
         self._factored = False
 

@@ -11,7 +11,7 @@ from thermohydraulic_mpc.components.boiler import Boiler
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
 from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump
 from thermohydraulic_mpc.components.pipe import Pipe
-from thermohydraulic_mpc.components.pump import Pump
+from thermohydraulic_mpc.components.pump import Circulator, Pump
 from thermohydraulic_mpc.components.tank import StorageTank
 from thermohydraulic_mpc.errors import InputError
 
@@ -126,11 +126,10 @@ class SupplyPlant(Assembly):
 
     def _add_charging(self, most: float, fluid: Fluid) -> None:
         time, machine = self.time, self.generators[0]
-        self.charging_pump = pump = Pump(
+        self.charging_pump = pump = Circulator(
             time=time,
             min_mass_flow=most / 100,
             max_mass_flow=most,
-            min_pressure_rise=None,
             fluid=fluid,
         )
         # Without length or Darcy friction, the diameter has no effect.
