@@ -11,8 +11,10 @@ from thermohydraulic_mpc.components.base.arguments import require_non_negative
 from thermohydraulic_mpc.components.base.circuits import quantities_named
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.plan import Plan, Violation
+from thermohydraulic_mpc.control.signals import as_numbers, screened
 from thermohydraulic_mpc.control.simulation.plant import Plant
-from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.control.time_index import in_steps
+from thermohydraulic_mpc.errors import InputError, some_of, within
 
 JOULES_PER_KWH = 3.6e6
 LOG = ["status", "plan_cost", "seconds", "iterations", "route", "faults"]
@@ -105,10 +107,12 @@ class Loop:
     ) -> None:
         require_non_negative(self, sensor_noise=sensor_noise)
         self.controller, self.plant, self.steps = controller, plant, steps
-        inputs = plant.signals.former_names.updated(inputs)
-        self._inputs, self._forecasts = inputs, inputs if forecasts is None else forecasts
+        inputs, forecasts = self._in_steps(plant.signals.former_names.updated(inputs), forecasts)
+        self._inputs = inputs
+        # Without their index, as a controller would read it anew in every slice.
+        self._forecasts = (inputs if forecasts is None else forecasts).reset_index(drop=True)
         self._noise, self._seed = sensor_noise, seed
-        self._check()
+        self._check(forecasts is None)
         self._controls, self._states = list(plant.signals.controls), list(plant.signals.states)
         self._stored = plant.stored_heat
         self.record: list[list[Any]] = []
@@ -120,10 +124,34 @@ class Loop:
         self._at_start = plant.measurement
         if not self._sensors.isin(self._at_start.index).all():
             self._at_start = plant.at_rest(inputs.iloc[0])
-        known = inputs if controller.settings.method == "thermostat" else self._forecasts
+        is_blind = controller.settings.method == "thermostat"
+        known = inputs.reset_index(drop=True) if is_blind else self._forecasts
         controller.prepare(self._measure(), known.iloc[: max(steps, controller.horizon)])
 
-    def _check(self) -> None:
+    def _in_steps(
+        self, inputs: pd.DataFrame, forecasts: pd.DataFrame | None
+    ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        step = self.plant.step_length
+        span = step * (self.steps + self.controller.horizon - 1)
+        told = None
+        if forecasts is not None:
+            with within("forecasts"):
+                told = in_steps(forecasts, step, span, like=inputs)
+                # The controller works around a wrong row, unless a mean hides it.
+                if told is not forecasts:
+                    self._refuse_impossible(forecasts)
+        with within("inputs"):
+            stepped = in_steps(inputs, step, span)
+            self._refuse_impossible(inputs.iloc[: self.steps] if stepped is inputs else inputs)
+        return stepped, told
+
+    def _refuse_impossible(self, table: pd.DataFrame) -> None:
+        signals = self.plant.signals.inputs
+        for name in table.columns.intersection(list(signals)):
+            if reason := screened(signals[name], as_numbers(table[name]))[1]:
+                raise InputError(f"in '{name}', {reason}.")
+
+    def _check(self, are_inputs_forecast: bool) -> None:
         controller, plant, steps = self.controller, self.plant, self.steps
         if steps < 1:
             raise InputError(f"steps is {steps}. Run at least one.")
@@ -132,11 +160,12 @@ class Loop:
                 f"The controller's step is {controller.step_length:g} s and the plant's is "
                 f"{plant.step_length:g} s. Make them equal."
             )
-        needed = steps + (controller.horizon - 1 if self._forecasts is self._inputs else 0)
+        needed = steps + (controller.horizon - 1 if are_inputs_forecast else 0)
         if len(self._inputs) < needed:
             raise InputError(
                 f"inputs has {len(self._inputs)} rows, and {steps} steps with a horizon of "
-                f"{controller.horizon} need {needed}. Extend it, or run fewer steps."
+                f"{controller.horizon} need {needed}, each of {plant.step_length:g} s. Extend it, "
+                "or run fewer steps."
             )
         if lacking := [name for name in controller.sensors if name not in plant.signals.reported]:
             raise InputError(
@@ -230,8 +259,10 @@ def closed_loop(
     """Control the plant for some steps.
 
     Args:
-        inputs: the inputs by name, with a row for each step and for the last plan's horizon.
-        forecasts: what the controller is told instead, in the same form.
+        inputs: the inputs by name, for all steps and for the last plan's horizon: a row a step, or
+            rows indexed by dates or seconds, of which a step takes the mean.
+        forecasts: what the controller is told instead, in the same form. If both have times,
+            these are matched.
         sensor_noise: the standard deviation of each reading, in K, drawn from `seed`.
         on_step: called with each plan once it is applied.
     """

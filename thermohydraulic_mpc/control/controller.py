@@ -23,6 +23,7 @@ from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds,
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.planner import Planner
+from thermohydraulic_mpc.control.profiles import Profiles
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.control.thermostat import refuse_constraints
@@ -75,6 +76,7 @@ class Controller:
             refuse_constraints(signals)
         self._planner = Planner(signals, settings, from_state=True)
         self._fallback = Fallback(signals, settings.set_point)
+        self._profiles = Profiles(signals.inputs, self._points)
         self._is_warm = False
         if known and (list(known.states), list(known.controls)) != (
             list(signals.states),
@@ -114,7 +116,8 @@ class Controller:
         Args:
             measurement: the `sensors` by name, as a Plant returns them, or one number for all.
                 The first one is taken to be at rest.
-            forecast: inputs by name, each a number or a value for every step of the horizon.
+            forecast: inputs by name, each a number, a value for every step of the horizon, or
+                rows indexed by dates or seconds from now on, of which a step takes the mean.
                 Inputs that are left out keep the values that they have in the model.
         """
         started = time.perf_counter()
@@ -127,6 +130,11 @@ class Controller:
         else:
             plan = self._optimised(estimate, started)
         plan.faults[:0] = [*estimate.faults, *outlook.faults]
+        if still := self._profiles.standing_still(outlook.values):
+            plan.faults.append(
+                f"the model's values of {some_of(still)} vary in time but have not moved on since "
+                "the last step, and count from now again. Give them in the forecast"
+            )
         inputs = {
             name: self._in_first_step(signal) for name, signal in self._signals.inputs.items()
         }
@@ -214,7 +222,7 @@ class Controller:
             {} if forecast is None else forecast,
             self._signals.inputs,
             self._points,
-            self.step_length,
+            horizon_seconds(self._time),
         )
         estimate = self._observer.update(last.estimate, last.acted, measurement)
         self._write(estimate, outlook)

@@ -11,8 +11,9 @@ from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
-from thermohydraulic_mpc.control.signals import Signals
+from thermohydraulic_mpc.control.signals import Signals, as_numbers, screened
 from thermohydraulic_mpc.control.thermostat import Thermostat
+from thermohydraulic_mpc.control.time_index import in_steps
 from thermohydraulic_mpc.errors import InputError, SolveError
 
 
@@ -38,10 +39,17 @@ class Fallback:
         plant, horizon = self._thermostat.plant, len(self._points)
         self._thermostat.start_from(estimate.past)
         values = {name: in_model(s, self._points) for name, s in self._signals.inputs.items()}
+        if rows is not None:
+            rows = self._plausible_steps(rows)
         if rows is None or len(rows) < horizon or rows.isna().any(axis=None):
             return plant.table(values, horizon)
         means = {name: float(listed.mean()) for name, listed in values.items()}
         return plant.table({**means, **dict(rows.items())}, len(rows))
+
+    def _plausible_steps(self, rows: pd.DataFrame) -> pd.DataFrame:
+        inputs, rows = self._signals.inputs, self._signals.former_names.updated(rows)
+        columns = {name: screened(inputs[name], as_numbers(rows[name]))[0] for name in rows}
+        return in_steps(pd.DataFrame(columns, rows.index), self._seconds[0], self._seconds[-1])
 
     def regulated(self, estimate: Estimate) -> Plan:
         thermostat, table = self._thermostat, self._table(estimate)

@@ -17,7 +17,14 @@ from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.discretization import time_set
-from thermohydraulic_mpc.components.base.inputs import LEAST_KELVINS, input_fault
+from thermohydraulic_mpc.components.base.inputs import (
+    LEAST_KELVINS,
+    Kind,
+    fault_in,
+    input_fault,
+    kind_of,
+    looks_like_celsius,
+)
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
 from thermohydraulic_mpc.former_names import FormerNames
@@ -50,18 +57,51 @@ class Signal:
     def unit(self) -> str:
         return unit_of(self.component)
 
+    @cached_property
+    def is_temperature(self) -> bool:
+        """One of the user's own, in K, is taken for a difference if the model has it that small."""
+        if kind_of(self.component) or self.unit != "K":
+            return kind_of(self.component) is Kind.TEMPERATURE
+        key = next(iter(self.component.index_set()))
+        first = self.at(split_index(key, self.position)[0])
+        return not looks_like_celsius([first(exception=False)])
 
-def readings(listed: Any, are_temperatures: Any) -> Vector:
-    """Numbers, with NaN for whatever is none, or is a temperature that cannot be in K."""
+
+def as_numbers(listed: Any) -> Vector:
+    """With NaN for whatever is no finite number."""
     try:
         values = np.array(listed, float)
     except (TypeError, ValueError):
         values = pd.to_numeric(pd.Series(list(listed), dtype=object), errors="coerce").to_numpy(
             float
         )
-    low, high = PLAUSIBLE_KELVINS
-    implausible = are_temperatures & ((values < low) | (values > high))
-    return np.where(np.isfinite(values) & ~implausible, values, np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def why_no_temperature(number: float) -> str | None:
+    """Why this is no temperature of a heating or cooling system, in kelvins."""
+    if number > PLAUSIBLE_KELVINS[1]:
+        return f"{number:g} K is hotter than any liquid or weather here. Check its unit"
+    return fault_in(Kind.TEMPERATURE, [number])
+
+
+def screened(signal: Signal, numbers: Vector) -> tuple[Vector, str | None]:
+    """An input's values with NaN for those that it cannot have, and the reason for the first."""
+
+    def reason(number: float) -> str | None:
+        if number > PLAUSIBLE_KELVINS[1]:
+            # An upper limit out of reach is a way to say that there is none.
+            is_limit = signal.component.local_name.startswith("max_")
+            return why_no_temperature(number) if signal.is_temperature and not is_limit else None
+        if kind_of(signal.component) is None and signal.is_temperature:
+            return why_no_temperature(number)
+        return input_fault(signal.component, [number])
+
+    known = numbers[np.isfinite(numbers)]
+    if not len(known) or not (reason(known.min()) or reason(known.max())):
+        return numbers, None
+    reasons = list(map(reason, numbers.tolist()))
+    return np.where([bool(why) for why in reasons], np.nan, numbers), next(filter(None, reasons))
 
 
 def unit_of(component: Any) -> str:

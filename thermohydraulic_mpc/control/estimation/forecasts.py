@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.control.signals import Signal, look_up, readings
+from thermohydraulic_mpc.control.estimation.intake import nothing, over_steps
+from thermohydraulic_mpc.control.signals import Signal
 
 DAY = 86400.0
 
@@ -30,19 +31,22 @@ class Outlook:
     faults: list[str] = field(default_factory=list)
 
     def following(
-        self, forecast: Any, inputs: Mapping[str, Signal], points: list[float], step: float
+        self, forecast: Any, inputs: Mapping[str, Signal], points: list[float], ends: list[float]
     ) -> "Outlook":
-        """The outlook one step later, given the new forecast for the ends of steps `points`."""
-        given = dict(forecast.items())
+        """The outlook one step later, given the new forecast.
+
+        The steps end at the time points `points`, which are `ends` seconds from now.
+        """
+        edges = np.array([0.0, *ends])
+        given = over_steps(forecast, inputs, edges)
         for name in self.values.keys() & inputs.keys() - given.keys():
             # What is left out keeps its values. But an old forecast that varies is out of date.
             old = self.values[name]
             if np.ptp(old) > 0 and np.array_equal(old, in_model(inputs[name], points)):
-                given[name] = []
-        day, new = round(DAY / step), Outlook()
-        for name, listed in given.items():
-            signal = look_up(name, inputs, "an input")
-            values = _steps(listed, len(points), signal.unit == "K")
+                given[name] = nothing(edges)
+        day, new = round(DAY / ends[0]), Outlook()
+        for name, taken in given.items():
+            values = taken.values.copy()
             gaps = np.flatnonzero(np.isnan(values))
             past = np.zeros(0)
             if name in self.values:
@@ -52,9 +56,13 @@ class Outlook:
                 )
                 values[gaps] = earlier[gaps]
             new.trusted[name], new.past[name] = np.isfinite(values), past
-            if len(gaps):
-                values = _made_up(past, values, day, in_model(signal, points))
-                new.faults.append(f"the forecast of '{name}' is incomplete")
+            stand_in = "its earlier or neighbouring values stand in"
+            if np.isnan(values).all() and np.isnan(past).all():
+                values = in_model(inputs[name], points)
+                stand_in = "the model's values stand in, if it has any"
+            elif len(gaps):
+                values = _made_up(past, values, day)
+            new.faults.extend(taken.faults(name, stand_in))
             new.values[name] = values
         return new
 
@@ -81,19 +89,10 @@ def in_model(signal: Signal, points: list[float]) -> Vector:
     return np.array([signal.at(point)(exception=False) for point in points], float)
 
 
-def _steps(listed: Any, count: int, are_temperatures: bool) -> Vector:
-    if listed is None or np.ndim(listed) == 0:
-        listed = [listed] * count
-    known = readings(np.asarray(listed)[:count], are_temperatures)
-    return np.append(known, np.full(count - len(known), np.nan))
-
-
-def _made_up(past: Vector, values: Vector, day: int, last_resort: Vector) -> Vector:
+def _made_up(past: Vector, values: Vector, day: int) -> Vector:
     """Gaps are bridged. After the end comes the value of a day before, or else the last."""
     joined = pd.Series(np.append(past, values)).interpolate(limit_area="inside").bfill()
     line = joined.to_numpy(copy=True)
-    if np.isnan(line).all():
-        return last_resort
     for position in np.flatnonzero(np.isnan(line)):
         line[position] = line[position - (day if 0 < day <= position else 1)]
     return line[len(past) :]

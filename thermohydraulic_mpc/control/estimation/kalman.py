@@ -72,9 +72,8 @@ class KalmanFilter(Observer):
             try:
                 mean, covariance = self._predict(last, acted)
             except (InputError, SolveError):
-                return Estimate(
-                    last.past, ["the model gave no prediction"], last.disturbances, last.covariance
-                )
+                faults.append("the model gave no prediction")
+                return Estimate(last.past, faults, last.disturbances, last.covariance)
         size = len(mean) - len(values)
         seen = np.flatnonzero(np.isfinite(values) & np.isfinite(mean[size:]))
         if len(seen):

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.functions import Vector
-from thermohydraulic_mpc.control.signals import Signal, Signals, readings
+from thermohydraulic_mpc.control.signals import Signal, Signals, as_numbers, why_no_temperature
 from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
+from thermohydraulic_mpc.series.units import PLAUSIBLE_KELVINS
 
 # No formula of the transformation looks further back.
 MOST_PAST_STATES = 5
@@ -67,9 +68,15 @@ class Observer:
                 f"The measurement is a {type(measured).__name__}. Give values by name, or one "
                 "number for all."
             )
-        values = readings(listed, self._are_temperatures)
-        lost = [name for name, n in zip(self.sensors, np.isnan(values), strict=True) if n]
-        return values, [f"{some_of(lost)} had no plausible reading"] if lost else []
+        numbers, (low, high) = as_numbers(listed), PLAUSIBLE_KELVINS
+        is_wrong = self._are_temperatures & ((numbers < low) | (numbers > high))
+        names, faults = np.array(list(self.sensors)), []
+        if np.isnan(numbers).any():
+            faults.append(f"{some_of(names[np.isnan(numbers)])} had no plausible reading")
+        if is_wrong.any():
+            reason = why_no_temperature(numbers[is_wrong][0])
+            faults.append(f"{some_of(names[is_wrong])} had no plausible reading: {reason}")
+        return np.where(is_wrong, np.nan, numbers), faults
 
     @cached_property
     def _are_temperatures(self) -> Any:

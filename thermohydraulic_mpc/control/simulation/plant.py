@@ -20,9 +20,11 @@ from thermohydraulic_mpc.components.base.circuits import parts, quantities_named
 from thermohydraulic_mpc.components.base.discretization import discretize, time_set
 from thermohydraulic_mpc.control.costs import cost_rates, meters
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Violation
+from thermohydraulic_mpc.control.profiles import Schedules
 from thermohydraulic_mpc.control.signals import Signals, look_up, unit_of
 from thermohydraulic_mpc.control.simulation.safeguards import Safeguards
 from thermohydraulic_mpc.control.simulation.stepping import ImplicitStep
+from thermohydraulic_mpc.control.time_index import one_number
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused, components, is_discretized
 
@@ -89,6 +91,7 @@ class Plant:
         self._names = pd.Index(list(signals.reported))
         self._position = {name: i for i, name in enumerate(self.equations.given)}
         self._given = np.array([self._preset(name) for name in self._position], float)
+        self._schedules = Schedules(self.equations.given, signals.time)
         self._state_names = pd.Index(list(signals.states))
         self.measurement = pd.Series(state, index=self._state_names)
         self.time = self.cost = self.energy = self.unmet_heat = 0.0
@@ -138,12 +141,16 @@ class Plant:
     ) -> pd.Series:
         """Apply the controls and inputs for one step, and return all quantities at its end.
 
-        What is left out keeps its last value. The result is also the attribute `measurement`.
+        What is left out keeps its last value, and what was never given follows the model's values
+        through time. The result is also the attribute `measurement`.
         """
         given = self._given.copy()
+        for position, number in self._schedules.means(self.time, self.step_length):
+            given[position] = number
         for values in (controls, {} if inputs is None else inputs):
             for name, number in values.items():
-                given[self.position(name)] = number
+                given[self.position(name)] = one_number(name, number)
+                self._schedules.drop(self.position(name))
         self.measurement = pd.Series(self.advance(given), index=self._names)
         self.measurement = self.signals.former_names.answering(self.measurement)
         return self.measurement
