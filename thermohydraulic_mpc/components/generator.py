@@ -20,7 +20,7 @@ from thermohydraulic_mpc.errors import InputError
 
 CUBIC_METRES_PER_WATT = 1e-6
 # In kg/s. Around this flow, the side from which liquid arrives changes without a jump.
-NO_FLOW = 1e-12
+NO_FLOW = 1e-6
 
 
 class Generator(Component):
@@ -103,7 +103,7 @@ class Generator(Component):
 def _outlet_reached(b: Any, t: float, wanted: Any, reciprocal_capacity: Any) -> Any:
     """The liquid that arrives, taken towards the set point by no more than the capacity."""
     flow, inlet = b.mass_flow[t], b.inlet_temperature[t]
-    backwards = backward_flow(flow) / (abs(flow) + NO_FLOW)
+    backwards = backward_flow(flow) ** 2 / (flow**2 + NO_FLOW**2)
     arriving = inlet + backwards * (b.outlet_reverse_temperature[t] - inlet)
     lift = positive_part(b.direction * (wanted - arriving))
     load = b.specific_heat * abs(flow) * lift * reciprocal_capacity

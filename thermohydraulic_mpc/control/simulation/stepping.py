@@ -1,6 +1,6 @@
 """One implicit time step of a model, solved by Newton's method."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -182,14 +182,22 @@ class ImplicitStep:
         self.program.set_data(data)
         if not len(guess):
             return guess
-        try:
-            return self._newton(guess.copy())
-        except SingularSystem:
-            self._factored = False
-            raise SolveError(
-                "The model's equations have no unique solution with these controls and inputs. "
-                "If the flow stops, give each Junction a volume."
-            ) from None
+        for start in self._starts(guess):
+            try:
+                return self._newton(start)
+            except SingularSystem:
+                self._factored = False
+        raise SolveError(
+            "The model's equations have no unique solution with these controls and inputs. "
+            "If the flow stops, give each Junction a volume."
+        )
+
+    def _starts(self, guess: Vector) -> Iterator[Vector]:
+        yield guess.copy()
+        # At rest, a quadratic pressure loss has no slope to lead Newton's method away.
+        flowing = self.program.start()
+        flowing[self.state_columns] = guess[self.state_columns]
+        yield flowing
 
     def slopes(
         self, x: Vector, outputs: Sequence[int], given: Sequence[int]
@@ -256,7 +264,7 @@ class ImplicitStep:
                 if next_size < CONTRACTION * size:
                     step, size, fresh = next_step, next_size, False
                     continue
-                if fresh and size < 1e3 * TOLERANCE:
+                if fresh and (size < 1e3 * TOLERANCE or self._is_down_to_rounding(x)):
                     return x
                 if not (fresh or next_size < size):
                     x[stage.unknowns] = origin
@@ -264,3 +272,11 @@ class ImplicitStep:
             self._factored = fresh = True
             step, size = correction()
         raise SingularSystem
+
+    def _is_down_to_rounding(self, x: Vector) -> bool:
+        """At a double root, such as a flow at rest, the residual vanishes before the step does."""
+        functions = self.program.functions
+        rows, columns = functions.pattern
+        sizes = np.maximum(np.abs(x), self.program.scale)[columns]
+        terms = np.bincount(rows, np.abs(functions.jacobian_entries(x)) * sizes, functions.count)
+        return bool(np.all((np.abs(functions(x)) <= 1e-14 * terms)[self._rows]))
