@@ -24,7 +24,8 @@ class RandomLoop:
         self._need = sum(zone.loss_conductance.value for zone in self.zones) * 22
         self._flow = self._need / (4200 * random.uniform(3, 8))
         count = random.integers(1, 3)
-        heating = [self._generator(size * self._need / count) for _ in range(count)]
+        self.capacity = size * self._need / count
+        heating = [self._generator(self.capacity) for _ in range(count)]
         stages = [self._pumps(), *heating, self._parallel([self._emitter(z) for z in self.zones])]
         if random.random() < 0.3:
             stages.insert(1 + count, self._tank())

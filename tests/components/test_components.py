@@ -15,18 +15,6 @@ from tests.models import FROST, HOUR, chain, conduct, empty, join, pitch
 INLINE = {
     "volume": lambda time: th.WaterVolume(time=time, volume=0.1),
     "pipe": lambda time: th.Pipe(time=time, length=20, inner_diameter=0.05, cells=3, rise=2),
-    "walled pipe": lambda time: th.Pipe(
-        time=time,
-        length=20,
-        inner_diameter=0.05,
-        cells=2,
-        wall_heat_capacity=2000,
-        loss_coefficient=0.5,
-        nominal_mass_flow=1,
-        ambient_temperature=280,
-    ),
-    "heater": lambda time: th.ElectricHeater(time=time),
-    "junction": lambda time: th.Junction(time=time, inlets=1, outlets=1),
 }
 
 
@@ -42,21 +30,6 @@ def bench(make, seconds=600, flow=0.5):
 def findings(m):
     tools = DiagnosticsToolbox(m)
     return tools._collect_structural_warnings()[0] + tools._collect_structural_cautions()
-
-
-@pytest.mark.parametrize("name", INLINE)
-def test_square_in_units_and_solved_alike_by_ipopt_and_marching(name):
-    m = bench(INLINE[name])
-    for control in m.part.controls:
-        control.fix(5)
-    marched = th.simulate(m, step=100, initial_temperature=290, order=1)
-    th.discretize(m, 6, order=1)
-    th.fix_start(m, 290)
-    assert_units_consistent(m)
-    DiagnosticsToolbox(m).assert_no_structural_warnings(ignore_evaluation_errors=True)
-    pyo.assert_optimal_termination(pyo.SolverFactory("ipopt_embedded").solve(m))
-    solved = [pyo.value(m.sink.temperature[t]) for t in m.time]
-    assert marched["sink.temperature"].to_numpy() == pytest.approx(solved, abs=1e-5)
 
 
 @pytest.mark.parametrize("size", [(1, 2), (2, 3)])

@@ -15,9 +15,9 @@ from thermohydraulic_mpc.errors import InputError, suggestion
 
 
 @cache
-def _needs_value(owner: type, name: str) -> bool:
+def _needs_value(owner: Any, name: str) -> bool:
     """Whether the class's signature rules None out for this argument."""
-    parameter = inspect.signature(owner.__init__).parameters.get(name)  # type: ignore[misc]
+    parameter = inspect.signature(owner.__init__).parameters.get(name)
     if parameter is None or parameter.default is None or parameter.annotation is parameter.empty:
         return False
     return type(None) not in get_args(parameter.annotation)
@@ -26,10 +26,9 @@ def _needs_value(owner: type, name: str) -> bool:
 def _require(
     owner: object, arguments: dict[str, Any], holds: Callable[[float], bool], remedy: str
 ) -> None:
+    kind: Any = type(owner)
     for name, given in arguments.items():
-        if isinstance(given, NumericValue) or (
-            given is None and not _needs_value(type(owner), name)
-        ):
+        if isinstance(given, NumericValue) or (given is None and not _needs_value(kind, name)):
             continue
         if isinstance(given, Real):
             require_possible(owner, name, [float(given)])

@@ -56,7 +56,7 @@ class Safeguards:
     def applied(self, given: Vector, time: float) -> Vector:
         """The values that act: each control as far as its unit can follow."""
         names = list(self._given)
-        for position in np.flatnonzero(given < self._least_possible):
+        for position in np.flatnonzero(given < self._least_possible).tolist():
             if fault := input_fault(self._given[names[position]].component, given[position]):
                 raise InputError(f"{names[position]} at {time:g} s: {fault}.")
         reached = np.clip(given, self._lower, self._upper)
