@@ -1,27 +1,56 @@
 """A liquid network from pandapipes."""
 
 import math
+import warnings
+from dataclasses import replace
+from functools import partial
 from os import PathLike
+from statistics import fmean
 from typing import Any
 
+from pyomo.core import Constraint, Expression
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_positive
-from thermohydraulic_mpc.components.base.quantities import units
+from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.hazards import use_gauge_pressures
+from thermohydraulic_mpc.components.base.inputs import LEAST_KELVINS
+from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
+from thermohydraulic_mpc.components.base.quantities import KILOGRAMS_PER_SECOND, units
+from thermohydraulic_mpc.components.base.ramps import positive_part
 from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import Fluid
-from thermohydraulic_mpc.components.pipe import Pipe
+from thermohydraulic_mpc.components.pipe import GRAVITY, Pipe
 from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.source import Source
-from thermohydraulic_mpc.errors import InputError, within
+from thermohydraulic_mpc.errors import InputError, some_of, within
 from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.systems.networks.network import Branch, Network
-from thermohydraulic_mpc.systems.networks.pandapipes_tables import PUMPS, NetTables, read_net
+from thermohydraulic_mpc.systems.networks.pandapipes_design_point import (
+    DROP,
+    FLOW,
+    HEAT,
+    LEAST_HELD_DROP,
+    RETURN,
+    DesignPoint,
+)
+from thermohydraulic_mpc.systems.networks.pandapipes_layout import CONDUITS, TAPS, Layout
+from thermohydraulic_mpc.systems.networks.pandapipes_tables import (
+    PUMPS,
+    Element,
+    NetTables,
+    read_net,
+)
 from thermohydraulic_mpc.systems.networks.pipe_rows import cell_count
 from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 
 BAR = 1e5
 MOST_CELLS = 50
+# In kg/m³. Gauge pressures count from the air at their own height.
+AIR_DENSITY = 1.2
+# In K. A net states no limits, so a plant that is set free takes these, or its own supply's.
+COLDEST_SUPPLY, ROOM_TEMPERATURE, HOTTEST_SUPPLY = 276.15, 293.15, 358.15
+TRICKLE = 1e-6 * KILOGRAMS_PER_SECOND
 
 
 class PandapipesNetwork(Network):
@@ -33,7 +62,7 @@ class PandapipesNetwork(Network):
         net: the net, or its JSON file.
         cell_length: m, of the control volumes of a pipe that the net leaves in one section. It
             gets at most 50. Any other pipe keeps its `sections`.
-        fluid: by default the net's, at the mean temperature at which it is fed.
+        fluid: by default the net's, at the temperatures of its supply and its return.
 
     Attributes:
         junctions, pipes, consumers: the blocks by their index in the net.
@@ -53,102 +82,245 @@ class PandapipesNetwork(Network):
     ) -> None:
         super().__init__(time=time)
         require_positive(self, cell_length=cell_length)
-        reader = NetTables(read_net(net) if isinstance(net, str | PathLike) else net)
-        fluid = fluid or reader.fluid()
+        tables = NetTables(read_net(net) if isinstance(net, str | PathLike) else net)
         self.fuel_price = self.input(fuel_price, units.EUR / units.J)
-        self.pipes: dict[int, Pipe] = {}
-        self.consumers: dict[int, Consumer] = {}
-        self.plants: dict[int, SupplyPlant] = {}
-        branches: list[Branch] = []
         with collector_paused():
-            for table, index, row in reader.elements():
-                with within(f"{table} {index}"):
-                    part, start, end = self._part(reader, table, index, row, cell_length, fluid)
-                branches.append((self.add_named(table, index, part), start, end))
-            labels = {node: ("junction", node) for node in reader.heights}
-            self.junctions = nodes = self.connect(branches, labels, fluid)
-        self.links = [(p, nodes[a], nodes[b]) for p, a, b in branches if isinstance(p, Pipe)]
+            builder = _Builder(self, tables, cell_length, fluid)
+            labels = {node: ("junction", node) for node in tables.junctions}
+            self.junctions = nodes = self.connect(builder.branches(), labels, builder.fluid)
+        use_gauge_pressures(self)
+        self.pipes: dict[int, Pipe] = {e.index: part for e, part in builder.of("pipe")}
+        self.consumers: dict[int, Consumer] = {
+            element.index: part for element, part in builder.of("heat_consumer")
+        }
+        self.plants: dict[int, SupplyPlant] = {e.ends[1]: part for e, part in builder.of(*PUMPS)}
+        self.links = [(p, nodes[e.ends[0]], nodes[e.ends[1]]) for e, p in builder.of(*CONDUITS)]
         self.positions = {
-            self.junctions[node].local_name: position
-            for node, position in reader.positions().items()
-            if node in self.junctions
+            nodes[node].local_name: position
+            for node, position in tables.positions().items()
+            if node in nodes
         }
         losses = [p.heat_loss for p in self.pipes.values() if p.component("heat_loss") is not None]
         self.add_total("heat_loss", losses, units.W)
         self.add_total("unmet_heat", [c.unmet_heat for c in self.consumers.values()], units.W)
-        self.add_totals((plant.boiler for plant in self.plants.values()), price, surcharge)
+        self.add_totals((plant.generators[0] for _, plant in builder.of(*PUMPS)), price, surcharge)
 
-    def _part(
-        self, reader: NetTables, table: str, index: int, row: Any, cell_length: float, fluid: Fluid
-    ) -> tuple[Any, int | None, int | None]:
-        time = self.time
-        if table == "ext_grid":
-            source = Source(time=time, pressure=row["p_bar"] * BAR, temperature=row["t_k"])
-            return source, None, row["junction"]
-        if table in ("sink", "source"):
-            flow = row["mdot_kg_per_s"] * row["scaling"] * (1 if table == "sink" else -1)
-            fed = reader.net["junction"].at[row["junction"], "tfluid_k"]
-            return Sink(time=time, mass_flow=flow, backflow_temperature=fed), row["junction"], None
-        if table in PUMPS:
-            plant = self.plants[row["flow_junction"]] = self._plant(table, row, fluid)
-            return plant, row["return_junction"], row["flow_junction"]
-        start, end = row["from_junction"], row["to_junction"]
-        if table == "heat_consumer":
-            self.consumers[index] = Consumer(time=time, fluid=fluid, **_consumer(row, fluid))
-            return self.consumers[index], start, end
+
+class _Builder:
+    """Adds a block to the network for each element of the net."""
+
+    def __init__(
+        self, network: Network, tables: NetTables, cell_length: float, fluid: Fluid | None
+    ) -> None:
+        self._network, self._time, self._tables = network, network.time, tables
+        self._cell_length, self._given_fluid = cell_length, fluid
+        self._layout = layout = Layout(tables)
+        self._design = DesignPoint(tables, layout, fluid)
+        self.fluid = fluid or tables.fluid(self._design.mean_temperature())
+        self._parts: dict[Element, Any] = {}
+        self._risers: dict[Element, Pipe] = {}
+        # Grids and taps come last, as they may follow what the others bring.
+        for kinds, make in (
+            (CONDUITS, self._conduit),
+            (["heat_consumer"], self._consumer),
+            (PUMPS, self._plant),
+            (["ext_grid", *TAPS], self._boundary),
+        ):
+            for element in layout.of(*kinds):
+                with within(element):
+                    part = make(element)
+                self._parts[element] = network.add_named(element.table, element.index, part)
+        self._warn_of_unknown_losses()
+
+    def of(self, *tables: str) -> list[tuple[Element, Any]]:
+        return [(element, self._parts[element]) for element in self._layout.of(*tables)]
+
+    def branches(self) -> list[Branch]:
+        branches: list[Branch] = []
+        for element in self._layout.elements:
+            part, start, end = self._parts[element], element.ends[0], element.ends[-1]
+            if element in self._risers:
+                riser = self._network.add_named("riser", part.local_name, self._risers[element])
+                self._network.join(f"above_{riser.local_name}", riser.outlet, part.inlet)
+                branches += [(riser, start, None), (part, None, end)]
+            elif element.table == "ext_grid":
+                branches.append((part, None, end))
+            else:
+                branches.append((part, start, None if element.table in TAPS else end))
+        return branches
+
+    def _pipe(self, element: Element, **dimensions: Any) -> Pipe:
+        """With the density and viscosity of its side of the net, which set its pressures."""
+        kelvins = fmean(map(self._design.temperature, element.ends))
+        local = self._given_fluid or self._tables.fluid(kelvins)
+        pipe = Pipe(
+            time=self._time,
+            rise=self._tables.rise(element) * (1 - AIR_DENSITY / local.density),
+            fluid=replace(self.fluid, density=local.density, viscosity=local.viscosity),
+            **dimensions,
+        )
+        for part in parts(pipe):
+            # It is still the same liquid.
+            part.holds(self.fluid)
+        return pipe
+
+    def _conduit(self, element: Element) -> Pipe:
+        row, millimetres = element.row, element.row["inner_diameter_mm"]
+        if element.table == "valve":
+            loss = row["loss_coefficient"]
+            return self._pipe(element, length=0, inner_diameter=millimetres / 1e3, minor_loss=loss)
         if row.get("qext_w"):
             raise InputError("qext_w on a pipe is not supported. Use a heat_consumer.")
-        length, diameter = 1e3 * row.get("length_km", 0.0), _diameter(row, "inner")
-        sections = int(row.get("sections", 1))
-        pipe = Pipe(
-            time=time,
+        if (sections := int(row["sections"])) < 1:
+            raise InputError(f"sections is {sections}. Give at least 1.")
+        length, diameter = 1e3 * row["length_km"], millimetres / 1e3
+        # pandapipes applies the loss coefficient once in each section.
+        minor_loss = sections * row["loss_coefficient"] + row["valve_resistance"] * millimetres**4
+        by_nikuradse = self._tables.options.get("friction_model") == "nikuradse"
+        if by_nikuradse and min(row["k_mm"], millimetres) > 0:
+            fully_rough = (2 * math.log10(3.71 * millimetres / row["k_mm"])) ** -2
+            minor_loss += fully_rough * length / diameter
+        perimeter = math.pi * row.get("outer_diameter_mm", millimetres) / 1e3
+        pipe = self._pipe(
+            element,
             length=length,
             inner_diameter=diameter,
-            cells=sections if sections > 1 else cell_count(length, cell_length, MOST_CELLS),
-            roughness=row.get("k_mm", 0.0) / 1e3,
-            rise=reader.heights[end] - reader.heights[start],
-            minor_loss=row["loss_coefficient"],
-            loss_coefficient=row.get("u_w_per_m2k", 0.0) * math.pi * _diameter(row, "outer"),
-            ambient_temperature=row.get("text_k", reader.ambient_temperature),
-            fluid=fluid,
+            cells=sections if sections > 1 else cell_count(length, self._cell_length, MOST_CELLS),
+            roughness=row["k_mm"] / 1e3,
+            minor_loss=minor_loss,
+            loss_coefficient=row.get("u_w_per_m2k", 0.0) * perimeter,
+            ambient_temperature=self._ambient_temperature(row),
         )
-        if table == "pipe":
-            self.pipes[index] = pipe
-        return pipe, start, end
+        if by_nikuradse:
+            # That model adds the fully rough loss to the laminar one, at any flow.
+            pipe.reynolds_per_flow.set_value(0.0)
+        return pipe
 
-    def _plant(self, table: str, row: Any, fluid: Fluid) -> SupplyPlant:
-        if "t_flow_k" not in row:
-            raise InputError("it has no t_flow_k. Give the supply temperature.")
-        holds_pressure = table == "circ_pump_pressure"
-        plant = SupplyPlant(
-            time=self.time,
-            supply_temperature=row["t_flow_k"],
-            pressure_rise=row["plift_bar"] * BAR if holds_pressure else None,
-            mass_flow=None if holds_pressure else row["mdot_flow_kg_per_s"],
-            fuel_price=self.fuel_price,
-            fluid=fluid,
+    def _ambient_temperature(self, row: dict[str, Any]) -> float:
+        usual = float(self._tables.options["ambient_temperature"])
+        if (kelvins := float(row.get("text_k", usual))) >= LEAST_KELVINS:
+            return kelvins
+        if row.get("u_w_per_m2k"):
+            raise InputError(
+                f"text_k is {kelvins:g}. Give the temperature around the pipe in K: "
+                "pandapipes.create_pipe leaves it at 0 K."
+            )
+        return usual
+
+    def _warn_of_unknown_losses(self) -> None:
+        """Some standard types have no heat transfer coefficient, which only a heat net needs."""
+        unknown = [str(pipe) for pipe in self._layout.of("pipe") if "u_w_per_m2k" not in pipe.row]
+        if unknown and self._design.duties:
+            warnings.warn(
+                f"{some_of(unknown)}: u_w_per_m2k is empty, so no heat is lost. Fill it in, with 0 "
+                "if that is meant.",
+                stacklevel=2,
+            )
+
+    def _consumer(self, element: Element) -> Consumer:
+        row, duty = element.row, self._design.duties[element]
+        demand: Any = abs(duty.flow * self.fluid.specific_heat * duty.drop)
+        held: dict[str, float] = {}
+        if FLOW in duty.mode:
+            held = {"mass_flow": duty.flow} if duty.flow else {}
+        elif DROP in duty.mode:
+            held = {"temperature_drop": abs(duty.drop)} if duty.drop else {}
+        else:
+            held = {"return_temperature": row[RETURN]}
+        follows_supply = duty.mode == (FLOW, RETURN) and duty.flow
+        if follows_supply:
+            demand = self._network.variable("power", start=demand)
+            self._network.add_named("demand", element.index, demand)
+        consumer = Consumer(
+            time=self._time,
+            heat_demand=abs(row[HEAT]) if HEAT in duty.mode else demand,
+            cooling=duty.drop < 0,
+            room_temperature=None,
+            fluid=self.fluid,
+            **held,
         )
-        plant.pump.reference_pressure = None
-        if "p_flow_bar" in row:
-            plant.pump.reference_pressure = row["p_flow_bar"] * BAR
-            plant.pump.reference_at_outlet = True
+        if follows_supply:
+            consumer.wanted_return_temperature = consumer.input(row[RETURN], units.K)
+            consumer.demand_balance = Constraint(self._time, rule=partial(_reaches_return, demand))
+        if self._layout.of(*PUMPS):
+            # Otherwise a plan would stop the pump, and leave the consumers to drive the flow.
+            head = self.fluid.density * GRAVITY * self._tables.rise(element)
+            consumer.limit(consumer.pressure_difference, head)
+        return consumer
+
+    def _plant(self, element: Element) -> SupplyPlant:
+        row, supply = element.row, self._design.supply_temperature(element)
+        cools, duties = self._design.cools(element), self._design.duties.values()
+        load = sum(abs(duty.flow * duty.drop) for duty in duties) * self.fluid.specific_heat
+        holds_lift = element.table == "circ_pump_pressure"
+        plant = SupplyPlant(
+            time=self._time,
+            chiller=max(2 * load, 1e4) if cools else None,
+            supply_temperature=supply,
+            pressure_rise=row["plift_bar"] * BAR if holds_lift else None,
+            mass_flow=None if holds_lift else row["mdot_flow_kg_per_s"],
+            max_pressure_rise=max(6.0, row.get("p_flow_bar", 0.0)) * BAR,
+            air_temperature=self._tables.options["ambient_temperature"] if cools else None,
+            fuel_price=self._network.fuel_price,
+            fluid=self.fluid,
+        )
+        generator = plant.generators[0]
+        # Like a boiler here, a chiller is of any size. Its load only gave it a scale.
+        generator.heat.setub(None)
+        plant.limit(generator.outlet_temperature, *self._supply_range(supply, cools))
+        is_reference = element in self._layout.references
+        plant.pump.reference_pressure = row["p_flow_bar"] * BAR if is_reference else None
+        plant.pump.reference_at_outlet = is_reference
+        if self._tables.rise(element):
+            self._risers[element] = self._pipe(element, length=0, inner_diameter=1.0)
         return plant
 
+    def _supply_range(self, supply: float, cools: bool) -> tuple[float, float]:
+        """Where each consumer can take its drop without passing the temperature of a room."""
+        needed = [ROOM_TEMPERATURE]
+        for element, duty in self._design.duties.items():
+            if RETURN in duty.mode:
+                needed.append(element.row[RETURN] + math.copysign(LEAST_HELD_DROP, duty.drop))
+            else:
+                needed.append(ROOM_TEMPERATURE + duty.drop)
+        low, high = (COLDEST_SUPPLY, min(needed)) if cools else (max(needed), HOTTEST_SUPPLY)
+        return min(low, supply), max(high, supply)
 
-def _diameter(row: dict[str, Any], which: str) -> float:
-    for key in (f"{which}_diameter_mm", "inner_diameter_mm"):
-        if key in row:
-            return float(row[key]) / 1e3
-    return float(row["diameter_m"])
+    def _boundary(self, element: Element) -> Source | Sink:
+        junction, layout = element.ends[0], self._layout
+        fed = layout.grid_temperatures.get(junction)
+        if fed is None:
+            fed = element.row.get("t_k", self._tables.junctions[junction].row["tfluid_k"])
+            if element.table == "ext_grid" or element.outflow < 0:
+                fed = self._arriving_temperature(element, fed)
+        if element.table == "ext_grid":
+            pressure = layout.grid_pressures[junction] * BAR
+            return Source(time=self._time, pressure=pressure, temperature=fed)
+        return Sink(time=self._time, mass_flow=element.outflow, backflow_temperature=fed)
+
+    def _arriving_temperature(self, feed: Element, otherwise: float) -> Any:
+        """In pandapipes, a feed without a temperature takes that of the liquid which it joins."""
+        junction, layout = feed.ends[0], self._layout
+        heated = [*layout.grid_temperatures, *(pump.ends[1] for pump in layout.of(*PUMPS))]
+        is_heated = any(layout.islands.connected(junction, other) for other in heated)
+        # With only one other element here, all that is fed leaves through it and nothing arrives.
+        is_dead_end = sum(junction in element.ends for element in layout.elements) <= 2
+        if is_dead_end or not (is_heated or self._design.duties):
+            return otherwise
+        branches = [(e, part) for e, part in self._parts.items() if len(e.ends) == 2]
+        outlets = [part.outlet for e, part in branches if e.ends[1] == junction]
+        inlets = [part.inlet for e, part in branches if e.ends[0] == junction]
+        mixed = Expression(self._time, rule=partial(_mixed, outlets, inlets, otherwise))
+        return self._network.add_named("temperature_of", f"{feed.table}_{feed.index}", mixed)
 
 
-def _consumer(row: dict[str, Any], fluid: Fluid) -> dict[str, Any]:
-    demand, flow = row.get("qext_w"), row.get("controlled_mdot_kg_per_s")
-    if demand is None and flow is not None and "deltat_k" in row:
-        demand = flow * fluid.specific_heat * row["deltat_k"]
-    if demand is None:
-        raise InputError("a flow with a return temperature is not supported. Give qext_w.")
-    held = {"mass_flow": flow}
-    if flow is None:
-        held = {"temperature_drop": row.get("deltat_k"), "return_temperature": row.get("treturn_k")}
-    return {"heat_demand": abs(demand), "cooling": demand < 0, "room_temperature": None, **held}
+def _mixed(outlets: list[Any], inlets: list[Any], otherwise: float, b: Any, t: float) -> Any:
+    streams = [(TRICKLE, otherwise * units.K)]
+    streams += [(forward_flow(port.mass_flow[t]), port.temperature[t]) for port in outlets]
+    streams += [(backward_flow(port.mass_flow[t]), port.reverse_temperature[t]) for port in inlets]
+    return sum(flow * kelvins for flow, kelvins in streams) / sum(flow for flow, _ in streams)
+
+
+def _reaches_return(demand: Any, b: Any, t: float) -> Any:
+    drop = b.direction * (b.inlet_temperature[t] - b.wanted_return_temperature[t])
+    return demand[t] == b.specific_heat * b.least_mass_flow * positive_part(drop)

@@ -1,118 +1,171 @@
-"""The tables of a pandapipes net: what is in service, supported and connected."""
+"""The tables of a pandapipes net: what is in service, supported and filled in."""
 
+import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import DisjointSet
 
-from thermohydraulic_mpc.components.fluid import Fluid
+from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.errors import InputError, some_of
 
 PUMPS = ("circ_pump_pressure", "circ_pump_mass")
-SUPPORTED = ("junction", "pipe", "valve", "ext_grid", "sink", "source", "heat_consumer", *PUMPS)
-ENDS = ("from_junction", "to_junction", "junction", "return_junction", "flow_junction")
+# For each table of elements, the columns of their junctions and the others that must be filled.
+COLUMNS = {
+    "valve": (("junction", "element"), ("inner_diameter_mm", "loss_coefficient", "opened")),
+    "pipe": (
+        ("from_junction", "to_junction"),
+        ("length_km", "inner_diameter_mm", "k_mm", "loss_coefficient", "sections"),
+    ),
+    "ext_grid": (("junction",), ()),
+    "sink": (("junction",), ("scaling",)),
+    "source": (("junction",), ("scaling",)),
+    "heat_consumer": (("from_junction", "to_junction"), ()),
+    "circ_pump_pressure": (("return_junction", "flow_junction"), ("plift_bar",)),
+    "circ_pump_mass": (("return_junction", "flow_junction"), ("mdot_flow_kg_per_s",)),
+}
+# For the elements that have a `type`, the columns of the values that its letters put in force.
+TYPED = {
+    "ext_grid": {"p": "p_bar", "t": "t_k"},
+    **{table: {"p": "p_flow_bar", "t": "t_flow_k"} for table in PUMPS},
+}
+# In J/(kg K). Only water has more, whatever a net calls it.
+BRINES_SPECIFIC_HEAT = 4150.0
+
+
+@dataclass(eq=False)
+class Element:
+    """A row without its empty cells. `ends` are its junctions, the inlet's first."""
+
+    table: str
+    index: int
+    row: dict[str, Any]
+    ends: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        name = f" ('{self.row['name']}')" if self.row.get("name") else ""
+        return f"{self.table} {self.index}{name}"
+
+    def held(self, letter: str) -> float | None:
+        """The pressure "p" in bar or the temperature "t" in K, if its type says that it holds."""
+        if self.table not in TYPED or letter not in self.row["type"]:
+            return None
+        return float(self.row[TYPED[self.table][letter]])
+
+    @property
+    def outflow(self) -> float:
+        """Of a sink or source, in kg/s. As in pandapipes, an empty cell is no flow."""
+        flow = self.row.get("mdot_kg_per_s", 0.0) * self.row["scaling"]
+        return float(flow if self.table == "sink" else -flow)
+
+    def require(self, *columns: str) -> None:
+        for column in columns:
+            if column not in self.row:
+                raise InputError(
+                    f"{self}: {column} is empty. Fill it in. A net from an older pandapipes needs "
+                    "pandapipes.convert_format first."
+                )
 
 
 class NetTables:
-    """The tables of a net, checked. Rows are dictionaries without their empty cells."""
+    """The tables of a net, checked.
+
+    Attributes:
+        junctions: all of them, by index.
+        elements: those in service, and all valves.
+        options: those that the net keeps for its pipeflow.
+    """
 
     def __init__(self, net: Any) -> None:
-        if not hasattr(net, "get") or "junction" not in net:
+        if not hasattr(net, "get") or "junction" not in net or "component_list" not in net:
             raise InputError(f"net is a {type(net).__name__}. Give a pandapipes net or its file.")
-        self.net = net
-        self.ambient_temperature = net.get("user_pf_options", {}).get("ambient_temperature", 293.15)
-        self.heights = {index: row["height_m"] for index, row in self._rows("junction")}
-        for component in net["component_list"]:
-            table = component.table_name()
-            if table not in SUPPORTED and (used := [str(index) for index, _ in self._rows(table)]):
+        self._net = net
+        self.options = {"ambient_temperature": 293.15, **(net.get("user_pf_options") or {})}
+        self._components = {part.table_name(): part for part in net["component_list"]}
+        self._check_tables()
+        self.junctions = {junction.index: junction for junction in self._rows("junction")}
+        for junction in self.junctions.values():
+            junction.require("height_m", "tfluid_k")
+        self.elements = [self._checked(e) for table in COLUMNS for e in self._in_service(table)]
+
+    def _rows(self, table: str) -> Iterator[Element]:
+        rows = self._net.get(table, pd.DataFrame())
+        if rows.index.has_duplicates:
+            raise InputError(f"net.{table} has an index twice. Number its rows anew.")
+        for index, row in rows.to_dict("index").items():
+            filled = {column: cell for column, cell in row.items() if pd.isna(cell) is not True}
+            yield Element(table, index, filled)
+
+    def _in_service(self, table: str) -> list[Element]:
+        # Of a valve, pandapipes reads only whether it is opened.
+        return [e for e in self._rows(table) if table == "valve" or e.row.get("in_service", True)]
+
+    def _check_tables(self) -> None:
+        for table in (table for table in self._components if table not in ("junction", *COLUMNS)):
+            if used := [str(element.index) for element in self._in_service(table)]:
                 raise InputError(
                     f"{table} {some_of(used)}: this element is not supported. Take it out of "
-                    f"service, or replace it by one of: {', '.join(SUPPORTED)}."
+                    f"service, or replace it by one of: {', '.join(COLUMNS)}."
                 )
-        self._elements = self._conducting()
-        self._check_reach()
-
-    def _rows(self, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
-        for index, row in self.net.get(table, pd.DataFrame()).to_dict("index").items():
-            row = {
-                k: v
-                for k, v in row.items()
-                if not (np.isscalar(v) and pd.isna(v)) and v is not None
-            }
-            if row.get("in_service", True):
-                yield index, row
-
-    def _conducting(self) -> list[tuple[str, int, dict[str, Any]]]:
-        elements, shut_pipes = [], set()
-        for index, row in self._rows("valve"):
-            if row.get("et") == "pi":
-                if row["opened"] and row["loss_coefficient"]:
-                    raise InputError(
-                        f"valve {index}: a loss in a valve on a pipe is not supported. Add it to "
-                        "the pipe's loss_coefficient."
-                    )
-                shut_pipes.update([] if row["opened"] else [row["element"]])
-            elif row["opened"]:
-                if "element" in row:
-                    row.update(from_junction=row.pop("junction"), to_junction=row["element"])
-                elements.append(("valve", index, row))
-        for table in SUPPORTED:
-            if table not in ("junction", "valve"):
-                skipped = shut_pipes if table == "pipe" else ()
-                elements += [(table, i, row) for i, row in self._rows(table) if i not in skipped]
-        return [e for e in elements if all(end in self.heights for end in _ends(e[2]))]
-
-    def _check_reach(self) -> None:
-        islands = DisjointSet(self.heights)
-        for table, _, row in self._elements:
-            if table in ("pipe", "valve", *PUMPS):
-                islands.merge(*_ends(row))
-        feeds = [row for table, _, row in self._elements if table in ("ext_grid", *PUMPS)]
-        fed = {islands[_ends(row)[0]] for row in feeds}
-        lost = [
-            f"{table} {index}" + (f" ('{row['name']}')" if "name" in row else "")
-            for table, index, row in sorted(self._elements, key=lambda e: e[0] in ("pipe", "valve"))
-            if any(islands[end] not in fed for end in _ends(row))
-        ]
-        if lost:
-            raise InputError(
-                f"{some_of(lost)}: not connected to an ext_grid or a circulation pump. Connect "
-                "them, or take them out of service."
+        if controllers := self._in_service("controller"):
+            warnings.warn(
+                f"{some_of(map(str, controllers))}: controllers are not imported, and the values "
+                "in the net's tables hold. Give changing values as inputs.",
+                stacklevel=2,
             )
 
-    def elements(self) -> Iterator[tuple[str, int, dict[str, Any]]]:
-        """All but those that close a loop without resistance, around which any flow would do."""
-        joined = DisjointSet(self.heights)
-        for table, index, row in self._elements:
-            resists = (
-                table not in ("pipe", "valve") or row.get("length_km") or row["loss_coefficient"]
-            )
-            if resists or joined.merge(*_ends(row)):
-                yield table, index, row
+    def _checked(self, element: Element) -> Element:
+        row, (ends, required) = element.row, COLUMNS[element.table]
+        if "diameter_m" in row and self._reads_metres(element.table):
+            row["inner_diameter_mm"] = 1e3 * row["diameter_m"]
+        element.require(*ends, *required)
+        if element.table in TYPED:
+            if row.get("type") not in ("p", "t", "pt"):
+                raise InputError(f"{element}: type is {row.get('type')!r}. Give 'p', 't' or 'pt'.")
+            element.require(*(TYPED[element.table][letter] for letter in row["type"]))
+        # The element of a valve on a pipe is that pipe.
+        element.ends = tuple(int(row[end]) for end in (ends[:1] if row.get("et") == "pi" else ends))
+        for end in element.ends:
+            if end not in self.junctions:
+                raise InputError(f"{element}: the net has no junction {end}. Correct the index.")
+        return element
 
-    def fluid(self) -> Fluid:
-        known = self.net["fluid"]
+    def _reads_metres(self, table: str) -> bool:
+        """A net may have both columns of diameters. The one that its pandapipes reads counts."""
+        return any(
+            name == "diameter_m" for name, _ in self._components[table].get_component_input()
+        )
+
+    def rise(self, element: Element) -> float:
+        start, end = (self.junctions[end].row["height_m"] for end in element.ends)
+        return float(end - start)
+
+    def fluid(self, kelvins: float) -> Fluid:
+        known = self._net.get("fluid")
+        if known is None:
+            raise InputError("The net has no fluid. Give it one, or give the argument fluid.")
         if known.is_gas:
             raise InputError(
                 f"The net's fluid '{known.name}' is a gas. Only liquids are supported."
             )
-        fed = [
-            row[key] for _, _, row in self._elements for key in ("t_k", "t_flow_k") if key in row
-        ]
-        temperature = np.array([np.mean(fed or [293.15])])
+        for name in {"density", "heat_capacity", "viscosity"} - known.all_properties.keys():
+            raise InputError(
+                f"The net's fluid '{known.name}' has no {name}. Add it, or give the argument fluid."
+            )
         density, specific_heat, viscosity = (
-            float(np.ravel(get(temperature))[0])
+            float(np.ravel(get(np.array([kelvins])))[0])
             for get in (known.get_density, known.get_heat_capacity, known.get_viscosity)
         )
-        return Fluid(density, specific_heat, viscosity)
+        freezing_point = WATER.freezing_point if specific_heat > BRINES_SPECIFIC_HEAT else None
+        return Fluid(density, specific_heat, viscosity, freezing_point=freezing_point)
 
     def positions(self) -> dict[int, tuple[float, float]]:
-        rows = self._rows("junction_geodata")
-        return {index: (row["x"], row["y"]) for index, row in rows if {"x", "y"} <= row.keys()}
+        placed = (e for e in self._rows("junction_geodata") if {"x", "y"} <= e.row.keys())
+        return {e.index: (e.row["x"], e.row["y"]) for e in placed}
 
 
 def read_net(path: str | PathLike[str]) -> Any:
@@ -129,7 +182,3 @@ def read_net(path: str | PathLike[str]) -> Any:
         return pandapipes.from_json(str(path))
     except (UserWarning, ValueError, AttributeError, KeyError) as error:
         raise InputError(f"{path}: {error}. Save the net with pandapipes.to_json.") from None
-
-
-def _ends(row: dict[str, Any]) -> list[int]:
-    return [row[key] for key in ENDS if key in row]
