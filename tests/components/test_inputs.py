@@ -77,3 +77,35 @@ def test_a_part_outlives_the_name_of_its_model():
     del m
     gc.collect()
     assert th.simulate(zone, step=600, initial_temperature=290)["temperature"].iloc[-1] == 290
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"mass_flow": 1, "pressure_rise": 1e5}, "Leave out pressure_rise"),
+        ({"mass_flow": 3, "max_mass_flow": 2}, "mass_flow is 3 and max_mass_flow is 2"),
+        ({"boiler_efficiency": 90}, "efficiency is 90. Give a fraction"),
+    ],
+)
+def test_a_plants_arguments_that_cannot_all_hold_are_refused(arguments, message):
+    with pytest.raises(th.InputError, match=message):
+        th.SupplyPlant(time=empty().time, boiler=1e5, **arguments)
+
+
+def test_a_plant_keeps_a_limit_on_either_side():
+    m = empty()
+    m.plant = th.SupplyPlant(time=m.time, boiler=1e5, min_temperature=333)
+    limits = m.plant.boiler.outlet_temperature_limits[0]
+    assert (limits.lb, limits.ub) == (333, 358.15)
+
+
+def test_a_load_is_not_metered_twice():
+    m = empty()
+    m.heater = th.ElectricHeater(time=m.time)
+    with pytest.raises(th.InputError, match="'heater' is in loads twice"):
+        th.Meter(time=m.time, loads=[m.heater, m.heater])
+
+
+def test_a_pipe_with_an_ambient_and_no_loss_is_questioned():
+    with pytest.warns(UserWarning, match="loses no heat"):
+        th.Pipe(time=empty().time, length=5, inner_diameter=0.1, ambient_temperature=280)

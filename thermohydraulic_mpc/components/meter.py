@@ -32,6 +32,11 @@ class Meter(Component):
         for load in self.loads:
             if not hasattr(load, "electric_power"):
                 raise InputError(f"Meter: '{load}' has no electric_power. Take it out of loads.")
+        if len(set(map(id, self.loads))) < len(self.loads):
+            twice = next(load for load in self.loads if self.loads.count(load) > 1)
+            raise InputError(
+                f"Meter: '{twice}' is in loads twice, and would pay twice. List it once."
+            )
         self.price = self.input(price, units.EUR / units.J)
         require_finite(self, surcharge=surcharge)
         self.surcharge = self.parameter(surcharge, units.EUR / units.J)

@@ -1,8 +1,10 @@
 """A pipe: a chain of water volumes with a pressure loss, and optionally a wall."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
+from numbers import Real
 from typing import Any
 
 from pyomo.dae import ContinuousSet
@@ -128,6 +130,12 @@ class Pipe(Assembly):
             raise InputError(
                 "Pipe: nothing joins it to its surroundings. Give loss_coefficient, "
                 "insulation_thickness or wall_thickness."
+            )
+        if length and loss_coefficient is None and isinstance(ambient_temperature, Real):
+            warnings.warn(
+                "Pipe: it has an ambient_temperature but loses no heat. Give loss_coefficient, "
+                "which may be zero, or insulation_thickness.",
+                stacklevel=2,
             )
         self._add_losses((loss_coefficient or 0.0) * cell_length, surroundings)
         if nominal_mass_flow and nominal_pressure_loss is not None:

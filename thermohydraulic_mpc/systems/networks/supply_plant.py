@@ -5,7 +5,11 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.base.arguments import require_non_negative, require_positive
+from thermohydraulic_mpc.components.base.arguments import (
+    require_non_negative,
+    require_ordered,
+    require_positive,
+)
 from thermohydraulic_mpc.components.base.assembly import Assembly
 from thermohydraulic_mpc.components.boiler import Boiler
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
@@ -18,6 +22,7 @@ from thermohydraulic_mpc.errors import InputError
 # The charging pump is sized to carry the machine's full heat at this temperature difference.
 CHARGING_DIFFERENCE = 10.0
 CHARGING_PRESSURE_LOSS = 3e4
+COLDEST, HOTTEST = 276.15, 358.15
 
 
 class SupplyPlant(Assembly):
@@ -52,8 +57,8 @@ class SupplyPlant(Assembly):
         pump_efficiency: float = 0.7,
         max_pressure_rise: float = 6e5,
         max_mass_flow: float | None = None,
-        min_temperature: float = 276.15,
-        max_temperature: float = 358.15,
+        min_temperature: float = COLDEST,
+        max_temperature: float = HOTTEST,
         supply_temperature: float | None = None,
         pressure_rise: float | None = None,
         mass_flow: float | None = None,
@@ -73,9 +78,10 @@ class SupplyPlant(Assembly):
         options: dict[str, Any] = {"time": time, "fluid": fluid}
         if supply_temperature is not None:
             options["control"] = "outlet_temperature"
-        elif chiller:
+        # A default guards only the side that the plant drives to. A stated limit always holds.
+        if min_temperature != COLDEST or (chiller and supply_temperature is None):
             options["min_temperature"] = min_temperature
-        else:
+        if max_temperature != HOTTEST or (not chiller and supply_temperature is None):
             options["max_temperature"] = max_temperature
         self.generators: list[Any] = []
         if machine_heat:
@@ -92,6 +98,12 @@ class SupplyPlant(Assembly):
             )
             self.generators.append(self.boiler)
         feeds_a_flow = mass_flow is not None or max_mass_flow is not None
+        if feeds_a_flow and pressure_rise is not None:
+            raise InputError(
+                "SupplyPlant: it feeds a flow, so its pressure rise follows from the network. "
+                "Leave out pressure_rise, or else mass_flow and max_mass_flow."
+            )
+        require_ordered(self, mass_flow=mass_flow, max_mass_flow=max_mass_flow)
         self.pump = Pump(
             time=time,
             control="mass_flow" if feeds_a_flow else "pressure_rise",
