@@ -53,7 +53,7 @@ class Commands(click.Group):
             # A table is read for each model that is built from it.
             if str(message) not in shown:
                 shown.add(str(message))
-                print(f"Warning: {_shortened(str(message))}", file=sys.stderr)
+                print(f"Warning: {_shortened(str(message))}", file=sys.stderr, flush=True)
 
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

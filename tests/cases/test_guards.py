@@ -195,6 +195,12 @@ def test_a_state_in_a_missing_folder(small_case, tmp_path):
     assert "a folder that exists" in refusal("step", small_case, "--state", tmp_path / "a" / "b")
 
 
+def changed(name, place, wrong):
+    content = json.loads((FORMATS / name).read_text())
+    reduce(getitem, place[:-1], content)[place[-1]] = wrong
+    return content
+
+
 @pytest.mark.parametrize(
     "place, wrong",
     [
@@ -209,9 +215,7 @@ def test_a_state_in_a_missing_folder(small_case, tmp_path):
     ids=range(7),
 )
 def test_a_damaged_state_is_refused(place, wrong):
-    state = json.loads((FORMATS / "state.json").read_text())
-    *path, last = place
-    reduce(getitem, path, state)[last] = wrong
+    state = changed("state.json", place, wrong)
     with pytest.raises(th.InputError, match="the state is damaged"):
         th.Case(FORMATS / "case.toml").controller().restore(state)
 
@@ -228,3 +232,21 @@ def test_a_damaged_warm_start_is_only_left_out(small_case):
     plan = second.step(278.6, loaded.inputs[1:])
     assert plan.status == "optimal"
     assert plan.cost == pytest.approx(first.step(278.6, loaded.inputs[1:]).cost, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "place, wrong",
+    [
+        (("record",), []),
+        (("record", 0, 0), "fast"),
+        (("record", 0, 2), "\ud800"),
+        (("record", 1, 4), None),
+        (("first_search", 0, 0), float("nan")),
+        (("controls", 0), "pump_9.mass_flow"),
+    ],
+    ids=range(6),
+)
+def test_a_damaged_checkpoint_is_refused(tmp_path, place, wrong):
+    (tmp_path / "checkpoint.json").write_text(json.dumps(changed("checkpoint.json", place, wrong)))
+    message = refusal("run", FORMATS / "case.toml", "--out", tmp_path, "--resume")
+    assert "checkpoint.json" in message and "--overwrite" in message

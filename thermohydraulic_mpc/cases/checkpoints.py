@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, TypeAdapter, ValidationError
 
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.results import CHECKPOINT
@@ -16,9 +16,11 @@ from thermohydraulic_mpc.json_files import read_json
 FORMAT_VERSION = 1
 Number = Annotated[float, Field(strict=True, gt=-LARGEST_NUMBER, lt=LARGEST_NUMBER)]
 Size = Annotated[Number, Field(ge=0)]
+# Any constraint makes Pydantic check that the text can be encoded.
+Text = Annotated[str, Field(min_length=0)]
 Iterations = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 # What follows a step's controls in the record, in the order of the closed loop's LOG.
-StepLog = tuple[str, Number | None, Size, Iterations, str, str]
+StepLog = tuple[Text, Number | None, Size, Iterations, Text, Text]
 
 
 class Checkpoint(BaseModel):
@@ -30,7 +32,7 @@ class Checkpoint(BaseModel):
     case: dict[str, Any]
     controls: list[str]
     record: Annotated[list[list[Any]], Field(min_length=1, fail_fast=True)]
-    first_search: Annotated[list[tuple[float, float]], Field(fail_fast=True)] = []
+    first_search: Annotated[list[tuple[FiniteFloat, FiniteFloat]], Field(fail_fast=True)] = []
     controller: dict[str, Any]
 
 
