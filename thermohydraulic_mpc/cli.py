@@ -294,8 +294,10 @@ def _progress(label: str, total: int) -> Iterator[Callable[..., None]]:
         try:
             yield lambda *_: progress.advance(task)
         finally:
-            # A refusal stands alone.
-            progress.update(task, visible=bool(progress.tasks[0].completed))
+            # A refusal stands alone. A terminal must still be told to erase the bar.
+            if not progress.tasks[0].completed:
+                progress.remove_task(task)
+                progress.console.quiet = not progress.console.is_terminal
 
 
 def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:

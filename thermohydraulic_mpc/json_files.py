@@ -12,6 +12,7 @@ from thermohydraulic_mpc.series.decoding import LARGEST_FILE, MEGABYTE, decoded,
 LARGEST_INPUT = 20 * MEGABYTE
 # Three bytes of text can make a list of 64. The longest checkpoint has a million lists.
 MOST_CONTAINERS = 2_000_000
+MOST_VALUES = 20_000_000
 OWN_BEGINNING = b'{"format_version"'
 
 
@@ -20,7 +21,9 @@ def read_json(path: Path, what: str, newest_version: int) -> dict[str, Any]:
     with within(path):
         raw = read_bytes(path, _largest(path))
     content = None
-    if raw.count(b"[") + raw.count(b"{") <= MOST_CONTAINERS:
+    # Our largest array is a covariance, with at most two rows for each name in the file.
+    most_values = MOST_VALUES + raw.count(b'"') ** 2
+    if raw.count(b"[") + raw.count(b"{") <= MOST_CONTAINERS and raw.count(b",") <= most_values:
         with suppress(ValueError, RecursionError):
             content = json.loads(raw)
     version = content.get("format_version") if isinstance(content, dict) else None

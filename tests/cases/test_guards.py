@@ -71,7 +71,8 @@ def test_monstrous_values(small_case, tmp_path, option, assignment, expected, mo
         "thermohydraulic_mpc.cases.sweeps.executors.OwnProcesses._call", call_in_place
     )
     command = "run" if option == "--set" else "sweep"
-    assert expected in refusal(command, small_case, "--out", tmp_path / "out", option, assignment)
+    message = refusal(command, small_case, "--out", tmp_path / "out", option, assignment)
+    assert expected in message and (message.startswith("Error: ") or "Sweeping" in message)
     assert not list(tmp_path.glob("out/*"))
 
 
@@ -101,6 +102,13 @@ def test_a_network_too_large_is_refused_from_its_tables(case, monkeypatch, setti
     network = case.with_name("district_heating.toml")
     message = refusal("check", network, assignments=["system.pipes=long.csv", *settings])
     assert "400,000 cells times steps" in message
+
+
+def test_a_size_that_vanishes_in_a_table(case):
+    pipes = "from,to,length,inner_diameter,loss_coefficient\nworks,b,10,1e-90,0.1\n"
+    (case.parent / "synthetic_pipes.csv").write_text(pipes)
+    case.write_text(case.with_name("district_heating.toml").read_text().replace("nodes =", "#"))
+    assert "too small" in refusal("check", case)
 
 
 @pytest.mark.parametrize(
@@ -160,16 +168,19 @@ def test_windows_paths_keep_their_meaning(small_case, written, meant):
         ("forecast", '{"air_temperature": [true]}', "not all numbers"),
         ("forecast", '{"price": 1e-8, "price": 2e-8}', "'price' is given twice"),
         ("forecast", f'{{"price": {DEEP}}}', "nested too deeply"),
-        ("forecast", '{"price": [' + "[]," * 2_000_000 + "[]]}", "millions of lists"),
+        ("forecast", '{"price": [' + "[]," * 5000 + "[]]}", "millions of lists"),
         ("measurement", '{"soil_1.temperature": [279, 280]}', "Give the one latest reading"),
         ("state", '{"format_version": 1, "answer": {"status": "optimal"}}', "at answer.time"),
         ("state", '{"format_version": 1, "answer": [1]}', "damaged at answer"),
         ("state", '{"format_version": true}', "is not a controller's state"),
-        ("state", "[" + "[]," * 2_000_000 + "[]]", "is not a controller's state"),
+        ("state", f'{{"format_version": 1, "a": {[[]] * 5000}}}', "is not a controller's state"),
+        ("state", f'{{"format_version": 1, "a": {[0] * 6000}}}', "is not a controller's state"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
-def test_bad_files_of_a_step(small_case, tmp_path, option, content, expected):
+def test_bad_files_of_a_step(small_case, tmp_path, monkeypatch, option, content, expected):
+    for limit in ("MOST_CONTAINERS", "MOST_VALUES"):
+        monkeypatch.setattr(f"thermohydraulic_mpc.json_files.{limit}", 4000)
     path = tmp_path / f"{option}.json"
     path.write_text(content)
     options = {"--state": tmp_path / "state.json", f"--{option}": path}

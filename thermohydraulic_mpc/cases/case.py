@@ -150,7 +150,13 @@ class Case:
         with within("system" if system is self.system else "plant.system"):
             _check_size(system.volumes_in_files(self.path.parent), self.table.controller.horizon)
             own_demands = self.table.inputs.get(OWN_DEMANDS, ())
-            model.system = system.build(model.time, self.path.parent, own_demands)
+            try:
+                model.system = system.build(model.time, self.path.parent, own_demands)
+            except (OverflowError, ZeroDivisionError):
+                raise InputError(
+                    "a size is too large or too small beside the others to compute with. Check "
+                    "the exponents and units, here and in any tables."
+                ) from None
         return model
 
     def model(self) -> ConcreteModel:
