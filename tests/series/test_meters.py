@@ -105,5 +105,9 @@ def test_where_it_may_be_either_the_user_says(tmp_path):
         th.read_series(path)
     assert thmpc("series", path, "--meter").stdout.split()[1].endswith("Z,10000")
     assert thmpc("series", path, "--no-meter").stdout.split()[1].endswith("Z,40000")
+    with pytest.warns(UserWarning, match="taken for a meter's running total"):
+        assert kilowatts(tmp_path, TOTALS[:12]).to_numpy() == pytest.approx(LOAD[:11], abs=1e-3)
+    with pytest.raises(th.InputError, match="Add meter"):
+        kilowatts(tmp_path, np.where(HOURS < 30, 0, 5 + HOURS / 50))
     with pytest.raises(th.InputError, match="no meter adds up"):
         th.read_series(written(tmp_path, hourly([1, 2], "time,kW")), meter=True)

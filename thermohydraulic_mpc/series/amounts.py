@@ -1,5 +1,6 @@
 """Energy, of each interval or as a meter's running total, turned into power."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from thermohydraulic_mpc.series.timeline import Timeline
 from thermohydraulic_mpc.series.times import SECOND, Times
 from thermohydraulic_mpc.series.units import AMOUNTS, to_si
 
+LONGEST_RISE_OF_A_LOAD = 18 * 3600
+
 
 def _in_order(times: Times, values: NDArray[np.float64]) -> NDArray[np.intp]:
     rows = np.flatnonzero(~np.isnat(times) & np.isfinite(values))
@@ -22,7 +25,16 @@ def is_running_total(name: str, timeline: Timeline, values: NDArray[np.float64])
     times = timeline.wall - np.nan_to_num(timeline.offsets).astype(np.int64) * SECOND
     rows = _in_order(times, values)
     # The hour that autumn repeats is not told apart yet, so each time counts once.
-    return is_meter(name, values[rows[np.unique(times[rows], return_index=True)[1]]])
+    distinct, firsts = np.unique(times[rows], return_index=True)
+    if not is_meter(name, values[rows[firsts]]):
+        return False
+    if len(distinct) and np.ptp(distinct) < LONGEST_RISE_OF_A_LOAD * SECOND:
+        warnings.warn(
+            f"'{name}' is taken for a meter's running total. Add meter, as true or false, to say "
+            "whether it is.",
+            stacklevel=2,
+        )
+    return True
 
 
 def as_rates(record: Record, is_total: bool) -> Record:

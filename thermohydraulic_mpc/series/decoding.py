@@ -133,7 +133,11 @@ def decoded(content: bytes) -> str:
     text = _decode(content).lstrip("\ufeff").rstrip("\x1a\x00")
     if len(re.findall("[\x01-\x08\x0e-\x1a]", text[:10_000])) > 5:
         raise InputError("this is not text. Save it as CSV, xlsx or JSON.")
-    text = unicodedata.normalize("NFC", text.replace("\x00", ""))
+    text = text.replace("\x00", "")
+    if not unicodedata.is_normalized("NFC", text):
+        # In pieces, since a long run of accents takes the square of its length.
+        pieces = re.finditer(r"(?s).{1,200}[^\x00-\u02ff]{0,30}", text)
+        text = "".join(unicodedata.normalize("NFC", piece[0]) for piece in pieces)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # What is copied from a web page may bring the fence of its code block along.
     return re.sub(r"(?m)^```\w*$", "", text) if text.startswith("```") else text
@@ -150,15 +154,12 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        mixed = content.decode("utf-8", "surrogateescape")
-    strays = len(re.findall("[\udc80-\udcff]", mixed[:MEGABYTE]))
-    if len(re.findall("[\x80-\ud7ff]", mixed[:MEGABYTE])) > 2 * strays:
+        mixed = content[:MEGABYTE].decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mixed))
+    if len(re.findall("[\x80-\ud7ff]", mixed)) > 2 * strays:
         # UTF-8, into which some other program has put a few letters of its own.
-        return re.sub(
-            "[\udc80-\udcff]",
-            lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"),
-            mixed,
-        )
+        letters = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        return content.decode("utf-8", "surrogateescape").translate(letters)
     lines = (line for line in io.BytesIO(content) if not line.isascii())
     sample = b"".join(line[:2000] for line, _ in zip(lines, range(200), strict=False))
     fits = {

@@ -13,6 +13,7 @@ from thermohydraulic_mpc.series.times import Times
 from thermohydraulic_mpc.series.units import is_price, plausible_range
 
 LONGEST_FILLED_GAP = 6 * 3600
+MOST_FILLED_ROWS = 2_000_000
 Seconds = NDArray[np.int64]
 
 
@@ -227,8 +228,11 @@ def _filled(
     short = gaps[~is_long]
     if not len(short):
         return seconds, values
-    warnings.warn(f"{listed(short)}. They are interpolated.", stacklevel=2)
     # At most a row a minute, so that a file of scattered seconds cannot grow without bound.
-    added = [np.arange(ends[g], seconds[g + 1], max(ends[g] - seconds[g], 60)) for g in short]
+    steps = np.maximum(ends[short] - seconds[short], 60)
+    if np.sum((seconds[short + 1] - ends[short]) / steps) > MOST_FILLED_ROWS:
+        raise InputError(f"{listed(short)}. That is too much to fill. Use a shorter period.")
+    warnings.warn(f"{listed(short)}. They are interpolated.", stacklevel=2)
+    added = list(map(np.arange, ends[short], seconds[short + 1], steps))
     times = np.sort(np.concatenate([seconds, *added]))
     return times, np.interp(times, seconds, values)

@@ -20,7 +20,7 @@ from thermohydraulic_mpc.series.parquet import parquet_rows
 MOST_CELLS, MOST_COLUMNS = 20_000_000, 2_000
 SEPARATORS = ("\t", ";", "|", ",")
 SAMPLE_LINES = 200
-LONGEST_CELL = 300
+LONGEST_CELL, LONGEST_LINE = 300, 1_000_000
 
 
 @dataclass
@@ -41,7 +41,7 @@ def read_grid(path: Path, part: str | None = None, *, takes_part: bool = False) 
     if is_workbook(content):
         return _tidied(Grid(_from_rows(_sheet(content, part, takes_part))))
     if content.startswith(b"PAR1") and b"\0" in content[:1000]:
-        return _tidied(Grid(_from_rows(parquet_rows(content, _check_size))))
+        return _tidied(Grid(_from_rows(parquet_rows(content))))
     text = decoded(content)
     if re.match(r'\s*(\{|\[\s*[\[{\]"\d])', text):
         rows, notes = json_table(text, part)
@@ -84,8 +84,11 @@ def _shortened(cell: str) -> str:
 def _delimited(text: str) -> Grid:
     if stated := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', text, re.IGNORECASE):
         text = text[stated.end() :]
-    _check_size(text.count("\n"), 1)
+    # A table has at least two columns.
+    _check_size(text.count("\n"), 2)
     lines = text.split("\n")
+    if max(map(len, lines)) > LONGEST_LINE:
+        raise InputError(f"a line has more than {LONGEST_LINE:,} characters. Check the file.")
     separator = stated[1] if stated else _separator(lines)
     if separator == " ":
         # Fields that hold single blanks are set apart by longer runs of them.
@@ -93,6 +96,7 @@ def _delimited(text: str) -> Grid:
         is_wide = (
             len({len(re.split(r"\s{2,}", line)) for line in sample}) == 1 and "  " in sample[0]
         )
+        _check_size(len(lines), max(len(line.split()) for line in lines) // (4 if is_wide else 1))
         gap = re.compile(r'("[^"]*")|\s{2,}' if is_wide else r'("[^"]*")|\s+')
         lines = [gap.sub(lambda found: found[1] or "\t", line.strip()) for line in lines]
         text = "\n".join(lines)

@@ -3,13 +3,14 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
-from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.errors import InputError
 
 Rows = list[list[Any]]
 DEEPEST = 8
-MOST_VALUES, MOST_TABLES, MOST_KEYS, MOST_NOTES = 6_000_000, 20_000, 2_000, 100
+MOST_VALUES, MOST_PARTS, MOST_KEYS, MOST_NOTES = 6_000_000, 50_000, 2_000, 100
 LONGEST_KEY = 200
 
 
@@ -19,9 +20,12 @@ class Place:
 
     path: tuple[str, ...]
     notes: dict[str, Any]
+    visits: Iterator[int]
 
     def below(self, key: str, notes: dict[str, Any] | None = None) -> "Place":
-        return Place((*self.path, key), {**self.notes, **notes} if notes else self.notes)
+        if next(self.visits) > MOST_PARTS:
+            raise InputError(f"the JSON has more than {MOST_PARTS:,} parts. Make it one table.")
+        return Place((*self.path, key), self.notes | notes if notes else self.notes, self.visits)
 
 
 @dataclass
@@ -40,22 +44,18 @@ def json_table(text: str, part: str | None = None) -> tuple[Rows, dict[str, str]
     Tables with the same columns, such as today's and tomorrow's, are one. `part` is a key on the
     way to those that are wanted.
     """
-    if sum(map(text.count, ",[{\n")) > 2 * MOST_VALUES or sum(map(text.count, ",[{")) > MOST_VALUES:
+    if sum(map(text.count, ",[{")) > MOST_VALUES or text.count("\n") > 2 * MOST_VALUES:
         raise InputError(f"the JSON has more than {MOST_VALUES:,} values. Keep what is needed.")
     try:
         document = _parsed(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the JSON is not valid ({error}). Download it again.") from None
-    tables = []
-    for table in _tables(document, Place((), {})):
-        tables.append(table)
-        if len(tables) > MOST_TABLES:
-            raise InputError(f"the JSON holds more than {MOST_TABLES:,} tables. Join them in one.")
+    tables = list(_tables(document, Place((), {}, count(1))))
     if not tables:
         raise InputError("the JSON holds no table. Give it records, or arrays of equal length.")
     if part is not None and not (tables := _below(tables, part)):
         raise InputError(f"the JSON has no table under '{part}'. Correct part, or leave it out.")
-    table = _joined(max(_alike(tables), key=lambda group: sum(len(t.rows) for t in group)))
+    table = _joined(_largest_group(tables))
     rows = [table.header, *table.rows] if table.header else table.rows
     # What was asked for may be repeated apart from the answer, as PVGIS does with the place.
     asked = document.get("inputs") if isinstance(document, dict) else None
@@ -69,7 +69,7 @@ def _parsed(text: str) -> Any:
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
-        return [json.loads(line) for line in text.splitlines() if line.strip()]
+        return json.loads(f"[{','.join(filter(str.strip, text.splitlines()))}]")
 
 
 def _below(tables: list[Found], part: str) -> list[Found]:
@@ -77,8 +77,8 @@ def _below(tables: list[Found], part: str) -> list[Found]:
     return [t for t in tables if not t.place.path or part.lower() in map(str.lower, t.place.path)]
 
 
-def _alike(tables: list[Found]) -> list[list[Found]]:
-    """The tables, grouped by their columns. A table may lack a few that a wider one has."""
+def _largest_group(tables: list[Found]) -> list[Found]:
+    """The tables with the same columns, give or take a few, that have the most rows."""
     by_keys: dict[frozenset[str] | int, list[Found]] = {}
     for table in tables:
         keys = frozenset(map(str, table.header)) or len(table.rows[0])
@@ -89,8 +89,8 @@ def _alike(tables: list[Found]) -> list[list[Found]]:
         if isinstance(keys, frozenset) and isinstance(largest, frozenset):
             is_beside = len(by_keys[keys][0].place.path) == len(by_keys[largest][0].place.path)
             if is_beside and len(keys & largest) > 1 and (keys < largest or largest < keys):
-                by_keys[largest] += by_keys.pop(keys)
-    return list(by_keys.values())
+                by_keys[largest] += by_keys[keys]
+    return by_keys[largest]
 
 
 def _joined(tables: list[Found]) -> Found:
@@ -110,7 +110,7 @@ def _joined(tables: list[Found]) -> Found:
     ]
     extra = [k for k in places[0] if k not in header and len({p.get(k) for p in places}) > 1]
     if (len(header) + len(extra)) * sum(len(table.rows) for table in tables) > 2 * MOST_VALUES:
-        raise InputError(f"the tables under {some_of(first.place.path)} are too large to join.")
+        raise InputError("its tables are too large to join. Keep only what is needed.")
     rows = []
     for table, place in zip(tables, places, strict=True):
         labels, names = [place.get(key) for key in extra], list(map(str, table.header))
@@ -146,11 +146,11 @@ def _in_list(items: list[Any], place: Place) -> Iterator[Found]:
             yield Found([], items, place)
         return
     if all(isinstance(item, dict) for item in items):
-        yield from _records([_flat(item) for item in items], place)
+        yield from _records([_flat(item) for item in items if item], place)
     for number, item in enumerate(items, 1):
-        inner = item.values() if isinstance(item, dict) else item if isinstance(item, list) else ()
+        inner = item.values() if isinstance(item, dict) else ()
         # A record is a row, unless it holds a list or values by time.
-        if isinstance(item, list) or any(map(_may_hold_a_table, inner)):
+        if (isinstance(item, list) and item) or any(map(_may_hold_a_table, inner)):
             yield from _tables(item, place.below(f"item {number}"))
 
 
@@ -179,7 +179,7 @@ def _in_object(node: dict[str, Any], place: Place) -> Iterator[Found]:
         yield from _records([{"time": key} | _flat(value) for key, value in node.items()], place)
         return
     singles = [(key.lower(), value) for key, value in node.items() if _is_single(value)]
-    place = Place(place.path, place.notes | dict(singles[:MOST_NOTES]))
+    place = replace(place, notes=place.notes | dict(singles[:MOST_NOTES]))
     if isinstance(node.get("columns"), list) and isinstance(data := node.get("data"), list):
         index = node["index"] if isinstance(node.get("index"), list) else range(len(data))
         rows = [[i, *row] for i, row in zip(index, data, strict=False) if isinstance(row, list)]

@@ -40,17 +40,24 @@ class Count:
     events: dict[str, list[np.intp]] = field(default_factory=dict)
 
 
-def is_meter(name: str, totals: Floats) -> bool:
+def is_meter(name: str, amounts: Floats) -> bool:
     """Whether amounts, in the order of time, are a running total. Raises if they may be either."""
     # A logger may write zero for a reading that it missed.
-    changes = np.diff(totals[totals != 0])
+    readings = amounts[amounts != 0]
+    changes = np.diff(readings)
     rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
     if _NAMES_A_TOTAL.search(name):
         verdict = True if 2 * falls <= rises else None
     elif rises == 0 or falls > 0.45 * len(changes):
         verdict = False
     else:
-        verdict = _judged_by_shape(name, totals, rises, falls)
+        verdict = _judged_by_shape(name, readings[_without_slips(readings)], rises, falls)
+        if verdict and np.sum(amounts == 0) > max(3, len(amounts) / 10):
+            # A load that is often off may well rise whenever it is on.
+            verdict = None
+        elif not verdict and amounts[0] == 0 and len(amounts) > 3 and all(np.diff(amounts) > 0):
+            # However short, this is how a new meter begins.
+            verdict = None
     if verdict is None:
         raise InputError(
             f"'{name}' may be a meter's running total, or the energy of each interval. Add meter, "
@@ -59,31 +66,32 @@ def is_meter(name: str, totals: Floats) -> bool:
     return verdict
 
 
-def _judged_by_shape(name: str, totals: Floats, rises: int, falls: int) -> bool | None:
-    readings = totals[totals != 0]
-    readings = readings[_without_slips(readings)]
+def _judged_by_shape(name: str, readings: Floats, rises: int, falls: int) -> bool | None:
+    """`readings` are without their slips, which `rises` and `falls` still count."""
     changes = np.diff(readings)
-    if not np.any(changes > 0):
+    jumps = np.flatnonzero(changes < 0)
+    if not np.any(changes > 0) or len(jumps) > max(1, rises / 8):
         return False
     usual_rise = np.median(changes[changes > 0])
+    # A meter stands far above one interval's rise, unless it was just reset.
     height = np.median(readings) / usual_rise
-    jumps = np.flatnonzero(changes < 0)
-    if len(jumps) > max(1, rises / 8) or (falls > rises / 3 and len(jumps)):
-        return False
-    # A meter starts anew near zero, or far from where it was. A load comes back to its old levels.
-    setbacks = np.sum(readings[jumps + 1] > 3 * usual_rise)
-    if setbacks and np.ptp(readings) < 0.75 * changes[changes > 0].sum():
+    is_high, is_very_high = height >= 30, height >= 1000
+    # It starts anew near zero, or far from where it was. A load comes back to its old levels.
+    next_rises = np.append(changes, 0)[jumps + 1]
+    setbacks = np.sum(readings[jumps + 1] > 3 * np.maximum(usual_rise, next_rises))
+    if 2 * setbacks > len(jumps) and np.ptp(readings) < 0.75 * changes[changes > 0].sum():
         return False if setbacks > 1 or rises < SURE_RISES else None
     if falls > rises / 3:
-        return None if rises >= SURE_RISES or height >= 1000 else False
+        return None if not len(jumps) and (rises >= SURE_RISES or is_very_high) else False
     if _NAMES_AN_INTERVAL.search(name):
         return None if rises >= SURE_RISES else False
+    if falls > max(2, rises / 8) and not is_very_high:
+        return None if rises >= SURE_RISES or is_high else False
     if rises >= SURE_RISES or _MAY_NAME_A_TOTAL.search(name):
         return True
-    if (rises >= 10 and height >= 30) or (rises >= 3 and height >= 1000):
+    if (rises >= SURE_RISES / 2 and is_high) or (rises >= 3 and is_very_high):
         return True
-    is_short_ramp = rises <= 5 and height < 30 and not (totals[0] == 0 and falls == 0 < rises - 1)
-    return False if is_short_ramp or (falls and height < 30) else None
+    return False if not is_high and (rises <= 5 or falls) else None
 
 
 def counted(seconds: NDArray[np.int64], totals: Floats) -> Count:
@@ -129,8 +137,11 @@ def _without_slips(totals: Floats) -> NDArray[np.bool_]:
         later = totals[last + 1 : last + 2 + LONGEST_SLIP] >= totals[last]
         earlier = totals[max(settled, last - LONGEST_SLIP) : last + 1][::-1] <= totals[last + 1]
         back, away = last + 1 + int(later.argmax()), last - int(earlier.argmax())
-        jump_back = changes[back - 1] if later.any() else 0.0
-        jump_away = changes[away] if earlier.any() and changes[away] > 1.5 * usual_rise else 0.0
+        jump_back = jump_away = 0.0
+        if later.any():
+            jump_back = totals[back] - totals[last + 1 : back].max()
+        if earlier.any() and changes[away] > 1.5 * usual_rise:
+            jump_away = totals[away + 1 : last + 1].min() - totals[away]
         if max(jump_back, jump_away) < -changes[last]:
             continue
         if jump_back >= jump_away:

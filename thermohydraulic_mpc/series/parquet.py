@@ -1,7 +1,6 @@
 """The columns of a Parquet file as text, through the optional pyarrow."""
 
 import io
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.decoding import check_unzipped
 
-LONGEST_TEXT = 200
+MOST_CELLS, LONGEST_TEXT = 4_000_000, 200
 
 
-def parquet_rows(content: bytes, check_size: Callable[[int, int], None]) -> list[list[Any]]:
-    """The header and the rows, once `check_size` has passed their number and width."""
+def parquet_rows(content: bytes) -> list[list[Any]]:
+    """The header and the rows. Lists and records within cells are left out."""
     try:
         import pyarrow
         from pyarrow.parquet import ParquetFile
@@ -25,7 +24,8 @@ def parquet_rows(content: bytes, check_size: Callable[[int, int], None]) -> list
     try:
         file = ParquetFile(io.BytesIO(content))
         groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
-        check_size(sum(group.num_rows for group in groups), file.metadata.num_columns)
+        if sum(group.num_rows for group in groups) * max(len(file.schema), 2) > MOST_CELLS:
+            raise InputError(f"it has more than {MOST_CELLS:,} cells. Keep only what is needed.")
         check_unzipped(sum(group.total_byte_size for group in groups))
         names = [f.name for f in file.schema_arrow if not pyarrow.types.is_nested(f.type)]
         # As a dictionary, a long text that every row repeats is held once.

@@ -15,7 +15,8 @@ from thermohydraulic_mpc.series.times import looks_like_time
 from thermohydraulic_mpc.series.units import are_equal
 
 MOST_TITLE_ROWS = 200
-SAMPLE_ROWS = 300
+SAMPLE_ROWS, SAMPLE_CELLS = 300, 30_000
+LONGEST_TIME = 100
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-–%1]|(°|deg ?)?[cfk]|[mck]?m|s|sec|min|h|[km]?wh?|pa|bar|"
     r"[^ ()\[]+ ?/ ?[^/]+(/.+)?|"
@@ -45,11 +46,16 @@ class Table:
     def sample(self, column: int) -> list[str]:
         """Some cells that are not missing, from all along the column."""
         cells = self.rows[column].to_numpy()
-        picked = [c for c in cells[:: max(1, len(cells) // SAMPLE_ROWS)] if not is_missing(c)]
+        picked = [c for c in cells[:: _stride(self.rows)] if not is_missing(c)]
         return picked or [c for c in pd.unique(cells) if not is_missing(c)][:SAMPLE_ROWS]
 
     def all_samples(self) -> Iterator[str]:
         return (cell for column in range(len(self.names)) for cell in self.sample(column))
+
+
+def _stride(cells: pd.DataFrame) -> int:
+    """Every so many rows make a sample."""
+    return max(1, len(cells) // SAMPLE_ROWS, cells.size // SAMPLE_CELLS)
 
 
 def plain(name: str) -> str:
@@ -78,7 +84,7 @@ def _width(row: list[str]) -> int:
 
 
 def _usual_kinds(cells: pd.DataFrame) -> list[str]:
-    spread = cells.iloc[:: max(1, len(cells) // SAMPLE_ROWS)].to_numpy().tolist()
+    spread = cells.iloc[:: _stride(cells)].to_numpy().tolist()
     data = [kinds for kinds in map(_kinds, spread) if {"time", "number"} & set(kinds)]
     usual = [
         Counter(filter(None, kinds)).most_common(1)[0][0]
@@ -130,8 +136,14 @@ def named_table(grid: Grid, is_known: Callable[[str], bool]) -> Table:
 
 
 def _kinds(row: list[str]) -> list[str]:
+    return list(map(_kind, row))
+
+
+def _kind(cell: str) -> str:
+    if len(cell) > LONGEST_TIME:
+        return "text"
     tests = (("", is_missing), ("number", is_number), ("time", looks_like_time))
-    return [next((kind for kind, holds in tests if holds(cell)), "text") for cell in row]
+    return next((kind for kind, holds in tests if holds(cell)), "text")
 
 
 def _is_units_row(row: list[str], names: list[str], key: int = 0) -> bool:
