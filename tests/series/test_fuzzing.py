@@ -26,16 +26,25 @@ SOUND = [
     table("Date;Hour ending (CET);°C", [("31.10.2027", h, f"{h},5") for h in range(1, 6)], ";"),
     table("Year,Month,Day,Hour,kW", [(2027, 3, 28, h, 5) for h in (0, 1, 3, 4)]),
     table("Month,Day,Hour,W/m2", [(2, 28, h, 5) for h in range(21, 25)]),
-    table("stamp\tlocal end\tMWh", [(1800000000 + 900 * n, f"1/15/27 8:{n}5 AM", 3) for n in range(4)], "\t"),
+    table(
+        "stamp\tlocal end\tMWh",
+        [(1800000000 + 900 * n, f"1/15/27 8:{n}5 AM", 3) for n in range(4)],
+        "\t",
+    ),
     table("elapsed [h],area,kW", [(n // 2, "ab"[n % 2], n) for n in range(6)]),
     table("MESS_DATUM;TT_10;eor", [(f"1999123123{m}0", m, "eor") for m in range(4)], ";"),
-    table("Irradiance Time Offset (h): 0.5\ntime(UTC),T2m,G(h)", [(f"20070101:0{h}00", 1, 2) for h in range(3)]),
+    table(
+        "Irradiance Time Offset (h): 0.5\ntime(UTC),T2m,G(h)",
+        [(f"20070101:0{h}00", 1, 2) for h in range(3)],
+    ),
     table("LOCATION,a,b,c,d,e,50,8,1,9", [(1999, 1, 1, h, 0, "?", *[3] * 20) for h in (1, 2, 3)]),
     json.dumps({"today": RECORDS[:2], "tomorrow": RECORDS[2:], "currency": "EUR"}),
     json.dumps({"utc_offset_seconds": 0, "h": {"time": [1800000000, 1800003600], "°C": [1, 2]}}),
     json.dumps({"columns": ["t [s]", "kW"], "index": [0, 1], "data": [[0, 1], [600, 2]]}),
-    market_document(time_series("00:00", "03:00", {1: 5, 3: 6}), time_series("03:00", "04:00", {1: 2})),
-]  # fmt: skip
+    market_document(
+        time_series("00:00", "03:00", {1: 5, 3: 6}), time_series("03:00", "04:00", {1: 2})
+    ),
+]
 PIECES = [
     *"\"',;:.-+/ \t\n[]{}()<>&%*^_09eTZ£€²٣\0",
     *("", "1e400", "1e-320", "-1", "24", "25", "99", "0000", "9999", "9" * 19, "9" * 400, "nan"),
@@ -119,7 +128,10 @@ def test_a_very_long_header_or_title_is_read(tmp_path, filler):
         ("[" + "[]," * (json_tables.MOST_VALUES // 2) + "[]]", "more than 6,000,000 values"),
         ("[" + '{"a": [{}]},' * 30_000 + "{}]", "more than 50,000 parts"),
         ('"' * 2_000_000, "a line has more than"),
-        (table("t [s],kW", [(20_000 * (n // 6) + n % 6, 1) for n in range(40_000)]), "too much"),
+        (
+            table("unix,kW", [(10**9 + 20_000 * (n // 6) + n % 6, 1) for n in range(40_000)]),
+            "too much",
+        ),
         ("[" * 100_000, "JSON is not valid"),
         ('{"a": [' + "9" * 5000 + "]}", "JSON is not valid"),
         ("<A_MarketDocument>" + "<a>" * 100_000, "XML is not valid"),
