@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,6 +16,7 @@ from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.control import memory
+from thermohydraulic_mpc.control.conflicts.breaches import breaches
 from thermohydraulic_mpc.control.estimation.forecasts import Outlook, in_model
 from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
 from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
@@ -75,6 +77,7 @@ class Controller:
         if not self._optimises:
             refuse_constraints(signals)
         self._planner = Planner(signals, settings, from_state=True)
+        self._reached_back_to = signals.dependents_taken_as_data(self._planner.problem.program)
         self._fallback = Fallback(signals, settings.set_point)
         self._profiles = Profiles(signals.inputs, self._points)
         self._is_warm = False
@@ -135,12 +138,8 @@ class Controller:
                 f"the model's values of {some_of(still)} vary in time but have not moved on since "
                 "the last step, and count from now again. Give them in the forecast"
             )
-        inputs = {
-            name: self._in_first_step(signal) for name, signal in self._signals.inputs.items()
-        }
         remaining = plan.trajectory.to_numpy(float)[1:, : len(plan.controls)]
-        acted = {**inputs, **plan.controls}
-        self._memory = Memory(estimate, outlook, acted, remaining)
+        self._memory = Memory(estimate, outlook, self._acting(plan.controls), remaining)
         answering = self._signals.former_names.answering
         plan.controls, plan.trajectory = answering(plan.controls), answering(plan.trajectory)
         plan.seconds = time.perf_counter() - started
@@ -226,6 +225,7 @@ class Controller:
         )
         estimate = self._observer.update(last.estimate, last.acted, measurement)
         self._write(estimate, outlook)
+        self._write_last_step()
         return estimate, outlook
 
     def _write(self, estimate: Estimate | None, outlook: Outlook) -> None:
@@ -254,8 +254,18 @@ class Controller:
         for name in self._memory.acted.keys() & signals.controls.keys():
             signals.controls[name].at(now).set_value(self._memory.acted[name], skip_validation=True)
 
-    def _in_first_step(self, signal: Any) -> float:
-        return float(in_model(signal, self._points[:1])[0])
+    def _write_last_step(self) -> None:
+        """Other quantities that a user's constraint reaches back to come from the model."""
+        last, now = self._memory, self._time.first()
+        if last.estimate and self._reached_back_to:
+            found = self._observer.after_a_step(last.estimate, last.acted)
+            for name in found.keys() & self._reached_back_to:
+                self._signals.reported[name].at(now).set_value(found[name], skip_validation=True)
+
+    def _acting(self, controls: Mapping[str, float]) -> dict[str, float]:
+        """The controls together with the inputs of the first step."""
+        inputs, first = self._signals.inputs.items(), self._points[:1]
+        return {**{name: float(in_model(s, first)[0]) for name, s in inputs}, **controls}
 
     def _optimised(self, estimate: Estimate, started: float) -> Plan:
         planner = self._planner
@@ -270,7 +280,9 @@ class Controller:
         except Exception as error:  # A solver may fail in any way, and the plant must not.
             return self._fall_back(estimate, f"the solver raised {type(error).__name__}: {error}")
         if plan.status == "fallback":
-            return self._fall_back(estimate, plan.message)
+            fallback = self._fall_back(estimate, plan.message)
+            fallback.violations = plan.violations
+            return fallback
         self._is_warm = True
         return plan
 
@@ -282,4 +294,9 @@ class Controller:
 
     def _fall_back(self, estimate: Estimate, reason: str) -> Plan:
         self._is_warm = False
-        return self._fallback.after(reason, estimate, self._memory)
+        plan = self._fallback.after(reason, estimate, self._memory)
+        requirements = self._planner.diagnosis.requirements
+        predict = partial(self._observer.after_a_step, estimate, self._acting(plan.controls))
+        if (broken := breaches(self._signals, requirements, plan.controls, predict)).missed:
+            plan.faults.append(f"with these controls {requirements.describe(broken)}")
+        return plan

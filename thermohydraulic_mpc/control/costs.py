@@ -1,18 +1,22 @@
 """What a model pays."""
 
+import warnings
 from itertools import pairwise
 from typing import Any
 
 from pyomo.core import quicksum
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
+from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.structure import active_objective, as_cost
+from thermohydraulic_mpc.bdf.places import leaves
 from thermohydraulic_mpc.components.base.circuits import parts, quantities_named
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.components.base.quantities import seconds_in, units
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import is_discretized
+from thermohydraulic_mpc.indexing import is_discretized, tail_length, time_of
 
 
 def cost_rates(model: BlockData) -> list[Any]:
@@ -60,3 +64,47 @@ def objective(model: BlockData) -> Any:
             "of a Meter, or give the model an Objective."
         )
     return total_cost(model)
+
+
+def cost_beyond_horizon(model: BlockData) -> Any:
+    """The part of the `objective` that belongs to the steps past a controller's horizon."""
+    time = time_set(model)
+    points = list(time)[-1 - tail_length(time) :]
+    if (own := active_objective(model)) is None:
+        return cost_over(model, points)
+    return _part_after(as_cost(own), time, points)
+
+
+def _part_after(node: Any, time: ContinuousSet, points: list[float]) -> Any:
+    """The terms of the steps between these points, of which the first is the horizon's end."""
+    found = _points_in(node, time)
+    if max(found, default=points[0]) <= points[0]:
+        return 0.0
+    if isinstance(node, SumExpression):
+        return quicksum(_part_after(term, time, points) for term in node.args)
+    if min(found) > points[0] or found == set(points[:2]):
+        return node
+    if node.is_named_expression_type():
+        return _part_after(node.expr, time, points)
+    timed = [i for i, argument in enumerate(node.args) if _points_in(argument, time)]
+    is_scaled = isinstance(node, ProductExpression | NegationExpression) and len(timed) == 1
+    if is_scaled or (isinstance(node, DivisionExpression) and timed == [0]):
+        arguments = list(node.args)
+        arguments[timed[0]] = _part_after(arguments[timed[0]], time, points)
+        return node.create_node_with_local_data(tuple(arguments))
+    warnings.warn(
+        "A term of the Objective joins steps within and beyond the horizon, and cannot be split. "
+        "A plan's cost counts it whole.",
+        stacklevel=2,
+    )
+    return 0.0
+
+
+def _points_in(node: Any, time: ContinuousSet) -> set[float]:
+    found = set()
+    for item in leaves(node):
+        if (point := time_of(item, time)) is not None:
+            found.add(point)
+        elif item.is_named_expression_type():
+            found |= _points_in(item.expr, time)
+    return found

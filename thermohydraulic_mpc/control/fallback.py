@@ -80,9 +80,9 @@ class Fallback:
         """The first row of `controls` is put within the bounds as they now are."""
         named = self._signals.controls
         first = [signal.at(self._points[0]) for signal in named.values()]
-        bounds = [(v.value, v.value) if v.fixed else v.bounds for v in first]
-        lower, upper = np.array(bounds, float).reshape(-1, 2).T
+        lower, upper = np.array([v.bounds for v in first], float).reshape(-1, 2).T
         controls = controls.copy()
+        controls[0] = [v.value if v.fixed else n for v, n in zip(first, controls[0], strict=True)]
         controls[0] = np.fmin(np.fmax(controls[0], lower), upper)
         times = pd.Index(self._seconds[: len(controls)], name="time")
         now = dict(zip(named, controls[0].tolist(), strict=True))

@@ -14,7 +14,7 @@ REPORTED_VIOLATION = 1e-5
 
 @dataclass(frozen=True)
 class Violation:
-    """The variable `name` is outside its limits by `amount`, in `unit`, `time` seconds on."""
+    """The variable or constraint `name` is off by `amount`, in `unit`, `time` seconds on."""
 
     name: str
     time: float
@@ -34,7 +34,8 @@ class Plan:
         route: how the problem or its subproblems were solved.
         trajectory: controls and states, indexed by the seconds to the end of each step.
         cost: the objective over the horizon, without penalties; NaN if nothing was optimised.
-        violations: where the plan leaves its limits, the largest first.
+        violations: where the plan leaves its limits, the largest first. For a fallback, what
+            the nearest plan would miss of its limits, bounds and constraints.
         faults: what was wrong with the measurement, the forecast or the solve.
         seconds: the time that planning took.
         iteration_count: solves of the subproblems, or the embedded Ipopt's iterations.

@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.dae import DerivativeVar
 
 from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.component import Component
@@ -160,6 +161,17 @@ class Signals:
             and len(container) == len(container.index_set())
         ]
         return {**self.inputs, **self.controls, **self.states, **self._named(others)}
+
+    def dependents_taken_as_data(self, program: Program) -> set[str]:
+        """The components' free Vars, but for states and controls, whose values it reads."""
+        dependents = {id(variable) for part in parts(self.model) for variable, _ in part.roles}
+        dependents -= {id(s.component) for s in (*self.states.values(), *self.controls.values())}
+        items = (program.table.items[symbol] for symbol in program.functions.parameters)
+        return {
+            item.parent_component().getname(True, relative_to=self.model)
+            for item in items
+            if id(item.parent_component()) in dependents and not item.fixed
+        }
 
     def state_vector(self, given: float | Mapping[str, float] | Any, what: str) -> Vector:
         """The states in order, from one number for all or from values by name."""

@@ -24,7 +24,10 @@ class Iteration:
 
 @dataclass
 class Outcome:
-    """What a method found. `x` is None if it found nothing that could be applied."""
+    """What a method found. `x` is None if it found nothing that could be applied.
+
+    `nearest` is the plan of least violation, even if it breaks a bound or a constraint.
+    """
 
     x: Vector | None
     converged: bool
@@ -32,6 +35,7 @@ class Outcome:
     route: str
     iteration_count: int = 0
     iterations: list[Iteration] = field(default_factory=list)
+    nearest: Vector | None = None
 
 
 class _OutOfTime(Exception):
@@ -46,6 +50,7 @@ class Search:
     ) -> None:
         self.space, self.subproblems, self.penalty = space, subproblems, penalty
         self.best: Evaluation | None = None
+        self._nearest: Evaluation | None = None
         self._log: list[Iteration] = []
         self._started, self._deadline = time.perf_counter(), deadline
 
@@ -60,6 +65,8 @@ class Search:
         cost, violation = (found.cost, found.violation) if found else (np.nan, np.nan)
         seconds = time.perf_counter() - self._started
         self._log.append(Iteration(cost, violation, step, seconds, x[primal]))
+        if found and (not self._nearest or found.violation < self._nearest.violation):
+            self._nearest = found
         if found and found.admissible and (not self.best or self._is_better(found, self.best)):
             self.best = found
         return found
@@ -79,4 +86,6 @@ class Search:
         if self.best is None:
             converged, message = False, f"no plan kept the bounds and constraints; {message}"
         x = self.best.x if self.best else None
-        return Outcome(x, converged, message, self.subproblems.route, len(self._log), self._log)
+        nearest = self._nearest.x if self._nearest else None
+        route = self.subproblems.route
+        return Outcome(x, converged, message, route, len(self._log), self._log, nearest)

@@ -94,11 +94,15 @@ class Observer:
         )
 
     def _predicted(self, last: Estimate, acted: Mapping[str, float]) -> Vector:
+        return self.plant.states if self.after_a_step(last, acted) else last.past[0]
+
+    def after_a_step(self, start: Estimate, acted: Mapping[str, float]) -> dict[str, float]:
+        """The model's quantities by name, with these controls and inputs. Empty if it fails."""
         with suppress(InputError, SolveError):
-            self.plant.start_from(last.past)
-            self.plant.advance(self.plant.table(acted, 1)[0])
-            return self.plant.states
-        return last.past[0]
+            self.plant.start_from(start.past)
+            outputs = self.plant.advance(self.plant.table(acted, 1)[0])
+            return dict(zip(self.plant.signals.reported, outputs.tolist(), strict=True))
+        return {}
 
     def corrections(self, estimate: Estimate) -> list[tuple[Any, float]]:
         """Items of the model's data, each with the value that a plan takes in its place."""

@@ -58,7 +58,8 @@ class Margins:
             # still rising when the horizon ends.
             reserve = RECOVERY_RESERVE * self._progress * np.where(np.isfinite(band), band, 0.0)
             inwards = np.maximum(inwards, np.outer(self._starts_outside()[::-1], reserve))
-        program.limit_lower, program.limit_upper = (side.copy() for side in limits)
+        # Between limits that cross, every value has the same sum of violations, and the least.
+        program.limit_lower, program.limit_upper = np.minimum(*limits), np.maximum(*limits)
         program.limit_lower[columns] += inwards[0]
         program.limit_upper[columns] -= inwards[1]
         try:

@@ -127,7 +127,8 @@ class Monolithic:
 
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
         halfway = (time.perf_counter() + deadline) / 2
-        scouted = self._scout.solve(start, warm, halfway).x if self._scout else None
+        scouting = self._scout.solve(start, warm, halfway) if self._scout else None
+        scouted = scouting.x if scouting else None
         if scouted is None:
             outcome = self._solve_from(start, "previous plan" if warm else "flat", deadline)
         else:
@@ -137,6 +138,7 @@ class Monolithic:
             candidates = [x for x in (scouted, *self._iterates) if x is not None]
             outcome.x = self._decomposed.best_of(candidates) if candidates else None
             outcome.route = "the best iterate, completed by the decomposition"
+            outcome.nearest = scouting.nearest if scouting else None
         return outcome
 
     def _solve_from(self, start: Vector, origin: str, deadline: float) -> Outcome:

@@ -14,9 +14,9 @@ from pyomo.core.base.block import BlockData
 from thermohydraulic_mpc import __version__
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
-from thermohydraulic_mpc.algebra.structure import active_objective
 from thermohydraulic_mpc.components.base.discretization import discretize
-from thermohydraulic_mpc.control.costs import cost_over, objective
+from thermohydraulic_mpc.control.conflicts.diagnosis import Diagnosis
+from thermohydraulic_mpc.control.costs import cost_beyond_horizon, objective
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Plan, Violation
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
@@ -42,12 +42,13 @@ class Planner:
         model = signals.model
         points = horizon_points(signals.time)
         # What a plan is said to cost leaves out the steps beyond the horizon.
-        beyond = []
-        if tail_length(signals.time) and active_objective(model) is None:
-            beyond.append(cost_over(model, list(signals.time)[len(points) :]))
+        beyond = [cost_beyond_horizon(model)] if tail_length(signals.time) else []
+        started = time.perf_counter()
         self.problem = Problem(
             model, signals.time, objective(model), from_state=from_state, outputs=beyond
         )
+        reading = time.perf_counter() - started
+        self.diagnosis = Diagnosis(self.problem, signals, settings.limits == "hard", reading)
         self._resumed: Any = None
         self._margins, self._from_state = Margins(self.problem, settings.margin), from_state
         self.method: Monolithic | Decomposed | None = None
@@ -116,24 +117,20 @@ class Planner:
 
     def plan(self, start: Vector, warm: bool, started: float) -> Plan:
         """Solve from `start`."""
-        problem, program, settings = self.problem, self.problem.program, self._settings
-        assert self.method is not None
-        expected = self.method.simulated(start) if warm and settings.margin else None
-        if contradiction := program.contradiction():
-            outcome = Outcome(None, False, contradiction, "none")
+        problem, program = self.problem, self.problem.program
+        deadline = started + (self._settings.time_limit or np.inf)
+        describe = self.diagnosis.requirements.describe
+        conflict, contradiction = self.diagnosis.evident(), program.contradiction()
+        if conflict.missed or contradiction:
+            reasons = [describe(conflict), contradiction]
+            outcome = Outcome(None, False, "; ".join(filter(None, reasons)), "none")
         else:
-            with (
-                one_thread(),
-                self._margins.applied(expected, self._from_state and settings.limits == "soft"),
-            ):
-                deadline = started + (settings.time_limit or np.inf)
-                outcome = holding_set_points(
-                    problem, partial(self.method.solve, start, warm, deadline)
-                )
-        if outcome.x is not None and not np.isfinite(outcome.x).all():
-            outcome.x, outcome.message = None, "the solver's result is not finite"
-        if outcome.x is not None and settings.limits == "hard" and problem.violation(outcome.x):
-            outcome.x, outcome.message = None, "no plan was found that keeps the hard limits"
+            with one_thread():
+                outcome = self._solve(start, warm, deadline)
+                if outcome.x is not None:
+                    conflict = self.diagnosis.fixed_outside_limits()
+                elif (conflict := self.diagnosis.search(outcome.nearest, start, deadline)).missed:
+                    outcome.message = f"in the nearest plan {describe(conflict)}; {outcome.message}"
         self.x = np.clip(start if outcome.x is None else outcome.x, program.lower, program.upper)
         values = np.append(self.x, program.data)[self._places]
         now = np.append(as_given(problem, self.x), program.data)[self._places[0]]
@@ -149,8 +146,23 @@ class Planner:
         if outcome.x is not None:
             plan.cost = problem.cost(self.x) - float(program.outputs(self.x).sum())
             plan.violations = self._violations()
+        plan.violations += [self.diagnosis.requirements.violation(*m) for m in conflict.missed]
+        plan.violations.sort(key=lambda violation: -violation.amount)
         plan.seconds = time.perf_counter() - started
         return plan
+
+    def _solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
+        problem, settings = self.problem, self._settings
+        assert self.method is not None
+        expected = self.method.simulated(start) if warm and settings.margin else None
+        with self._margins.applied(expected, self._from_state and settings.limits == "soft"):
+            outcome = holding_set_points(problem, partial(self.method.solve, start, warm, deadline))
+        if outcome.x is not None and not np.isfinite(outcome.x).all():
+            outcome.x, outcome.message = None, "the solver's result is not finite"
+        if outcome.x is not None and settings.limits == "hard" and problem.violation(outcome.x):
+            outcome.nearest, outcome.x = outcome.x, None
+            outcome.message = "no plan was found that keeps the hard limits"
+        return outcome
 
     def _violations(self) -> list[Violation]:
         problem, program = self.problem, self.problem.program
@@ -169,7 +181,7 @@ class Planner:
                     unit_of(variable),
                 )
             )
-        return sorted(found, key=lambda violation: -violation.amount)
+        return found
 
 
 def fix_start(model: BlockData, temperatures: float | Mapping[str, float] | pd.Series) -> None:

@@ -1,0 +1,1 @@
+"""Saying what conflicts when there is no plan."""
