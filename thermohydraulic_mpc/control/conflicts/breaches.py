@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
+from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import Var, value
 from pyomo.core.expr import identify_variables, replace_expressions
@@ -45,8 +46,11 @@ def breaches(
     known.update((id(v), value(v)) for v in used if time_of(v, time) == now and v.value is not None)
     for requirement, variables in asked:
         # Interval arithmetic, as a row may hold later steps or a Var that a plan would choose.
-        body = replace_expressions(requirement.body, known)
-        least, most = np.array(compute_bounds_on_expr(body), float)
+        try:
+            body = replace_expressions(requirement.body, known)
+            least, most = np.array(compute_bounds_on_expr(body), float)
+        except (ArithmeticError, ValueError, PyomoException):
+            continue  # It has no value here, and the controls must be returned all the same.
         excess = np.fmax(least - requirement.upper, requirement.lower - most)
         if excess > REPORTED_VIOLATION * max(map(scale_of, variables)):
             conflict.missed.append((requirement, float(excess)))

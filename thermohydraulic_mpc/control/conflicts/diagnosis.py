@@ -21,6 +21,7 @@ from thermohydraulic_mpc.control.conflicts.requirements import (
 )
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION
 from thermohydraulic_mpc.control.signals import Signals
+from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
 from thermohydraulic_mpc.indexing import time_of
 
@@ -28,7 +29,7 @@ from thermohydraulic_mpc.indexing import time_of
 LARGEST_ELASTIC = 20_000
 # Building the elastic problem cannot be interrupted. It takes up to this many times as long as
 # reading the model did.
-BUILDING_EFFORT = 8
+BUILDING_EFFORT = 4
 
 
 class Diagnosis:
@@ -134,8 +135,9 @@ class Diagnosis:
             if program.constraints[i] in ask.rows:
                 yield ask.of_row(program.constraints[i]), excess[i]
 
-    def search(self, nearest: Vector | None, start: Vector, deadline: float) -> Conflict:
-        """After a method has failed. `nearest` is its plan of least violation, if it has one."""
+    def search(self, outcome: Outcome, start: Vector, deadline: float) -> Conflict:
+        """After a method has failed, or has found a plan that misses hard limits alone."""
+        nearest = outcome.nearest if outcome.x is None else outcome.x
         conflict, x = None, start if nearest is None else nearest
         if self._elastic is None and self._affords_elastic(nearest, deadline):
             self._elastic = Elastic(
@@ -148,8 +150,10 @@ class Diagnosis:
                 typical=x,
             )
         if self._elastic:
-            conflict = self._elastic.conflict(x, deadline)
-        if conflict is None and nearest is not None:
+            conflict = self._elastic.conflict(x, outcome.x is not None, deadline)
+        # Ipopt may keep the limits where the method did not, but its point is no plan to apply.
+        is_explained = conflict is not None and (conflict.missed or outcome.x is None)
+        if nearest is not None and not is_explained:
             return self._missed_by(nearest)
         return conflict or Conflict()
 

@@ -23,12 +23,14 @@ from thermohydraulic_mpc.control.conflicts.requirements import (
     Requirement,
     Requirements,
 )
-from thermohydraulic_mpc.control.planning.monolithic import EMBEDDED_OPTIONS
+from thermohydraulic_mpc.control.planning.monolithic import EMBEDDED_OPTIONS, START_OPTIONS
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.solvers.embedded import EmbeddedIpopt
 from thermohydraulic_mpc.solvers.solution import Solution
 
 OPTIONS = {**EMBEDDED_OPTIONS, "bound_relax_factor": 0.0, "tol": 1e-8, "max_iter": 300}
+# From a method's least violation of the limits, all that is left to find is what holds it back.
+POLISHING = {**OPTIONS, **START_OPTIONS["near optimum"], "tol": 1e-6, "max_iter": 40}
 # In typical sizes: how near its bound a quantity is held by it, and the least pull that counts.
 TOUCHING, LEAST_PULL = 1e-4, 1e-3
 TIE_BREAK = 0.02
@@ -117,18 +119,21 @@ class Elastic:
         sizes = np.append(list(self._sizes.values()), np.ones(len(on_variables)))
         return [*on_rows, *on_variables], columns, sizes
 
-    def conflict(self, x: Vector, deadline: float) -> Conflict | None:
-        """It is empty if everything can be kept, and None if Ipopt cannot tell. Starts from `x`."""
+    def conflict(self, x: Vector, only_limits: bool, deadline: float) -> Conflict | None:
+        """It is empty if everything can be kept, and None if Ipopt cannot tell.
+
+        It starts from `x`, which with `only_limits` is a method's plan that keeps all else.
+        """
         self._refresh()
         program, start = self._program, self._start(x)
         listed, columns, sizes = self._placed()
         ranks = np.array([requirement.rank for requirement in listed])
         sides = np.array([(r.lower, r.upper) for r in listed]).reshape(-1, 2).T / sizes
-        verdict = None
-        for rank in sorted(set(ranks[ranks < Rank.CONTROL].tolist()), reverse=True):
+        verdict, highest = None, Rank.LIMIT if only_limits else Rank.COMPONENTS
+        for rank in sorted(set(ranks[ranks <= highest].tolist()), reverse=True):
             program.lower, program.upper = self._tightest(columns, sides, ranks > rank)
             program.limit_lower, program.limit_upper = self._tightest(columns, sides, ranks == rank)
-            solution = self._solve(start, deadline)
+            solution = self._solve(start, POLISHING if only_limits else OPTIONS, deadline)
             if solution is None:
                 verdict = None
                 continue
@@ -152,12 +157,12 @@ class Elastic:
         np.minimum.at(upper, columns[chosen], sides[1, chosen])
         return lower, upper
 
-    def _solve(self, start: Vector, deadline: float) -> Solution | None:
-        program, options, left = self._program, dict(OPTIONS), deadline - time.perf_counter()
+    def _solve(self, start: Vector, options: dict[str, Any], deadline: float) -> Solution | None:
+        program, left = self._program, deadline - time.perf_counter()
         if left <= 0 or np.any(program.lower > program.upper):
             return None
         if np.isfinite(left):
             # Rounded down, as each set of options is a solver of its own.
-            options["max_wall_time"] = float(2 ** np.floor(np.log2(left)))
+            options = {**options, "max_wall_time": float(2 ** np.floor(np.log2(left)))}
         solution = self._ipopt.solve(start, options, penalty=1.0)
         return solution if solution.solved else None

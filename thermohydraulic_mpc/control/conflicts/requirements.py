@@ -165,11 +165,11 @@ class Requirements:
     def describe(self, conflict: Conflict) -> str:
         """Each missed requirement at its worst, and what stands against them."""
         groups = defaultdict(list)
-        for requirement, amount in conflict.missed:
+        for requirement, amount in sorted(conflict.missed, key=lambda m: (-m[0].rank, -m[1])):
             groups[self._title(requirement)].append((amount, requirement))
         sentences = []
         for title, misses in groups.items():
-            amount, requirement = max(misses, key=lambda miss: miss[0])
+            amount, requirement = misses[0]
             worst = self.violation(requirement, amount)
             size = f"{amount:.4g}" if amount < 1e3 else f"{amount:.0f}"
             size += "" if worst.unit == "-" else f" {worst.unit}"

@@ -16,6 +16,7 @@ from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.control.conflicts.diagnosis import Diagnosis
+from thermohydraulic_mpc.control.conflicts.requirements import Conflict
 from thermohydraulic_mpc.control.costs import cost_beyond_horizon, objective
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
 from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Plan, Violation
@@ -119,18 +120,14 @@ class Planner:
         """Solve from `start`."""
         problem, program = self.problem, self.problem.program
         deadline = started + (self._settings.time_limit or np.inf)
-        describe = self.diagnosis.requirements.describe
         conflict, contradiction = self.diagnosis.evident(), program.contradiction()
         if conflict.missed or contradiction:
-            reasons = [describe(conflict), contradiction]
+            reasons = [self.diagnosis.requirements.describe(conflict), contradiction]
             outcome = Outcome(None, False, "; ".join(filter(None, reasons)), "none")
         else:
             with one_thread():
                 outcome = self._solve(start, warm, deadline)
-                if outcome.x is not None:
-                    conflict = self.diagnosis.fixed_outside_limits()
-                elif (conflict := self.diagnosis.search(outcome.nearest, start, deadline)).missed:
-                    outcome.message = f"in the nearest plan {describe(conflict)}; {outcome.message}"
+                conflict = self._judge(outcome, start, deadline)
         self.x = np.clip(start if outcome.x is None else outcome.x, program.lower, program.upper)
         values = np.append(self.x, program.data)[self._places]
         now = np.append(as_given(problem, self.x), program.data)[self._places[0]]
@@ -159,10 +156,20 @@ class Planner:
             outcome = holding_set_points(problem, partial(self.method.solve, start, warm, deadline))
         if outcome.x is not None and not np.isfinite(outcome.x).all():
             outcome.x, outcome.message = None, "the solver's result is not finite"
-        if outcome.x is not None and settings.limits == "hard" and problem.violation(outcome.x):
-            outcome.nearest, outcome.x = outcome.x, None
-            outcome.message = "no plan was found that keeps the hard limits"
         return outcome
+
+    def _judge(self, outcome: Outcome, start: Vector, deadline: float) -> Conflict:
+        """Drop a plan that breaks hard limits, and add to the message why there is none."""
+        may_violate = self._settings.limits == "soft"
+        if outcome.x is not None and (may_violate or not self.problem.violation(outcome.x)):
+            return self.diagnosis.fixed_outside_limits()
+        conflict = self.diagnosis.search(outcome, start, deadline)
+        if outcome.x is not None:
+            outcome.x, outcome.message = None, "no plan was found that keeps the hard limits"
+        if conflict.missed:
+            missed = self.diagnosis.requirements.describe(conflict)
+            outcome.message = f"in the nearest plan {missed}; {outcome.message}"
+        return conflict
 
     def _violations(self) -> list[Violation]:
         problem, program = self.problem, self.problem.program
