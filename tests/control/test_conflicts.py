@@ -195,6 +195,12 @@ def test_a_ramp_on_a_dependent_quantity_reaches_back_to_the_last_step():
     assert drawn == pytest.approx([2e3, 4e3, 6e3], rel=1e-3)
 
 
+def test_a_row_of_the_present_that_looks_ahead_binds_the_first_step():
+    m, heat, _ = house()
+    m.ahead = pyo.Constraint(m.time, rule={0: heat[HOUR] <= 250})
+    assert th.Controller(m, restarts=0).step(START).controls["house.heat_pump.heat"] <= 250.01
+
+
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 def test_the_cost_of_an_own_objective_ends_with_the_horizon(sense):
     m, heat, _ = house(beyond_horizon=True)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
@@ -38,7 +39,7 @@ class Problem:
 
     Args:
         from_state: whether the first time point is the measured present. Its variables are then
-            data, and its constraints are left out.
+            data, and its constraints are left out unless they reach a later point.
         outputs: further expressions that `program.outputs` evaluates.
     """
 
@@ -70,6 +71,7 @@ class Problem:
                     id(row)
                     for container in components(model, Constraint)
                     for row in items_at(container, time, time.first())
+                    if not _looks_ahead(row, time)
                 )
             limits = [limit for limit in limits if limit.active and id(limit) not in past]
             past.update(map(id, limits))
@@ -162,3 +164,9 @@ class Problem:
 
     def cost(self, x: Vector) -> float:
         return float(self.program.functions(x)[-1])
+
+
+def _looks_ahead(row: Any, time: ContinuousSet) -> bool:
+    """Whether a row of the first time point involves a later one, as a rule with `next` does."""
+    points = (time_of(variable, time) for variable in identify_variables(row.expr))
+    return any(point not in (None, time.first()) for point in points)
