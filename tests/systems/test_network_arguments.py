@@ -144,6 +144,14 @@ def test_a_unit_in_pipe_columns_counts():
     assert count_volumes(pipes=table, pipe_columns={"length": "L [km]"}) == 2 * (3 + 1)
 
 
+def test_a_workbook_of_several_tables_asks_for_what_can_be_done(tmp_path):
+    with pd.ExcelWriter(tmp_path / "town.xlsx") as book:
+        pipes().to_excel(book, sheet_name="east", index=False)
+        pipes().to_excel(book, sheet_name="west", index=False)
+    with pytest.raises(th.InputError, match="east, west. Save, as a file of its own"):
+        network(empty(), pipes=tmp_path / "town.xlsx")
+
+
 KINDS = ["plant", "consumer", "junction", "consumer", "consumer"]
 
 
@@ -166,9 +174,8 @@ KINDS = ["plant", "consumer", "junction", "consumer", "consumer"]
         ({"static_pressure": 4}, "For bar"),
         ({"consumers": []}, "Give a list of nodes"),
         ({"node_columns": {"name": "id"}}, "without nodes"),
-        ({"plants": {"a": IDEAL, "c": {**IDEAL, "mass_flow": 1}}}, "plants.c: a plant that feeds"),
+        ({"plants": {"a": IDEAL, "c": {**IDEAL, "mass_flow": 1}}}, "plants.c: .*feeds a flow"),
         ({"plants": {"a": {**IDEAL, "max_temperature": 333}}}, "max_temperature is 333"),
-        ({"plants": {"a": {"boiler": 1e5, "min_temperature": 333}}}, "does not limit a plant"),
     ],
 )
 def test_what_would_go_without_effect_is_refused(options, message):

@@ -110,6 +110,13 @@ def test_what_is_not_imported_gets_a_warning():
         imported(edited(circuit(), "pipe", "u_w_per_m2k", [0, math.nan]))
 
 
+def test_a_source_that_joins_nothing_says_at_what_temperature_it_feeds():
+    net = edited(added(main(), pp.create_source, 2, 0.3), "sink", "junction", 1)
+    with pytest.warns(UserWarning, match="source 0 has no temperature .* 295 K"):
+        m = imported(net)
+    assert th.Plant(m.network, 1e8, 330).step({})["junction_2.temperature"] == pytest.approx(295)
+
+
 def test_a_return_that_would_freeze_is_reported_and_suction_is_no_vacuum():
     net = circuit(qext_w=2e5, controlled_mdot_kg_per_s=0.5)
     net.circ_pump_pressure["p_flow_bar"] = 0.5

@@ -305,12 +305,21 @@ class _Builder:
         is_heated = any(layout.islands.connected(junction, other) for other in heated)
         # With only one other element here, all that is fed leaves through it and nothing arrives.
         is_dead_end = sum(junction in element.ends for element in layout.elements) <= 2
-        if is_dead_end or not (is_heated or self._design.duties):
+        if not (is_heated or self._design.duties):
+            return otherwise
+        around = self._design.temperature(junction)
+        if is_dead_end:
+            if feed.table in TAPS and abs(otherwise - around) > 1:
+                warnings.warn(
+                    f"{feed} has no temperature and joins no other liquid, so it feeds at its "
+                    f"junction's tfluid_k, {otherwise:g} K. Put an ext_grid of type 't' there.",
+                    stacklevel=2,
+                )
             return otherwise
         branches = [(e, part) for e, part in self._parts.items() if len(e.ends) == 2]
         outlets = [part.outlet for e, part in branches if e.ends[1] == junction]
         inlets = [part.inlet for e, part in branches if e.ends[0] == junction]
-        mixed = Expression(self._time, rule=partial(_mixed, outlets, inlets, otherwise))
+        mixed = Expression(self._time, rule=partial(_mixed, outlets, inlets, around))
         return self._network.add_named("temperature_of", f"{feed.table}_{feed.index}", mixed)
 
 

@@ -12,7 +12,6 @@ from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 SHARED = {"self", "time", "fluid", "air_temperature", "fuel_price", "check_valve"}
 # In each pair, the first cannot be above the second.
 ORDERED = (
-    ("mass_flow", "max_mass_flow"),
     ("pressure_rise", "max_pressure_rise"),
     ("supply_temperature", "max_temperature"),
     ("min_temperature", "supply_temperature"),
@@ -47,17 +46,6 @@ def _check_options(options: Mapping[str, Any]) -> None:
     for name in options.keys() - known:
         raise InputError(f"'{name}' is not an option. {suggestion(str(name), known)}")
     given = {name: float(number) for name, number in options.items() if isinstance(number, Real)}
-    if "pressure_rise" in given and _feeds_a_flow(options):
-        raise InputError(
-            "a plant that feeds a flow has whatever pressure rise that takes. Leave out "
-            "pressure_rise, or mass_flow and max_mass_flow."
-        )
-    idle, duty = ("max", "cools") if options.get("chiller") else ("min", "heats")
-    if f"{idle}_temperature" in given:
-        raise InputError(
-            f"{idle}_temperature does not limit a plant that {duty}. Leave it out, and give the "
-            "network a supply_temperature_limit."
-        )
     for low, high in ORDERED:
         if {low, high} <= given.keys() and given[low] > given[high]:
             raise InputError(
