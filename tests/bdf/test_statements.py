@@ -175,6 +175,10 @@ BY_RULE = {
     ),
     "bounds": declare(pyo.Var, time, bounds=lambda m, t: (0, m.t.ord(t))),
     "bounds of a scalar": declare(pyo.Var, bounds=lambda m: (0, len(m.t))),
+    "domains": declare(
+        pyo.Var, time, domain=lambda m, t: pyo.Binary if t == m.t.at(2) else pyo.Reals
+    ),
+    "difference of the ends": declare(pyo.Constraint, rule=lambda m: m.x[8] - m.x[0] <= 1),
     "Params": step_lengths,
     "list": declare(pyo.ConstraintList, rule=ramps),
 }
@@ -262,6 +266,16 @@ def changed_sum(m):
     m.own.expr += m.cap
 
 
+def sum_over_a_copy(m):
+    points = list(m.t)
+    m.own = pyo.Constraint(rule=lambda m: sum(m.u[t] for t in points) <= 1)
+
+
+def sum_outside_the_rule(m):
+    total = sum(m.u.values())
+    m.own = pyo.Constraint(m.t, rule=lambda m, t: m.u[t] <= total / 2)
+
+
 def on_a_derived_set(m):
     m.own = pyo.Var(m.t - [0])
     m.own.setub(1)
@@ -293,6 +307,12 @@ def on_a_derived_set(m):
             "own: is not in the blocks",
         ),
         (changed_sum, "'own' adds up"),
+        (sum_over_a_copy, "'own' adds up"),
+        (sum_outside_the_rule, "'own' adds up"),
+        (
+            at_each(lambda m, t: m.add_component(f"own_{t}", pyo.Constraint(expr=m.u[t] <= 3))),
+            "own_0, own_8: has rows",
+        ),
         (on_a_derived_set, "upper bound of own"),
     ],
 )
@@ -331,6 +351,13 @@ def test_a_clone_does_not_take_the_variables_of_its_original():
     with pytest.raises(th.InputError, match="'own' refers to another model"):
         bdf(twin)
     assert len(twin.t) == 2
+
+
+def test_bounds_that_are_listed_by_time_are_refused():
+    m = tank()
+    m.own = pyo.Var(m.t, bounds={0: (0, 1), 8: (0, 2)})
+    with pytest.raises(th.InputError, match="bounds of 'own' are listed"):
+        bdf(m)
 
 
 def test_points_added_by_hand_get_their_rows():

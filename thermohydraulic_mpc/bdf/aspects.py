@@ -110,8 +110,11 @@ class Bound(Aspect):
 class Domain(Aspect):
     label = "the domain of {}"
 
+    def rule(self, container: Any) -> Any:
+        return function_of(container._rule_domain._set)
+
     def keys(self, container: Any) -> Iterable[Any]:
-        if not container._rule_domain.constant():
+        if self.rule(container) or not container._rule_domain.constant():
             return container._data
         return _differing(container, "_domain", self.declared(Place(container, None)))
 

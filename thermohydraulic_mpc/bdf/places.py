@@ -105,6 +105,14 @@ def same(one: Any, other: Any) -> bool:
     return True
 
 
+def alike(time: ContinuousSet, one: tuple[float, Any], other: tuple[float, Any]) -> bool:
+    """Whether two statements, each after its time point, differ in nothing but that."""
+    try:
+        return same(one[1], other[1]) or same(moved(one[1], time, one[0], other[0]), other[1])
+    except TiedToItsTime:
+        return False
+
+
 def _function(operation: Any) -> Any:
     """What tells `exp` from `log`, which share a class."""
     return getattr(operation, "_fcn", None)

@@ -47,6 +47,7 @@ def refine(
         )
     if len(time) - 1 < elements or tail:
         _refuse_expanded_arcs(model, time)
+        _refuse_listed_bounds(model, time)
     doubts, built = Doubts(dict), _built_points(model, time)
     if len(time) - 1 < elements or len(built) < len(time):
         _grow(model, time, built, partial(_add_points, time, elements), doubts, keep_fixed)
@@ -118,6 +119,18 @@ def _refuse_expanded_arcs(model: BlockData, time: ContinuousSet) -> None:
                     f"Arc '{arc.name}' is already expanded, so its equations would miss the new "
                     "time points. Discretise first and apply 'network.expand_arcs' second."
                 )
+
+
+def _refuse_listed_bounds(model: BlockData, time: ContinuousSet) -> None:
+    for variable in components(model, Var, active=False):
+        rule = variable._rule_bounds
+        if rule is None or not rule.contains_indices():
+            continue
+        if time_position(variable, time) is not None and len(rule.indices()) <= len(variable):
+            raise InputError(
+                f"The bounds of '{variable.name}' are listed by time point, and the new points "
+                "have none. Give them by a rule, or set them after discretising."
+            )
 
 
 def _complete_rows(model: BlockData, time: ContinuousSet, new: list[float]) -> None:

@@ -14,7 +14,15 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 from thermohydraulic_mpc.bdf import aspects
 from thermohydraulic_mpc.bdf.aspects import Aspect, is_users
-from thermohydraulic_mpc.bdf.places import Place, TiedToItsTime, is_state, leaves, moved, same
+from thermohydraulic_mpc.bdf.places import (
+    Place,
+    TiedToItsTime,
+    alike,
+    is_state,
+    leaves,
+    moved,
+    same,
+)
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import blocks, components, time_position
 
@@ -294,8 +302,8 @@ class Statements:
         if (
             last != self._old[0]
             and len(found) > 1
-            and all(self._are_alike(first, other) for other in others)
-            and not self._are_alike(first, (last, track.stated[last]))
+            and all(alike(self._time, first, other) for other in others)
+            and not alike(self._time, first, (last, track.stated[last]))
         ):
             self._doubt(NOT_CARRIED, aspect, track.place)
         return True
@@ -327,7 +335,7 @@ class Statements:
         """
         aspect, stated, container = track.aspect, track.stated, track.place.container
         at_both = start in stated and end in stated
-        if at_both and self._are_alike((start, stated[start]), (end, stated[end])):
+        if at_both and alike(self._time, (start, stated[start]), (end, stated[end])):
             return True
         if end not in stated:
             if start in stated and start != self._old[0] and not is_tail:
@@ -343,15 +351,6 @@ class Statements:
         if not is_tail or (at_both and aspect is not self._value):
             self._doubt(HELD if reaches else NOT_CARRIED, aspect, track.place)
         return reaches
-
-    def _are_alike(self, one: tuple[float, Any], other: tuple[float, Any]) -> bool:
-        """Whether two statements, each with its time point, differ in nothing but that."""
-        try:
-            return same(one[1], other[1]) or same(
-                moved(one[1], self._time, one[0], other[0]), other[1]
-            )
-        except TiedToItsTime:
-            return False
 
     def _doubt(self, reason: str, aspect: Aspect, place: Place) -> None:
         self._doubts[reason][aspect.label.format(place.container.name)] = None

@@ -12,13 +12,13 @@ from pyomo.core.expr import SumExpression
 from pyomo.dae import ContinuousSet, Integral
 
 from thermohydraulic_mpc.bdf.aspects import function_of, is_users
-from thermohydraulic_mpc.bdf.places import Place, is_operation, is_state, leaves
+from thermohydraulic_mpc.bdf.places import Place, alike, is_operation, is_state, leaves
 from thermohydraulic_mpc.bdf.statements import Doubts
 from thermohydraulic_mpc.indexing import components, time_position
 
 OLD_SUM = (
     "{} adds up a variable over the time points from before discretising. To cover the new ones, "
-    "give it a rule or declare it afterwards."
+    "take the sum over the time set in a rule, or declare it afterwards."
 )
 OLD_ROWS = (
     "{}: has rows for the time points from before discretising, and lacks them for new ones. "
@@ -46,7 +46,7 @@ class Unreached:
     def __init__(
         self, model: BlockData, time: ContinuousSet, old: list[float], doubts: Doubts
     ) -> None:
-        self._time, self._old, self._doubts = time, old, doubts
+        self._model, self._time, self._old, self._doubts = model, time, old, doubts
         self._timeless = [
             container
             for container in components(model, Expression, Constraint, Objective)
@@ -128,21 +128,55 @@ class Unreached:
                 if is_tail and container.ctype is Constraint:
                     if self._takes_in(item.expr, new):
                         self._doubts[OVER_THE_TAIL][container.name] = None
-                elif id(item) not in rebuilt and self._is_old_sum(item.expr):
+                elif self._is_old_sum(item.expr, has_rule=id(item) in rebuilt):
                     self._doubts[OLD_SUM][f"'{item.name}'"] = None
         if not is_tail:
             self._report_rows(set(new))
+            self._report_single_rows()
+            self._report_sums_in_rows(new[-1])
         self._report_blocks(new[0], is_tail)
 
-    def _is_old_sum(self, node: Any) -> bool:
+    def _is_old_sum(self, node: Any, has_rule: bool, own: float | None = None) -> bool:
+        """Whether a sum in it has a quantity at the old points, and at none but its `own` besides.
+
+        A rule that picks the old points of a state, such as its two ends, is taken to mean them.
+        """
         # A named part is looked at, or summed anew, in its own right.
         if not is_operation(node):
             return False
         if not isinstance(node, SumExpression):
-            return any(map(self._is_old_sum, node.args))
-        old = self._old
-        spans = [set(points) for points in (old, old[1:], old[:-1]) if len(points) > 1]
-        return any(points in spans for points in self._points([node]).values())
+            return any(self._is_old_sum(argument, has_rule, own) for argument in node.args)
+        old, items = self._old, leaves(node)
+        # Two neighbouring points in a rule are a difference, and no sum over time.
+        spans = [set(old), *(set(part) for part in (old[1:], old[:-1]) if len(part) > 1 + has_rule)]
+        if has_rule:
+            variables = (item for item in items if not item.is_parameter_type())
+            items = (item for item in variables if not is_state(item.parent_component()))
+        spans = spans if own is None else spans[:1]
+        return any(points - {own} in spans for points in self._points(items).values())
+
+    def _report_sums_in_rows(self, point: float) -> None:
+        """A rule over time may use a sum that was taken outside it."""
+        for container in components(self._model, Expression, Constraint):
+            if container.index_set() is self._time and is_users(function_of(container._rule)):
+                item = container._data.get(point)
+                if item is not None and self._is_old_sum(item.expr, has_rule=True, own=point):
+                    self._doubts[OLD_SUM][f"'{container.name}'"] = None
+
+    def _report_single_rows(self) -> None:
+        """A loop may have declared a Constraint for each old point."""
+        groups: dict[Hashable, dict[float, Any]] = defaultdict(dict)
+        for row in self._timeless:
+            if row.ctype is Constraint and not row.is_indexed() and len(row):
+                points = self._times_in(row)
+                if len(points) == 1 and not _is_boundary_condition(row):
+                    groups[frozenset(self._points([row.expr]))][points.pop()] = row
+        first, last = self._old[0], self._old[-1]
+        for rows in (rows for rows in groups.values() if rows.keys() == set(self._old)):
+            if len(rows) > 2 or alike(
+                self._time, (first, rows[first].expr), (last, rows[last].expr)
+            ):
+                self._doubts[OLD_ROWS].update(dict.fromkeys(row.name for row in rows.values()))
 
     def _takes_in(self, expression: Any, tail: list[float]) -> bool:
         """Whether a named total in the expression reaches to these points."""
