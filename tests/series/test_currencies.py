@@ -41,8 +41,19 @@ def test_a_header_names_the_currency(tmp_path, header, currency, per_mwh):
     assert 3.6e9 * found.to_numpy() == pytest.approx([2 * per_mwh, 3 * per_mwh], rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["district_kWh", "heat_all_kwh", "P_kWh", "top floor kWh"])
-def test_a_word_that_is_also_money_leaves_an_energy_one(name):
+@pytest.mark.parametrize(
+    "name",
+    [
+        "district_kWh",
+        "heat_all_kwh",
+        "P_kWh",
+        "top floor kWh",
+        "Wärme kWh",
+        "Ciepło w kWh",
+        "Heat at 70 °C [kWh]",
+    ],
+)
+def test_a_word_that_is_also_money_or_a_unit_leaves_an_energy_one(name):
     assert unit_in(name) == "kWh"
 
 

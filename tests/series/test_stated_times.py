@@ -57,7 +57,7 @@ def test_a_column_of_zone_names(tmp_path):
 
 
 @pytest.mark.parametrize("spelling", ["{}", "{:02}:00", "HE{:02}"])
-@pytest.mark.parametrize("name", ["Hour Ending", "HE", "HourEnding", "hour_end", "Heure de fin"])
+@pytest.mark.parametrize("name", ["Hour Ending", "HE", "HourEnding", "End of hour", "Heure de fin"])
 def test_hours_that_are_said_to_end(tmp_path, name, spelling):
     rows = [("2027-02-03", spelling.format(n + 1), n) for n in range(5)]
     text = table(f"Date,{name},EUR/MWh", rows)
@@ -111,6 +111,7 @@ NUMBERINGS = {
     "spans": ("Hours", lambda t: f"{t.hour:02} - {(t.hour + 1) % 24:02}"),
     "ends by the clock": ("Hour ending", lambda t: f"{t.hour + 1:02}:00"),
     "true ends": ("Hour ending", lambda t: f"{(t + HOUR).hour or 24:02}:00"),
+    "00:00 ends the day": ("Hour ending", lambda t: f"{(t.hour + 1) % 24:02}:00"),
     "01:00 to 24:00": ("Time", lambda t: f"{t.hour + 1:02}:00"),
 }
 
@@ -131,6 +132,12 @@ def test_counted_hours_show_that_cet_is_the_local_clock(tmp_path, day):
     times = pd.date_range(day, periods=70, freq="h", tz=BERLIN)
     rows = [(f"{time:%Y%m%d}", counted(time), n) for n, time in enumerate(times)]
     assert_counts(tmp_path, table("Date,Hour (CET),EUR/MWh", rows), times)
+
+
+def test_numbered_hours_beside_a_spreadsheets_count_of_days(tmp_path):
+    rows = [(46_000 + n // 24, n % 24 + 1, n) for n in range(30)]
+    text = table("Date,Hour Ending EST,EUR/MWh", rows)
+    assert_counts(tmp_path, text, hours_from("2025-12-09T05:00", 30))
 
 
 def test_settlement_periods_and_a_day_too_long_for_its_zone(tmp_path):

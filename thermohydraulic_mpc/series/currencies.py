@@ -117,7 +117,9 @@ def money_named(name: str) -> Money | None:
 def split_words(name: str) -> str:
     """A name such as SpotPriceDKK or priceeur, with its words set apart."""
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2}|[A-Z]{3})|(?<=[A-Z]{3})(?=Per)", "_", name)
-    return re.sub(rf"(?i)({PRICE_WORD})(?=[a-z]{{3}}(?![a-z]))", r"\1_", name)
+    return re.sub(
+        rf"(?i)({PRICE_WORD}|ahead|spot|cost|tariff?)(?=[a-z]{{3}}(?![a-z]))", r"\1_", name
+    )
 
 
 def is_surely_money(word: str, name: str) -> bool:

@@ -33,6 +33,8 @@ def read_hours(cells: pd.Series, ends: bool | None) -> Numbered:
         is_whole_day = np.any(hours >= 24) or np.isin(np.arange(1, 24), hours).all()
         ends = bool(is_whole_day and not np.any(hours < 1))
     length = HOUR if ends and not are_spans else 0
+    if length:
+        hours[1:][(hours[1:] == 0) & (hours[:-1] == 23)] = 24
     # Some markets call the repeated hour 25, and leave it in its place.
     repeated = 1 + np.flatnonzero((hours[1:-1] == 25) & (hours[2:] == hours[:-2] + 1))
     hours[repeated] = hours[repeated - 1]

@@ -14,7 +14,9 @@ MISSING_MARKS = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "nil"}
     | {"missing", "k.a.", "k. a.", "n.v.", "#n/a", "#nv", "<na>", "\\n", "."}
 )
-CURRENCY_SIGN = re.compile(r"[€£$¥₽₴₺₹₩]|zł|Kč|\b(?:kr\b\.?|CHF\b)")
+CURRENCY_SIGN = re.compile(
+    r"[€£$¥₽₴₺₹₩]|zł|Kč|\bkr\b\.?|\b(?:EUR|GBP|USD|CHF|DKK|NOK|SEK|PLN|CZK)\b"
+)
 _IGNORED = {ord(blank): None for blank in " \xa0\u202f\u2009'’"} | {0x2212: "-", 0x2013: "-"}
 _GROUPED_BY_BLANKS = re.compile(r"[-+−–]? ?\d{1,3}([ \xa0\u202f\u2009'’]\d{3})*([.,]\d+)?|'?[^ ']*")
 _ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")

@@ -23,8 +23,8 @@ _PRICE = re.compile(
     r"(?![a-z])",
     re.IGNORECASE,
 )
-_ON_ITS_OWN = r"(?<![a-z/])(?<!/ )(?<!per_)(?<!per )"
-_NOT_A_RATE = r"(?![a-z\d²³]|\s*/|_per|[_ ]m-?[2²])"
+_ON_ITS_OWN = r"(?<![a-zß-ž/])(?<!/ )(?<!per_)(?<!per )"
+_NOT_A_RATE = r"(?![a-zß-ž\d²³]|\s*/|_per|[_ ]m-?[2²])"
 _STATED: list[tuple[str, Callable[[Any], str]]] = [
     (r"(?:[°º˚]|deg(?:rees?)?|grad)[ _]?c(?:elsius)?(?![a-z])|celsius|℃", lambda _: "degC"),
     (r"(?:[°º˚]|deg(?:rees?)?)[ _]?f(?![a-z])|fahrenheit", lambda _: "degF"),
@@ -33,8 +33,12 @@ _STATED: list[tuple[str, Callable[[Any], str]]] = [
         rf"{_ON_ITS_OWN}([kmg]?)(wh?|j)(?:{_PER}|[_ ·.]?)(c?m)(?:\^|\*\*)?[-⁻]?[2²](?![\w/]| ?k\b)",
         lambda m: f"{_PREFIXES[m[1]]}{m[2].capitalize()}/{m[3]}^2",
     ),
-    (rf"{_ON_ITS_OWN}([kmg]?)w{_NOT_A_RATE}", lambda m: f"{_PREFIXES[m[1]]}W"),
-    (rf"{_ON_ITS_OWN}({_ENERGY}){_NOT_A_RATE}", lambda m: _energy(m[1])),
+    (rf"{_ON_ITS_OWN}([kmg]?)wh ?/ ?h{_NOT_A_RATE}", lambda m: f"{_PREFIXES[m[1]]}W"),
+    (
+        rf"{_ON_ITS_OWN}(?:([kmg])w|({_ENERGY})){_NOT_A_RATE}",
+        lambda m: _energy(m[2]) if m[2] else f"{_PREFIXES[m[1]]}W",
+    ),
+    (r"[\[(]w[\])]", lambda _: "W"),
 ]
 _LETTER = re.compile(r"(?:^|[\[(]\W?|temp.*[_ ]|^t_(?:.*_)?)([cfk])[\])]?$")
 
@@ -71,20 +75,24 @@ def _price_in(text: str) -> str | None:
 
 def unit_in(text: str, is_name: bool = True) -> str | None:
     """The unit of a price, temperature, power, energy or irradiance in a name or a title."""
-    text = text[:LONGEST_TEXT]
+    text = re.sub(r"(?i)(?<=[\[(/][kmg]) (?=wh?\b)", "", text[:LONGEST_TEXT])
     if price := _price_in(split_words(text)):
         return price
     if energy := energy_priced(text):
         currencies = currencies_in(text) if is_name else ()
         return f"{currencies[0]}/{energy}" if len(currencies) == 1 else None
     lowered = text.lower()
-    for pattern, spelt in _STATED:
-        if found := re.search(pattern, lowered):
-            return spelt(found)
+    # A unit alone in brackets counts first, as in "Heat at 70 °C [kW]".
+    for part in (*re.findall(r"[\[(][^\[(\]) \d][^\[(\]) ]*[\])]", lowered), lowered):
+        for pattern, spelt in _STATED:
+            if found := re.search(pattern, part):
+                return spelt(found)
     letter = _LETTER.search(lowered) if is_name else None
     if letter and len(text) > 1:
         return {"c": "degC", "f": "degF", "k": "K"}[letter[1]]
-    return None
+    # A lone w comes last, since it is also an initial, and a word in Polish.
+    is_watt = re.search(rf"{_ON_ITS_OWN}w(?:atts?)?{_NOT_A_RATE}", lowered)
+    return "W" if is_watt and not re.search(PRICE_WORD, lowered) else None
 
 
 def normalised(unit: str) -> str:

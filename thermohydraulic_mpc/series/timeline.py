@@ -28,9 +28,9 @@ TIME_NAME = re.compile(
     r"time|zeit|dat(e|um)|stamp|unix|epoch|elapsed|second|sekunde|^start|^t\b ?[\[(]s", re.I
 )
 _END_WORD = re.compile(
-    r"\b(end|ends|ending|ended|ende|bis|until|till?|fin|fine|hasta|einde?|slutt?|koniec)\b|"
+    r"\b(end|ends|ending|ended|ende|endend|bis|until|till?|fin|fine|hasta|einde?|slutt?|koniec)\b|"
     r"\b(end(time|date|zeit|datum)|eindtijd|sluttid|(stunden|intervall|perioden)ende)|"
-    r"\b(hour|interval|period|time)end|^he\b|(^| )(to|tot)( time| date| utc)?$"
+    r"\b(hour|interval|period|time)end|^h ?e\b|(^| )(to|tot)( time| date| utc)?$"
 )
 _START_WORD = re.compile(
     r"start|from|\b(von|ab|hb|van|fra|från|desde)\b|begin|anfang|d[ée]but|ini[cz]io"
@@ -40,8 +40,8 @@ PARTS = {
     "year": "year|jahr|yyyy|yr",
     "month": "month|monat|mm|mo",
     "day": "day|tag|dd|dy",
-    "hour": rf"((delivery|trading|operating|opr|market|end|start) ?)?({_HOUR})"
-    r"( ?(de )?(end\w*|beginning|start|fin|fine|bis|no\.?|nr\.?|number|of day))?|he|hb|"
+    "hour": rf"((delivery|trading|operating|opr|market|end( of( the)?)?|start) ?)?({_HOUR})"
+    r"( ?(de )?(end\w*|beginning|start|fin|fine|bis|no\.?|nr\.?|number|of day))?|h ?e\.?|hb|"
     r"stunden ?ende|lieferstunde",
     "minute": "minute|min",
     "period": r"((settlement|trading|delivery) ?)?(period[eo]?|interval)( ?(no\.?|number))?|"
@@ -92,6 +92,12 @@ def read_timeline(table: Table, conventions: Conventions, day_first: bool | None
     name = table.names[timeline.columns[0]]
     timeline.marks_starts = _marks_ends(name) is False
     timeline.marks_ends |= bool(_marks_ends(name))
+    if timeline.marks_ends and not timeline.lead:
+        # The end of a day's last interval may be written as 00:00 of that same day.
+        days = timeline.wall.astype("M8[D]")
+        is_late = timeline.wall[:-1] - days[1:] >= np.timedelta64(23, "h")
+        is_next_day = is_late & (days[:-1] == days[1:]) & (timeline.wall[1:] == days[1:])
+        timeline.wall[1:][is_next_day] += np.timedelta64(1, "D")
     if timeline.kind == "dated" and (conventions.is_typical or is_typical(timeline.wall)):
         timeline.kind, timeline.wall = "typical", in_typical_year(timeline.wall)
     return timeline
@@ -136,6 +142,8 @@ def _timeline(table: Table, ignored: list[int], day_first: bool | None) -> Timel
             "a column 'time', like 2021-02-08T00:00:00Z."
         )
     timeline = _from_numbers(table, _start_of(table, named or numeric[:1]))
+    if timeline.kind == "dated":
+        _add_numbered(table, timeline, parts)
     timeline.columns += [i for i in named if TIME_NAME.search(table.names[i])] + unix
     return timeline
 
@@ -152,7 +160,9 @@ def _marks_ends(name: str) -> bool | None:
     bare = re.sub(r" ?[\[(].*", "", words)
     if _START_WORD.search(bare) or re.search(r"start|begin|anfang", words):
         return False
-    return True if _END_WORD.search(bare) or re.search(r"\b(end|ende|ending)\b", words) else None
+    return (
+        True if _END_WORD.search(bare) or re.search(r"\b(end|ende|ending|1 24)\b", words) else None
+    )
 
 
 def _is_unix_time(name: str, cells: list[str]) -> bool:
@@ -178,7 +188,7 @@ def _named_parts(table: Table, others: list[int]) -> dict[str, int]:
     found: dict[str, int] = {}
     for column, name in enumerate(table.names):
         for part, pattern in PARTS.items():
-            named = re.fullmatch(rf"({pattern})( ?[\[(].*| utc| [cme]e[tz])?", _words(name))
+            named = re.fullmatch(rf"({pattern})( ?[\[(].*| utc| mez| [a-z]{{2,3}}t)?", _words(name))
             if named and column not in others:
                 found.setdefault(part, column)
     return found
@@ -199,9 +209,7 @@ def _from_text(
     if clock is not None:
         hours = {cell[:5] for cell in pd.unique(table.rows[clock])}
         timeline.marks_ends = "24:00" in hours and not any(re.match("0?0:00", h) for h in hours)
-    known = wall[~np.isnat(wall)]
-    if np.all(known == known.astype("M8[D]")):
-        _add_numbered(table, timeline, parts)
+    _add_numbered(table, timeline, parts)
     if np.isnan(offsets).all():
         _add_zone_names(table, timeline)
     return timeline
@@ -221,6 +229,9 @@ def _add_zone_names(table: Table, timeline: Timeline) -> None:
 
 def _add_numbered(table: Table, timeline: Timeline, parts: dict[str, int]) -> None:
     """Add the time of day to dates, from a column of hours or of market periods."""
+    known = timeline.wall[~np.isnat(timeline.wall)]
+    if np.any(known != known.astype("M8[D]")):
+        return
     numbered, column = None, parts.get("hour", parts.get("period"))
     if column is not None and "hour" in parts:
         numbered = read_hours(table.rows[column], _marks_ends(table.names[column]))

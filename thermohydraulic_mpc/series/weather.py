@@ -69,7 +69,7 @@ def weather_conventions(table: Table) -> Conventions | None:
         return _dwd_station(table, names)
     if {"MM", "DD", "HH", "T"} <= set(names) and {"RW", "RG"} & set(names):
         return _explained(table, DWD_REFERENCE_YEAR, Conventions(fixed_zone(1)))
-    if re.fullmatch(r"TIME(_?\(UTC\))?", names[0]) and (
+    if {"TIME", "TIME(UTC)", "TIME_(UTC)"} & set(names) and (
         {"T2M", "G(H)"} <= set(names) or "H_SUN" in names
     ):
         return _pvgis(table, is_typical="H_SUN" not in names)
