@@ -61,6 +61,14 @@ def test_a_meters_fault_is_mended_and_named(tmp_path, fault):
     assert found.sum() == pytest.approx(LOAD.sum(), abs=1e-2 if "reset" not in event else 10)
 
 
+def test_a_day_with_every_fault_is_still_a_meters(tmp_path):
+    totals = (9700.0 + 50 * np.arange(25)) % 10_000
+    totals[[2, 11]] -= 51
+    totals[18:] -= totals[18]
+    with pytest.warns(UserWarning, match="the meter"):
+        assert kilowatts(tmp_path, totals).to_numpy() == pytest.approx([50] * 24)
+
+
 def test_a_rest_is_zero_and_a_long_gap_is_refused(tmp_path):
     load = np.where(HOURS % 24 < 7, 0, LOAD)
     found = kilowatts(tmp_path, 500 + np.append(0, load.cumsum()))

@@ -69,14 +69,18 @@ def is_meter(name: str, amounts: Floats) -> bool:
 def _judged_by_shape(name: str, readings: Floats, rises: int, falls: int) -> bool | None:
     """`readings` are without their slips, which `rises` and `falls` still count."""
     changes = np.diff(readings)
-    jumps = np.flatnonzero(changes < 0)
-    if not np.any(changes > 0) or len(jumps) > max(1, rises / 8):
+    if not np.any(changes > 0):
         return False
     usual_rise = np.median(changes[changes > 0])
-    # A meter stands far above one interval's rise, unless it was just reset.
-    height = np.median(readings) / usual_rise
+    # A fall from very far up to nearly nothing is a meter's, and does not count against one.
+    restarts = int(np.sum((changes < -30 * usual_rise) & (readings[1:] <= 3 * usual_rise)))
+    jumps, falls = np.flatnonzero(changes < 0), falls - restarts
+    if len(jumps) - restarts > max(1, rises / 8):
+        return False
+    # A meter stands far above one interval's rise, at least until it restarts.
+    height = (readings.max() if restarts else np.median(readings)) / usual_rise
     is_high, is_very_high = height >= 30, height >= 1000
-    # It starts anew near zero, or far from where it was. A load comes back to its old levels.
+    # It starts anew near zero, or far from where it was, and a load comes back to its old levels.
     next_rises = np.append(changes, 0)[jumps + 1]
     setbacks = np.sum(readings[jumps + 1] > 3 * np.maximum(usual_rise, next_rises))
     if 2 * setbacks > len(jumps) and np.ptp(readings) < 0.75 * changes[changes > 0].sum():
@@ -85,7 +89,7 @@ def _judged_by_shape(name: str, readings: Floats, rises: int, falls: int) -> boo
         return None if not len(jumps) and (rises >= SURE_RISES or is_very_high) else False
     if _NAMES_AN_INTERVAL.search(name):
         return None if rises >= SURE_RISES else False
-    if falls > max(2, rises / 8) and not is_very_high:
+    if falls > max(2, rises / 8) and not (is_very_high or restarts):
         return None if rises >= SURE_RISES or is_high else False
     if rises >= SURE_RISES or _MAY_NAME_A_TOTAL.search(name):
         return True
