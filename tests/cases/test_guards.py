@@ -120,6 +120,7 @@ def test_a_size_that_vanishes_in_a_table(case):
         ("plant.system.min_temperature=0 K", 'Write "0 degC"'),
         ("inputs.air_temperature=-4", "inputs.air_temperature: -4 has no unit, and can only be"),
         ('inputs.soil_temperature={daily={"23:00"="3 K"},timezone="UTC"}', 'Write "3 degC"'),
+        ("system.initial_temperature=-200 degC", "73.15 K is not a plausible"),
         ("inputs.air_temperature=150 K", "not a plausible temperature"),
     ],
 )

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from scipy.constants import zero_Celsius
 
 from thermohydraulic_mpc.errors import InputError, suggestion
 from thermohydraulic_mpc.series.units import PRICE, parse_quantity, plausible, plausible_range
 
-ZERO_CELSIUS = 273.15
 # Far beyond any plant, and yet no product of a few such numbers overflows or vanishes.
 LARGEST = 1e20
 # Solvers count in 32 bits.
@@ -40,14 +40,12 @@ def quantity(given: Any, target: str, name: str = "") -> float:
 
 def _kelvins(given: Any, name: str) -> float:
     low, high = plausible_range(name)
-    bare = re.fullmatch(r"[-+]?\d+(\.\d*)?", str(given).strip())
-    kelvins = float(bare[0]) if bare else parse_quantity(given, "K")
-    if kelvins < low <= kelvins + ZERO_CELSIUS <= high:
-        raise InputError(
-            f"{given!r} {'has no unit, and ' if bare else ''}can only be in °C. "
-            f'Write "{kelvins:g} degC".'
-        )
-    # A number without a unit is refused here.
+    found = re.fullmatch(
+        r"([-+]?\d+(?:\.\d*)?) *(K|kelvins?)?", str(given).strip().replace("−", "-")
+    )
+    if found and float(found[1]) < low <= float(found[1]) + zero_Celsius <= high:
+        lacking = "" if found[2] else "has no unit, and "
+        raise InputError(f'{given!r} {lacking}can only be in °C. Write "{found[1]} degC".')
     return plausible(parse_quantity(given, "K"), name)
 
 

@@ -69,14 +69,16 @@ def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
             for a in (*outlook.values.values(), *outlook.trusted.values())
         ):
             raise ValueError("a forecast does not span the horizon")
-        for values in (*outlook.values.values(), *outlook.past.values()):
-            _numbers(np.where(np.isnan(values), 0.0, values), (len(values),))
+        forecasts = (*outlook.values.values(), *outlook.past.values())
+        if any(values.ndim != 1 or np.isinf(values).any() for values in forecasts):
+            raise ValueError("a forecast is no list of numbers")
         rows = min(len(state["remaining"]), layout["horizon"])
         remaining = _numbers(state["remaining"], (rows, len(layout["controls"])))
         return Memory(
             None if state["estimate"] is None else _estimate(state["estimate"], order),
             outlook,
-            {name: float(_numbers(number, ())) for name, number in state["acted"].items()},
+            # An input may be as large as a float can be, to say that it limits nothing.
+            {name: float(_numbers(number, (), np.inf)) for name, number in state["acted"].items()},
             remaining[:, order["controls"]],
         )
     except InputError:
@@ -117,10 +119,10 @@ def _check_covariance(covariance: Vector) -> None:
     np.linalg.cholesky(covariance + np.diag(1e-6 * (1 + np.abs(np.diag(covariance)))))
 
 
-def _numbers(listed: Any, shape: tuple[int, ...]) -> Vector:
+def _numbers(listed: Any, shape: tuple[int, ...], largest: float = LARGEST_NUMBER) -> Vector:
     array = np.array(listed, float)
     if array.shape != shape and (array.size or np.prod(shape)):
         raise ValueError(f"an array has the shape {array.shape}, not {shape}")
-    if not (np.abs(array) < LARGEST_NUMBER).all():
+    if not (np.abs(array) < largest).all():
         raise ValueError("a number is missing or too large")
     return array.reshape(shape)
