@@ -24,7 +24,7 @@ from thermohydraulic_mpc.algebra.functions import (
 )
 from thermohydraulic_mpc.algebra.presolve import Elimination, merge_aliases, propagate_floors
 from thermohydraulic_mpc.algebra.reader import Reader, SignUnknown
-from thermohydraulic_mpc.algebra.symbols import Polynomial, Rebuilder, add_to
+from thermohydraulic_mpc.algebra.symbols import Polynomial, Rebuilder, SymbolTable, add_to
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused
 
@@ -47,6 +47,7 @@ class Program:
         outputs: further expressions, which `outputs(x)` evaluates.
         reduce: False keeps every Var and constraint.
         keeps_bounds: False if the solver ignores bounds, so that no sign follows from them.
+        multiply_out: False leaves products of sums as they are written.
     """
 
     def __init__(
@@ -61,9 +62,10 @@ class Program:
         outputs: Sequence[Any] = (),
         reduce: bool = True,
         keeps_bounds: bool = True,
+        multiply_out: bool = True,
     ) -> None:
         with collector_paused():
-            self._reader = reader = Reader(frozen, varied)
+            self._reader = reader = Reader(SymbolTable(multiply_out), frozen, varied)
             self.table = reader.table
             self.removed: list[Any] = []
             if reduce:
@@ -327,10 +329,26 @@ class Program:
         )
         return variables, positions, self.compile([{(s,): 1.0} for s in symbols.tolist()])
 
+    @cached_property
+    def copies(self) -> list[tuple[VarData, int, float]]:
+        """Each Var that was eliminated as a multiple of a column: the column, and its factor."""
+        definitions = self._elimination.definitions
+        return [
+            (variable, self.column_of[monomial[0]], 1 / factor)
+            for variable in self.variables
+            if len(definition := definitions.get(self._reader.symbol(variable), {})) == 1
+            for monomial, factor in definition.items()
+            if len(monomial) == 1 and monomial[0] in self.column_of
+        ]
+
+    def values(self, x: Vector) -> Vector:
+        """The value of each of `variables`."""
+        _, positions, function = self._recovery
+        return function(x)[positions]
+
     def load(self, x: Vector) -> None:
         """Write `x` into the model's Vars, the eliminated ones too."""
-        variables, positions, function = self._recovery
-        for variable, number in zip(variables, function(x)[positions].tolist(), strict=True):
+        for variable, number in zip(self._recovery[0], self.values(x).tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
 
 

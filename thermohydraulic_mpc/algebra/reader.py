@@ -9,6 +9,7 @@ from pyomo.core import value
 from pyomo.core.base.connector import ConnectorData
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from thermohydraulic_mpc.algebra.symbols import Polynomial, SymbolTable, add_to, as_number, scaled
 from thermohydraulic_mpc.errors import InputError
@@ -24,15 +25,17 @@ class Reader:
     Fixed and `frozen` Vars are parameters, and `varied` Params and Vars are variables.
     """
 
-    def __init__(self, frozen: Iterable[VarData] = (), varied: Iterable[Any] = ()) -> None:
-        self.table = SymbolTable()
+    def __init__(
+        self, table: SymbolTable, frozen: Iterable[VarData], varied: Iterable[Any]
+    ) -> None:
+        self.table = table
         self.symbol_of: dict[int, int] = {}
         self.frozen = {id(variable) for variable in frozen}
         self._varied = {id(parameter) for parameter in varied}
         self.variables: list[VarData] = []
         self.named: dict[int, Any] = {}
         self.floors: dict[int, float] | None = None
-        self._shared_data: dict[int, Polynomial] = {}
+        self._read_before: dict[int, Polynomial] = {}
         self._handlers: dict[type, Callable[[Any], Polynomial]] = {}
 
     def is_free(self, item: Any) -> bool:
@@ -88,6 +91,8 @@ class Reader:
             (nodes.AbsExpression, self._magnitude),
             (nodes.UnaryFunctionExpression, lambda n: self._call(n.getname(), n.args)),
             (nodes.Expr_ifExpression, lambda n: self._call("if", n.args)),
+            (MaxExpression, lambda n: self._extreme(n.args, largest=True)),
+            (MinExpression, lambda n: self._extreme(n.args, largest=False)),
             (nodes.EqualityExpression, lambda n: self._call("==", n.args)),
             (nodes.InequalityExpression, lambda n: self._compare(n.args, [n.strict])),
             (nodes.RangedExpression, lambda n: self._compare(n.args, n.strict)),
@@ -104,12 +109,9 @@ class Reader:
         if node.expr is None:
             raise InputError(f"The Expression '{node.name}' is empty. Give it a value.")
         self.named[id(node)] = node
-        if id(node) in self._shared_data:
-            return dict(self._shared_data[id(node)])
-        polynomial = self.read(node.expr)
-        if len(polynomial) == 1 and not self.table.varies(polynomial):
-            self._shared_data[id(node)] = dict(polynomial)
-        return polynomial
+        if id(node) not in self._read_before:
+            self._read_before[id(node)] = self.read(node.expr)
+        return dict(self._read_before[id(node)])
 
     def _sum(self, node: Any) -> Polynomial:
         total: Polynomial = {}
@@ -157,6 +159,13 @@ class Reader:
 
     def _call(self, function: str, arguments: Iterable[Any]) -> Polynomial:
         return self.table.call(function, *map(self.read, arguments))
+
+    def _extreme(self, arguments: Iterable[Any], largest: bool) -> Polynomial:
+        best, *others = map(self.read, arguments)
+        for other in others:
+            pair = (other, best) if largest else (best, other)
+            best = self.table.call("if", self.table.call("<=", best, other), *pair)
+        return best
 
     def _compare(self, arguments: Any, strict: Iterable[bool]) -> Polynomial:
         result: Polynomial = {(): 1.0}

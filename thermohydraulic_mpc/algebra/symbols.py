@@ -12,6 +12,8 @@ Polynomial = dict[Monomial, float]
 
 # Multiplying out two long sums would square their length, and lose digits where they cancel.
 LONGEST_EXPANDED_FACTOR = 4
+# In factors. Beyond it a sum is kept whole, or nested products would grow without bound.
+LONGEST_EXPANDED_TERM = 10
 
 
 class Call(NamedTuple):
@@ -43,7 +45,8 @@ def as_number(polynomial: Polynomial) -> float | None:
 class SymbolTable:
     """What each symbol stands for, and which of them change during a solve."""
 
-    def __init__(self) -> None:
+    def __init__(self, multiply_out: bool) -> None:
+        self._longest_factor = LONGEST_EXPANDED_FACTOR if multiply_out else 1
         self.items: list[Any] = []
         self.varying: set[int] = set()
         self.calls: dict[int, Call] = {}
@@ -70,8 +73,10 @@ class SymbolTable:
     def product(self, left: Polynomial, right: Polynomial) -> Polynomial:
         if len(left) > len(right):
             left, right = right, left
-        if len(left) > LONGEST_EXPANDED_FACTOR:
+        if len(left) > self._longest_factor:
             left = self.call("identity", left)
+        if len(right) > 1 and any(left) and max(map(len, right)) > LONGEST_EXPANDED_TERM:
+            right = self.call("identity", right)
         result: Polynomial = {}
         for first, factor in left.items():
             part = {tuple(sorted(first + second)): factor * c for second, c in right.items()}

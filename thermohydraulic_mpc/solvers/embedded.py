@@ -24,6 +24,7 @@ CONDITIONS = {
     "Maximum_WallTime_Exceeded": TerminationCondition.maxTimeLimit,
     "User_Requested_Stop": TerminationCondition.userInterrupt,
 }
+DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
 class EmbeddedIpopt:
@@ -31,18 +32,25 @@ class EmbeddedIpopt:
 
     Args:
         soft: whether limits get slack variables. Otherwise they are bounds.
-        row_sizes: what to divide the rows by; with it the columns are scaled too.
+        row_sizes: what to divide the rows by.
+        column_sizes: what to divide the columns by; by default their typical sizes.
     """
 
     def __init__(
-        self, program: Program, *, soft: bool = False, row_sizes: Vector | None = None
+        self,
+        program: Program,
+        *,
+        row_sizes: Vector,
+        column_sizes: Vector | None = None,
+        soft: bool = False,
     ) -> None:
         self._program = program
         self._rows = np.flatnonzero(program.live)
         self._soft = program.limited if soft else np.zeros(0, np.intp)
-        self._scale = np.ones(program.size) if row_sizes is None else program.scale
-        self._row_sizes = np.ones(len(self._rows)) if row_sizes is None else row_sizes[self._rows]
+        self._scale = program.scale if column_sizes is None else column_sizes
+        self._row_sizes = row_sizes[self._rows]
         self._problem = self._translate()
+        self._derivatives: dict[str, casadi.Function] = {}
         self._solvers: dict[Any, casadi.Function] = {}
 
     def _translate(self) -> dict[str, casadi.SX]:
@@ -71,27 +79,27 @@ class EmbeddedIpopt:
     def compile(self, options: Mapping[str, Any]) -> casadi.Function:
         """Ipopt with these options. Derivatives are worked out for the first set and shared."""
         key = tuple(sorted(options.items()))
-        if key not in self._solvers:
-            settings = {
-                "print_time": False,
-                "show_eval_warnings": False,
-                "calc_lam_p": False,
-                "no_nlp_grad": True,
-                "ipopt": {"print_level": 0, "sb": "yes", **options},
-            }
-            if first := next(iter(self._solvers.values()), None):
-                for name in ("grad_f", "jac_g"):
-                    settings[name] = first.get_function(f"nlp_{name}")
-                if first.has_function("nlp_hess_l"):
-                    settings["hess_lag"] = first.get_function("nlp_hess_l")
-            try:
-                self._solvers[key] = casadi.nlpsol("ipopt", "ipopt", self._problem, settings)
-            except RuntimeError as error:
-                raise InputError(
-                    f"Ipopt refused the options {dict(options)}: {str(error).splitlines()[-1]}. "
-                    "Check their names and values in Ipopt's list of options."
-                ) from error
-        return self._solvers[key]
+        if key in self._solvers:
+            return self._solvers[key]
+        settings = {
+            "print_time": False,
+            "show_eval_warnings": False,
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+            "ipopt": {"print_level": 0, "sb": "yes", **options},
+            **self._derivatives,
+        }
+        try:
+            solver = casadi.nlpsol("ipopt", "ipopt", self._problem, settings)
+        except RuntimeError as error:
+            raise _refused(options, str(error).splitlines()[-1].split(": ", 1)[-1]) from error
+        for setting, name in DERIVATIVES.items():
+            if solver.has_function(name):
+                self._derivatives[setting] = solver.get_function(name)
+        # Ipopt opens its output file when it is made, and closes it when it is dropped.
+        if "output_file" not in options:
+            self._solvers[key] = solver
+        return solver
 
     def solve(
         self,
@@ -129,6 +137,8 @@ class EmbeddedIpopt:
         if status == "NonIpopt_Exception_Thrown":
             # CasADi turns Ctrl-C into this status; the problem has no callback that could throw.
             raise KeyboardInterrupt
+        if status == "Invalid_Option":
+            raise _refused(options, "one of them needs a library that is missing, such as HSL")
         row_duals = np.zeros(len(program.constraints))
         row_duals[self._rows] = -result["lam_g"][: len(self._rows)] * cost_size / self._row_sizes
         return Solution(
@@ -139,6 +149,14 @@ class EmbeddedIpopt:
             -result["lam_x"][: program.size] * cost_size / scale,
             statistics["iter_count"],
         )
+
+
+def _refused(options: Mapping[str, Any], reason: str) -> InputError:
+    given = {name: setting for name, setting in options.items() if setting != ""}
+    return InputError(
+        f"Ipopt refused the options {given}: {reason.rstrip('.')}. Check their names and values in "
+        "Ipopt's list of options."
+    )
 
 
 def _sum_into(rows: Indices, terms: casadi.SX, count: int) -> casadi.SX:

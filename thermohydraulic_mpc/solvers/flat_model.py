@@ -20,9 +20,9 @@ from thermohydraulic_mpc.algebra.functions import (
 )
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.symbols import Rebuilder
-from thermohydraulic_mpc.solvers.choice import make_solver
-from thermohydraulic_mpc.solvers.plugin import EmbeddedIpoptSolver
+from thermohydraulic_mpc.solvers.choice import EMBEDDED, HIGHS, make_solver
 from thermohydraulic_mpc.solvers.solution import Solution
+from thermohydraulic_mpc.solvers.translation import Translation
 
 PYOMO_FUNCTIONS = {
     **OPERATORS,
@@ -54,7 +54,9 @@ class FlatModel:
     ) -> None:
         self._program, self._rows, self._free, self._is_soft = program, rows, free, soft
         self._row_sizes = row_sizes
-        self._solver = make_solver(solver)
+        self._is_linear = solver == HIGHS
+        self._solver = None if solver in (EMBEDDED, HIGHS) else make_solver(solver)
+        self._translation: Translation | None = None
         self.model = model = pyo.ConcreteModel()
         model.x = pyo.Var(range(program.size))
         self._variables = list(model.x.values())
@@ -153,24 +155,39 @@ class FlatModel:
         model.cost_weight.set_value(1 / cost_size)
         duals, bound_duals = np.zeros(len(program.constraints)), np.zeros(program.size)
         model.dual.clear()
-        # The embedded solvers load a solution only if it is optimal, and do so faster.
-        loads_itself = isinstance(self._solver, EmbeddedIpoptSolver)
-        try:
-            # The status is examined below, so Pyomo's own warnings about it would only be noise.
-            with LoggingIntercept(module="pyomo", level=logging.WARNING):
-                results = self._solver.solve(
-                    model, load_solutions=loads_itself, options=dict(options)
-                )
-        except (ApplicationError, PyomoException) as error:
-            return Solution(TerminationCondition.error, str(error), start, duals, bound_duals)
-        condition = results.solver.termination_condition
-        if not check_optimal_termination(results):
-            failure = TerminationCondition.error if condition == "optimal" else condition
-            return Solution(failure, str(condition), start, duals, bound_duals)
-        if not loads_itself:
-            model.solutions.load_from(results)
+        run = self._run_embedded if self._solver is None else self._run_other
+        condition, message = run(options)
+        if condition != TerminationCondition.optimal:
+            return Solution(condition, message, start, duals, bound_duals)
         found = np.array([variable.value for variable in self._variables]) * program.scale
         duals[self._rows] = [model.dual.get(row, 0.0) for row in model.rows.values()]
         duals *= cost_size / self._row_sizes[:-1]
         x = np.where(self._free, found, start)
         return Solution(TerminationCondition.optimal, "optimal", x, duals, bound_duals)
+
+    def _run_embedded(self, options: Mapping[str, Any]) -> tuple[TerminationCondition, str]:
+        """Faster than through Pyomo's results object. Only an optimum is loaded."""
+        if self._translation is None or not self._translation.describes(self.model):
+            self._translation = Translation(self.model, linear=self._is_linear)
+        solution = self._translation.solve(options)
+        if solution.solved:
+            self._translation.program.load(solution.x)
+            self.model.dual.update(self._translation.multipliers(solution)["dual"])
+        return solution.condition, str(solution.condition)
+
+    def _run_other(self, options: Mapping[str, Any]) -> tuple[TerminationCondition, str]:
+        assert self._solver is not None
+        try:
+            # The status is examined below, so Pyomo's own warnings about it would only be noise.
+            with LoggingIntercept(module="pyomo", level=logging.WARNING):
+                results = self._solver.solve(
+                    self.model, load_solutions=False, options=dict(options)
+                )
+        except (ApplicationError, PyomoException) as error:
+            return TerminationCondition.error, str(error)
+        condition = results.solver.termination_condition
+        if not check_optimal_termination(results):
+            failure = TerminationCondition.error if condition == "optimal" else condition
+            return failure, str(condition)
+        self.model.solutions.load_from(results)
+        return TerminationCondition.optimal, "optimal"

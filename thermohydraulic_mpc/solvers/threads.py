@@ -18,7 +18,8 @@ class _CasadiOpenBlas(threadpoolctl.OpenBLASController):
 @cache
 def _pools() -> threadpoolctl.ThreadpoolController:
     casadi.has_nlpsol("ipopt")  # Loads its library, which is found only once it is loaded.
-    threadpoolctl.register(_CasadiOpenBlas)
+    if hasattr(threadpoolctl, "register"):  # Before version 3.2, CasADi's pool is left as it is.
+        threadpoolctl.register(_CasadiOpenBlas)
     return threadpoolctl.ThreadpoolController()
 
 

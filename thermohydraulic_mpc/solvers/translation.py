@@ -1,15 +1,13 @@
-"""Between a whole Pyomo model and an embedded solver: reading it, and writing results back."""
+"""A whole Pyomo model in front of an embedded solver."""
 
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.core import Suffix, SymbolMap, minimize
+from pyomo.core import minimize
 from pyomo.core.base.block import BlockData
-from pyomo.opt import Solution as StoredSolution
-from pyomo.opt import SolutionStatus, SolverResults, TerminationCondition
-from scipy.sparse.linalg import splu
+from pyomo.opt import TerminationCondition
 
 from thermohydraulic_mpc.algebra.functions import Vector
 from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
@@ -17,125 +15,139 @@ from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, active_objective, as_cost
 from thermohydraulic_mpc.solvers.embedded import EmbeddedIpopt
 from thermohydraulic_mpc.solvers.highs import EmbeddedHighs
+from thermohydraulic_mpc.solvers.multipliers import by_suffix
 from thermohydraulic_mpc.solvers.solution import Solution
+from thermohydraulic_mpc.solvers.suffixes import Exported
 
-MULTIPLIER_SUFFIXES = ("dual", "ipopt_zL_out", "ipopt_zU_out")
+# Ipopt's own defaults.
+DEFAULTS = {
+    "tol": 1e-8,
+    "acceptable_tol": 1e-6,
+    "constr_viol_tol": 1e-4,
+    "bound_relax_factor": 1e-8,
+}
+# A row of size one cannot be met much more closely than this.
+FINEST_TOLERANCE = 1e-11
 
 
 class Translation:
-    def __init__(self, model: BlockData, linear: bool) -> None:
-        self._model = model
+    """Read once, and solved again and again as the model's data change.
+
+    Args:
+        linear: whether the model is known to be linear, and goes to HiGHS.
+        reduce: whether aliases and simple definitions are removed.
+    """
+
+    def __init__(self, model: BlockData, *, linear: bool = False, reduce: bool = True) -> None:
+        self._model, self._reduce = model, reduce
         self._structure = Structure(model)
-        objective = active_objective(model)
+        self._objective = objective = active_objective(model)
         self._cost = 0.0 if objective is None else as_cost(objective)
         self._sign = 1.0 if objective is None or objective.sense == minimize else -1.0
-        self.program = Program(self._structure.constraints, self._cost)
+        self.program = Program(
+            self._structure.constraints, self._cost, reduce=reduce, multiply_out=linear
+        )
         refuse_undiscretised(self.program.variables, self.program.expressions)
-        backend = EmbeddedHighs if linear else EmbeddedIpopt
-        self._backend = backend(self.program) if self.program.size else None
+        self._highs = EmbeddedHighs(self.program) if linear else None
+        self._ipopt: EmbeddedIpopt | None = None
+        self._sizes: list[list[float]] = []
         self._last: Solution | None = None
 
     def describes(self, model: BlockData) -> bool:
         return model is self._model and self._structure.is_current() and self.program.is_current()
 
-    def solve(self, options: Mapping[str, Any]) -> Solution:
+    def solve(self, options: Mapping[str, Any], scaling: Exported | None = None) -> Solution:
         program = self.program
         program.refresh()
-        start = program.start()
+        start = self._start()
         no_duals = np.zeros(len(program.constraints)), np.zeros(program.size)
-        if contradiction := program.contradiction():
+        tolerance = max(_setting(options, "tol"), _setting(options, "acceptable_tol"))
+        if contradiction := program.contradiction(tolerance):
             return Solution(TerminationCondition.infeasible, contradiction, start, *no_duals)
-        if self._backend is None:
-            return Solution(TerminationCondition.optimal, "No variable is left", start, *no_duals)
-        warm = self._last is not None and options.get("warm_start_init_point") == "yes"
-        duals = (self._last.duals, self._last.bound_duals) if self._last and warm else None
-        solution = self._backend.solve(start, options, duals=duals)
+        if not program.size:
+            solution = Solution(
+                TerminationCondition.optimal, "No variable is left", start, *no_duals
+            )
+        elif self._highs:
+            solution = self._highs.solve(start, options)
+        else:
+            solution = self._by_ipopt(start, dict(options), scaling)
         if solution.solved:
             self._last = solution
+            self._hold_idle_columns(solution.x, start)
+            if not np.isfinite(program.values(solution.x)).all():
+                solution.condition = TerminationCondition.error
+                solution.message = "Invalid Number Detected"
         return solution
 
-    def load(self, solution: Solution) -> None:
-        self.program.load(solution.x)
-        for name, pairs in self._multipliers(solution).items():
-            suffix = self._model.component(name)
-            suffix.clear_all_values()
-            suffix.update(pairs)
+    def _start(self) -> Vector:
+        """The Vars' values. One that has none takes that of a Var which was removed as its copy."""
+        program = self.program
+        start = program.start()
+        for variable, j, sign in program.copies:
+            start[j] = start[j] or sign * (variable.value or 0.0)
+        return start
 
-    def store(self, solution: Solution, results: SolverResults) -> None:
-        """Put the solution into `results`, from where `model.solutions.load_from` takes it."""
-        variables = self.program.variables
-        before = [variable.value for variable in variables]
-        self.program.load(solution.x)
-        stored, labels = StoredSolution(), SymbolMap()
-        stored.status = SolutionStatus.optimal
+    def _hold_idle_columns(self, x: Vector, start: Vector) -> None:
+        """A Var whose coefficients are all zero keeps its value, where Ipopt would let it drift."""
+        program, functions = self.program, self.program.functions
+        idle = np.ones(program.size + 1, bool)
+        for columns in (functions.first, functions.second):
+            idle[columns[functions.coefficients != 0]] = False
+        if functions.remainder:
+            idle[functions.remainder.columns] = False
+        x[idle[:-1]] = np.clip(start, program.lower, program.upper)[idle[:-1]]
 
-        def entry(section: dict[str, Any], item: Any) -> Any:
-            return section.setdefault(labels.getSymbol(item, lambda _: f"i{id(item)}"), {})
+    def _by_ipopt(
+        self, start: Vector, options: dict[str, Any], scaling: Exported | None
+    ) -> Solution:
+        program = self.program
+        columns, rows, cost = np.ones(program.size), np.ones(len(program.constraints)), 1.0
+        if scaling:
+            columns = scaling.sizes([group[0] for group in program.members])
+            rows = scaling.sizes(program.constraints)
+            cost = 1.0 if self._objective is None else scaling.sizes([self._objective])[0]
+            # Ipopt sees only the scaled problem, and these two are meant for the unscaled one.
+            largest = np.concatenate([columns, rows]).max(initial=1.0)
+            for name in ("constr_viol_tol", "bound_relax_factor"):
+                setting = _setting(options, name)
+                options[name] = max(setting / largest, min(setting, FINEST_TOLERANCE))
+        sizes = [columns.tolist(), rows.tolist()]
+        if self._ipopt is None or sizes != self._sizes:
+            self._ipopt = EmbeddedIpopt(program, row_sizes=rows, column_sizes=columns)
+            self._sizes = sizes
+        warm = options.get("warm_start_init_point") == "yes"
+        duals = self._starting_multipliers() if warm else None
+        return self._ipopt.solve(start, options, duals=duals, cost_size=cost)
 
-        for name, pairs in self._multipliers(solution).items():
-            section, key = (
-                (stored.constraint, "Dual") if name == "dual" else (stored.variable, name)
-            )
-            for item, number in pairs:
-                entry(section, item)[key] = number
-        for variable, old in zip(variables, before, strict=True):
-            entry(stored.variable, variable)["Value"] = variable.value
-            variable.set_value(old, skip_validation=True)
-        stored._cuid = False
-        results.solution.insert(stored)
-        results._smap = labels
+    def _starting_multipliers(self) -> tuple[Vector, Vector]:
+        """From the suffixes where the model exports any, and otherwise from the last optimum."""
+        program, last = self.program, self._last
+        duals, lower, upper = (
+            Exported(self._model, name) for name in ("dual", "ipopt_zL_in", "ipopt_zU_in")
+        )
+        of_rows = self._sign * duals.numbers(program.constraints)
+        of_bounds = self._sign * np.array(
+            [(lower.numbers(group) + upper.numbers(group)).sum() for group in program.members]
+        )
+        return (
+            of_rows if duals or last is None else last.duals,
+            of_bounds if lower or upper or last is None else last.bound_duals,
+        )
 
     @cached_property
     def _unreduced(self) -> Program:
-        return Program(self._structure.constraints, self._cost, reduce=False)
+        if not self._reduce:
+            return self.program
+        return Program(self._structure.constraints, self._cost, reduce=False, multiply_out=False)
 
-    def _multipliers(self, solution: Solution) -> dict[str, list[tuple[Any, float]]]:
-        """What the model's import suffixes ask for. The Vars must hold the solution."""
-        wanted = [
-            name
-            for name in MULTIPLIER_SUFFIXES
-            if isinstance(suffix := self._model.component(name), Suffix) and suffix.import_enabled()
-        ]
-        if not wanted:
-            return {}
-        whole = self._unreduced
-        bound_duals = self._bound_duals(solution)
-        duals = self._row_duals(solution, bound_duals)
-        variables = [group[0] for group in whole.members]
-        sides = list(zip(variables, bound_duals.tolist(), strict=True))
-        found = {
-            "dual": list(zip(whole.constraints, duals.tolist(), strict=True)),
-            "ipopt_zL_out": [(v, max(dual, 0.0)) for v, dual in sides if v.has_lb()],
-            "ipopt_zU_out": [(v, min(dual, 0.0)) for v, dual in sides if v.has_ub()],
-        }
-        return {name: [(item, self._sign * n) for item, n in found[name]] for name in wanted}
+    def multipliers(self, solution: Solution) -> dict[str, list[tuple[Any, float]]]:
+        """By suffix, the model's rows or Vars with their multipliers, in an executable's signs."""
+        found = by_suffix(self.program, self._unreduced, solution)
+        return {name: [(item, self._sign * n) for item, n in found[name]] for name in found}
 
-    def _bound_duals(self, solution: Solution) -> Vector:
-        """Each group's multiplier goes to the Var whose own bound is the tightest."""
-        program, whole = self.program, self._unreduced
-        duals = np.zeros(whole.size)
-        for j in np.flatnonzero(solution.bound_duals):
-            dual = solution.bound_duals[j]
-            side, bound = (0, program.lower[j]) if dual > 0 else (1, program.upper[j])
-            for variable in program.members[j]:
-                if variable.bounds[side] == bound:
-                    duals[whole.column(variable)] = dual
-                    break
-        return duals
 
-    def _row_duals(self, solution: Solution, bound_duals: Vector) -> Vector:
-        """The duals of removed rows follow from stationarity in the variables that they removed."""
-        program, whole = self.program, self._unreduced
-        row_of = {id(constraint): row for row, constraint in enumerate(whole.constraints)}
-        duals = np.zeros(len(whole.constraints))
-        duals[[row_of[id(constraint)] for constraint in program.constraints]] = solution.duals
-        if program.removed:
-            whole.refresh()
-            jacobian = whole.functions.jacobian(whole.start())
-            imbalance = jacobian.T @ np.append(-duals, 1.0) - bound_duals
-            rows = [row_of[id(constraint)] for constraint in program.removed]
-            columns = np.setdiff1d(
-                np.arange(whole.size), whole.columns(group[0] for group in program.members)
-            )
-            duals[rows] = splu(jacobian[rows][:, columns].T.tocsc()).solve(imbalance[columns])
-        return duals
+def _setting(options: Mapping[str, Any], name: str) -> float:
+    """Ipopt itself refuses a value that is no number."""
+    given = options.get(name)
+    return given if isinstance(given, int | float) else DEFAULTS[name]
