@@ -188,7 +188,7 @@ def differences(net) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.random_nets", description=__doc__)
-    parser.add_argument("--nets", type=int, default=300, help="for each of the two fluids")
+    parser.add_argument("--nets", type=int, default=200, help="for each of the two fluids")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
