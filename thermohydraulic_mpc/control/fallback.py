@@ -37,7 +37,7 @@ class Fallback:
     def _table(self, estimate: Estimate, rows: pd.DataFrame | None = None) -> Vector:
         """Start the thermostat's model from the estimate, and give its inputs, a row a step."""
         plant, horizon = self._thermostat.plant, len(self._points)
-        self._thermostat.start_from(estimate.past)
+        plant.start_from(estimate.past)
         values = {name: in_model(s, self._points) for name, s in self._signals.inputs.items()}
         if rows is not None:
             rows = self._plausible_steps(rows)
@@ -55,8 +55,7 @@ class Fallback:
         thermostat, table = self._thermostat, self._table(estimate)
         if not self._is_tuned:
             thermostat.commission(table)
-        given = thermostat.regulate(thermostat.usual(table[0]))
-        controls = given[[thermostat.plant.position(name) for name in self._signals.controls]]
+        controls = thermostat.regulate(table[0])
         return self._plan(
             controls[None], "conventional", thermostat.description(), "the thermostat"
         )

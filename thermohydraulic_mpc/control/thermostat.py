@@ -1,11 +1,10 @@
 """Conventional control: set points that are blind to prices, as low as the limits allow."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import operator
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
-from pyomo.core import value
 from pyomo.core.base.block import BlockData
 from scipy.optimize import brentq
 
@@ -14,16 +13,13 @@ from thermohydraulic_mpc.algebra.kinds import owners
 from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
+from thermohydraulic_mpc.control.minor_consumers import limited_consumers, waived
+from thermohydraulic_mpc.control.regulated_plant import RegulatedPlant
 from thermohydraulic_mpc.control.signals import Signals
-from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.control.simulation.stepping import difference_formulas, equations_at
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import time_of
 
-MOST_SWEEPS = 4
-MOST_SECANT_STEPS = 12
-# In the unit of what is measured, mostly kelvins.
-REGULATED_TO = 1e-4
 # The range of each duty's set point, from the least effort to the most, and how finely it is set.
 RANGES = {
     Duty.HEATING: (263.15, 403.15, 0.01),
@@ -31,22 +27,6 @@ RANGES = {
     # Last, as valves that follow the supply temperature change the flows.
     Duty.PRESSURE: (0.0, 1e7, 100.0),
 }
-
-
-@dataclass
-class Loop:
-    """A Regulator in terms of a plant's arrays: `control` is an input, and the others outputs."""
-
-    control: int
-    reached: int
-    lower: float
-    upper: float
-    usual: float
-    duty: Duty | None
-    measured: int | None
-    is_direct: bool
-    capacity: tuple[int, float] | None
-    slope: float = 0.0
 
 
 class Thermostat:
@@ -58,30 +38,25 @@ class Thermostat:
     """
 
     def __init__(self, model: BlockData, step: float, set_point: float | None = None) -> None:
-        self.plant = Plant(model, step, 283.15)
-        signals = self.plant.signals
+        self.plant = plant = RegulatedPlant(model, step)
+        signals = plant.signals
         self._names = {id(signal.component): name for name, signal in signals.reported.items()}
-        self._output = {name: position for position, name in enumerate(signals.reported)}
-        # An assembly's word on a control counts before that of the part which has it.
-        regulators = {id(r.control): r for p in parts(signals.model)[::-1] for r in p.regulators}
-        self._regulators = [regulators[id(c.component)] for c in signals.controls.values()]
-        self._read_loops()
-        self._duties = [duty for duty in RANGES if any(loop.duty is duty for loop in self._loops)]
+        outputs = {name: position for position, name in enumerate(signals.reported)}
+        limits = {name: position for position, name in enumerate(plant.limited)}
+        self._heeded = np.ones(len(plant.limited), bool)
+        #: For each consumer, the position of its supply's limit and that of its demand.
+        self._consumers = [
+            (limits[name], outputs[self._names[id(part.heat_demand)]])
+            for part in limited_consumers(signals.model)
+            if (name := self._names[id(part.inlet_temperature)]) in limits
+        ]
+        self._duties = [duty for duty in RANGES if self._on_duty(duty)]
         self.set_points = {duty: self._range(duty)[1] for duty in self._duties}
         self.set_points[Duty.BALANCE] = 0.0
         if set_point is not None:
             given = [duty for duty in self._duties if duty is not Duty.PRESSURE]
             self.set_points.update(dict.fromkeys(given, set_point))
             self._duties = [duty for duty in self._duties if duty not in given]
-
-    def _read_loops(self) -> None:
-        loops = map(self._loop, self._regulators)
-        self._loops = sorted(loops, key=lambda loop: loop.duty in (Duty.HEATING, Duty.COOLING))
-
-    def start_from(self, past: Sequence[Vector]) -> None:
-        """Take these states, the latest first, and the model's data and bounds as they now are."""
-        self.plant.start_from(past)
-        self._read_loops()
 
     def description(self) -> str:
         return ", ".join(
@@ -90,93 +65,27 @@ class Thermostat:
             if duty is not Duty.BALANCE
         )
 
-    def _loop(self, regulator: Regulator) -> Loop:
-        point = self.plant.signals.time.last()
-        control, name = regulator.control[point], self._names[id(regulator.control)]
-        lower, upper = (control.value,) * 2 if control.fixed else control.bounds
-        lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
-        capacity = None
-        if regulator.capacity is not None and regulator.capacity[point].has_ub():
-            capacity = self._position(regulator.capacity), value(regulator.capacity[point].upper)
-        return Loop(
-            self.plant.position(name),
-            self._output[name],
-            lower,
-            upper,
-            float(np.clip(regulator.usual, lower, upper)),
-            regulator.duty if lower < upper else None,
-            None if regulator.measured is None else self._position(regulator.measured),
-            regulator.measured is regulator.control,
-            capacity,
-        )
-
-    def _position(self, quantity: object) -> int:
-        return self._output[self._names[id(quantity)]]
+    def _on_duty(self, duty: Duty) -> dict[str, Regulator]:
+        """The regulators with this duty whose controls can move."""
+        return {
+            name: regulator
+            for name, regulator in self.plant.regulators.items()
+            if regulator.duty is duty and operator.lt(*self.plant.bounds(name))
+        }
 
     def _range(self, duty: Duty) -> tuple[float, float]:
         least, most, _ = RANGES[duty]
-        direct = [loop.upper for loop in self._loops if loop.duty is duty and loop.is_direct]
+        direct = [
+            self.plant.bounds(name)[1]
+            for name, regulator in self._on_duty(duty).items()
+            if regulator.measured is regulator.control
+        ]
         return least, min(most, max(direct)) if direct and least < most else most
 
-    def usual(self, given: Vector) -> Vector:
-        """The plant's inputs, with a first guess for every control."""
-        given = given.copy()
-        for loop in self._loops:
-            given[loop.control] = loop.usual
-        return given
-
     def regulate(self, given: Vector) -> Vector:
-        """`given`, whose controls are a guess, with those that hold the set points for a step."""
-        given = given.copy()
-        for loop in self._loops:
-            if loop.duty is None:
-                given[loop.control] = loop.usual
-            elif loop.is_direct:
-                given[loop.control] = np.clip(self.set_points[loop.duty], loop.lower, loop.upper)
-        outputs = self.plant.preview(given)
-        for _ in range(MOST_SWEEPS):
-            before = outputs
-            for loop in self._loops:
-                if loop.capacity or (loop.duty and not loop.is_direct):
-                    outputs = self._settle(loop, given, outputs)
-            if outputs is before:
-                break
-        return given
-
-    def _error(self, loop: Loop, given: Vector, outputs: Vector) -> float:
-        """Rises with the control, and is zero where it should be."""
-        error = 100 * (given[loop.control] - loop.usual) / (loop.usual or 1.0)
-        if loop.duty:
-            error = outputs[loop.measured] - self.set_points[loop.duty]
-            error *= -1 if loop.duty is Duty.COOLING else 1
-        if loop.capacity:
-            position, most = loop.capacity
-            # A unit at its capacity falls short of its setting, in proportion.
-            asked, reached = given[loop.control], outputs[loop.reached]
-            effort = outputs[position] * (asked / reached if asked > reached > 0 else 1.0)
-            # Aims a little inside, so that what is left of the error cannot pass the bound.
-            error = max(error, 100 * (effort - most) / (most or 1.0) + REGULATED_TO)
-        return float(error)
-
-    def _settle(self, loop: Loop, given: Vector, outputs: Vector) -> Vector:
-        """The secant method on one control, in place, kept inside what brackets the answer."""
-        error, below, above = self._error(loop, given, outputs), -np.inf, np.inf
-        for _ in range(MOST_SECANT_STEPS):
-            now = given[loop.control]
-            if abs(error) < REGULATED_TO or now == (loop.lower if error > 0 else loop.upper):
-                break
-            below, above = (below, now) if error > 0 else (now, above)
-            span = min(loop.upper - loop.lower, 10 * max(abs(loop.usual), 1.0))
-            move = -error / loop.slope if loop.slope > 0 else -np.sign(error) * span / 20
-            trial = float(np.clip(now + move, loop.lower, loop.upper))
-            given[loop.control] = trial if below < trial < above else (below + above) / 2
-            if not np.isfinite(given[loop.control]) or given[loop.control] == now:
-                given[loop.control] = now
-                break
-            outputs, last = self.plant.preview(given), error
-            error = self._error(loop, given, outputs)
-            loop.slope = (error - last) / (given[loop.control] - now)
-        return outputs
+        """The controls, in order, that hold the set points for a step with these inputs."""
+        given = self.plant.set_regulators(given, self.set_points)
+        return self.plant.controls(given, self.plant.preview(given))
 
     def commission(self, table: Vector) -> None:
         """Choose the set points of least effort that keep the limits, from the plant's state on.
@@ -185,10 +94,11 @@ class Thermostat:
         temperature, the one that breaks them equally is taken.
         """
         start = self.plant.checkpoint()
-        self.plant.advance(self.usual(table[0]))
+        self.plant.advance(self.plant.set_regulators(table[0], self.set_points))
         ranges = {duty: self._within_own_limits(duty) for duty in self._duties}
         self.plant.restore(start)
         self.set_points.update((duty, most) for duty, (_, most) in ranges.items())
+        self._waive_minor_consumers(table)
         for duty, (least, most) in ranges.items():
             margins = cache(partial(self._margins, duty, table))
             self.set_points[duty] = _least_effort(margins, least, most, RANGES[duty][2])
@@ -196,29 +106,40 @@ class Thermostat:
     def _within_own_limits(self, duty: Duty) -> tuple[float, float]:
         """A set point beyond the limit of the very temperature that it sets is no remedy."""
         least, most = self._range(duty)
-        measured = {loop.measured for loop in self._loops if loop.duty is duty}
+        measured = {self._names[id(r.measured)] for r in self._on_duty(duty).values()}
         for name, lower, upper in zip(self.plant.limited, *self.plant.limits, strict=True):
-            if self._output.get(name, -1) in measured:
+            if name in measured:
                 most = max(most, lower) if duty is Duty.COOLING else min(most, upper)
         return least, most
 
     def _margins(self, duty: Duty, table: Vector, set_point: float) -> tuple[Vector, Vector]:
         """For each step, the room to the limits that more effort helps, and to those it harms."""
-        plant, start = self.plant, self.plant.checkpoint()
         self.set_points[duty] = set_point
-        concerned = np.array(plant.limit_units) == ("Pa" if duty is Duty.PRESSURE else "K")
-        controls = [loop.control for loop in self._loops]
-        given, room = self.usual(table[0]), []
+        concerned = np.array(self.plant.limit_units) == ("Pa" if duty is Duty.PRESSURE else "K")
+        room = self._rehearse(table)[0][:, :, concerned & self._heeded]
+        lower, upper = room.min(axis=2, initial=1e9).T
+        return (upper, lower) if duty is Duty.COOLING else (lower, upper)
+
+    def _rehearse(self, table: Vector) -> tuple[Vector, Vector]:
+        """The plant's `room` in each step at the present set points, and each output's peak."""
+        plant, start = self.plant, self.plant.checkpoint()
+        room, peaks = [], np.zeros(len(plant.signals.reported))
         try:
             for row in table:
-                guess = row.copy()
-                guess[controls] = given[controls]
-                plant.advance(given := self.regulate(guess))
-                room.append(plant.room[:, concerned].min(axis=1, initial=1e9))
+                peaks = np.fmax(peaks, plant.advance(plant.set_regulators(row, self.set_points)))
+                room.append(plant.room)
         finally:
             plant.restore(start)
-        lower, upper = np.array(room).T
-        return (upper, lower) if duty is Duty.COOLING else (lower, upper)
+        return np.array(room), peaks
+
+    def _waive_minor_consumers(self, table: Vector) -> None:
+        """The set points must be those of the most effort."""
+        self._heeded[:] = True
+        if len(self._consumers) > 1:
+            limits, demands = np.array(self._consumers).T
+            room, peaks = self._rehearse(table)
+            is_out_of_reach = room[len(room) // 2 :, :, limits].min(axis=(0, 1)) < 0
+            self._heeded[limits[waived(peaks[demands], is_out_of_reach)]] = False
 
 
 def _least_effort(

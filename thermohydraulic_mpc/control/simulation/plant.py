@@ -79,7 +79,7 @@ class Plant:
         with collector_paused():
             self.signals = signals = Signals(expanded(model))
             self._safeguards = Safeguards(signals, {**signals.inputs, **signals.controls})
-            self.equations = ImplicitStep(signals, self._outputs())
+            self.equations = self._implicit_step(signals, self._outputs())
         self.weights = np.array(derivative_weights(range(-order, 1), 0)) * substeps / step
         state = signals.state_vector(initial_temperature, "initial temperature")
         self._past = np.tile(state, (order, 1))
@@ -98,6 +98,9 @@ class Plant:
         self.violations: list[Violation] = []
         #: Each limited variable's lower and upper limit, and its least distance to each.
         self.limits = self.room = np.full((2, len(self.limited)), np.nan)
+
+    def _implicit_step(self, signals: Signals, outputs: list[Any]) -> ImplicitStep:
+        return ImplicitStep(signals, outputs)
 
     def _outputs(self) -> list[Any]:
         """What is reported, the limits around their variables, one-way flows, and three totals."""

@@ -25,6 +25,9 @@ MOST_ITERATIONS = 60
 TOLERANCE = 1e-10
 # Old factors are used for as long as each iteration shrinks the step this much.
 CONTRACTION = 0.05
+# Of the continuation, as multiples of a state's own inertia.
+FIRST_INERTIA, LEAST_INERTIA, MOST_INERTIA = 30.0, 0.3, 1e6
+MOST_PSEUDO_STEPS = 60
 
 
 def difference_formulas(signals: Signals) -> set[int]:
@@ -102,10 +105,12 @@ class ImplicitStep:
 
     Every backward formula has this form, so one translation serves all orders and step lengths.
     The model must have its Arcs expanded, and is only read. `outputs` must use every input and
-    control.
+    control. `feedback` pairs controls that are not given after all with the rows that decide them.
     """
 
-    def __init__(self, signals: Signals, outputs: Sequence[Any]) -> None:
+    def __init__(
+        self, signals: Signals, outputs: Sequence[Any], feedback: Sequence[tuple[Any, Any]] = ()
+    ) -> None:
         self._signals = signals
         self.point = point = signals.time.last()
         states = list(signals.states.values())
@@ -122,15 +127,19 @@ class ImplicitStep:
             },
         )
         self.given = {**signals.inputs, **signals.controls}
-        self._saturation = saturation = Saturation(signals.model, lambda v: v.index() == point)
+        regulated = {id(control): control for control, _ in feedback}
+        self._saturation = saturation = Saturation(
+            signals.model, lambda v: v.index() == point and id(v) not in regulated
+        )
         self.program = program = Program(
             [
                 *equations_at(signals, point),
                 *formula.rates.values(),
                 *saturation.block.rows.values(),
+                *(row for _, row in feedback),
             ],
             frozen=[control.at(point) for control in signals.controls.values()],
-            varied=saturation.controls,
+            varied=[*saturation.controls, *regulated.values()],
             keep=[state.at(point) for state in states],
             outputs=outputs,
             keeps_bounds=False,
@@ -157,6 +166,12 @@ class ImplicitStep:
         self._data = self.program.read_data(skip=set(self._symbols.tolist()))
         self._factored = False
 
+    def set_parameter(self, parameter: Any, number: float) -> None:
+        """Change one Param, which is quicker than `refresh`."""
+        parameter.set_value(number)
+        if (symbol := self.program.symbol(parameter)) is not None:
+            self._data[symbol] = number
+
     def _state_columns(self, states: list[Signal]) -> Indices:
         for name, state in zip(self._signals.states, states, strict=True):
             if self.program.column(state.at(self.point)) is None:
@@ -174,12 +189,8 @@ class ImplicitStep:
 
     def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
         """`given` holds the values of the attribute of that name."""
-        data = self._data
-        data[self._symbols], data[self._offsets] = given, offsets
-        if self._gain is not None and data[self._gain] != gain:
-            # Factors for a much shorter step would make every correction look converged.
-            data[self._gain], self._factored = gain, False
-        self.program.set_data(data)
+        self._data[self._symbols] = given
+        self._set_formula(gain, offsets)
         if not len(guess):
             return guess
         for start in self._starts(guess):
@@ -187,10 +198,42 @@ class ImplicitStep:
                 return self._newton(start)
             except SingularSystem:
                 self._factored = False
-        raise SolveError(
-            "The model's equations have no unique solution with these controls and inputs. "
-            "If the flow stops, give each Junction a volume."
-        )
+        if (found := self._continued(guess, gain, offsets)) is None:
+            raise SolveError(
+                "The model's equations have no unique solution with these controls and inputs. "
+                "If the flow stops, give each Junction a volume."
+            )
+        return found
+
+    def _set_formula(self, gain: float, offsets: Vector) -> None:
+        data = self._data
+        data[self._offsets] = offsets
+        if self._gain is not None and data[self._gain] != gain:
+            # Factors for a much shorter step would make every correction look converged.
+            data[self._gain], self._factored = gain, False
+        self.program.set_data(data)
+
+    def _continued(self, x: Vector, gain: float, offsets: Vector) -> Vector | None:
+        """Pseudo-transient continuation: approach the solution in short steps of a second time.
+
+        Where valves follow the temperatures, Newton's method converges only from nearby. Each
+        state gets extra inertia, which shrinks after a success and grows after a failure.
+        """
+        inertia = FIRST_INERTIA
+        for _ in range(MOST_PSEUDO_STEPS if self._gain is not None else 0):
+            extra = inertia * gain if inertia >= LEAST_INERTIA else 0.0
+            self._set_formula(gain + extra, offsets - extra * x[self.state_columns])
+            try:
+                x = self._newton(x.copy())
+            except SingularSystem:
+                self._factored, inertia = False, 10 * inertia
+                if inertia > MOST_INERTIA:
+                    break
+                continue
+            if not extra:
+                return x
+            inertia /= 3
+        return None
 
     def _starts(self, guess: Vector) -> Iterator[Vector]:
         yield guess.copy()
