@@ -128,11 +128,20 @@ class Problem:
         return self._later([group[0] for group in self.program.members])
 
     @cached_property
+    def earlier_columns(self) -> Indices:
+        """For each column, that of its variable one step earlier; in the first step, its own."""
+        items = [group[0] for group in self.program.members]
+        return self._shifted(items, dict(pairwise(list(self.time)[::-1])))
+
+    @cached_property
     def later_rows(self) -> Indices:
         return self._later(self.program.constraints)
 
     def _later(self, items: Sequence[Any]) -> Indices:
         following = dict(pairwise(list(self.time)[: len(self.time) - tail_length(self.time)]))
+        return self._shifted(items, following)
+
+    def _shifted(self, items: Sequence[Any], following: dict[float, float]) -> Indices:
         position_of = {id(item): position for position, item in enumerate(items)}
         later = np.arange(len(items))
         for position, item in enumerate(items):

@@ -1,5 +1,6 @@
 """The two decomposition methods: which subproblem route and which master step they use."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from thermohydraulic_mpc.decomposition.driver import Outcome, Search
 from thermohydraulic_mpc.decomposition.evaluation import Subproblems
 from thermohydraulic_mpc.decomposition.general import GeneralSubproblems
 from thermohydraulic_mpc.decomposition.linearised import LinearisedSubproblems
+from thermohydraulic_mpc.decomposition.load_following import LoadFollowing
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.staged import SingularSystem
@@ -74,7 +76,26 @@ class Decomposed:
             search.evaluate(candidate)
         return search.best.x if search.best else None
 
+    def most_effort(self, start: Vector) -> Vector | None:
+        """Where the generators lead at their limits, with the pumps at their highest pressure."""
+        return self._load_following.best(start, hardest=True)
+
+    @cached_property
+    def _load_following(self) -> LoadFollowing:
+        return LoadFollowing(self.space)
+
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
+        # Where valves follow the temperatures, the last plan's heat is too far from this step's.
+        if len(self.space.partition.coupling):
+            followed = self._load_following.best(start, any_will_do=warm)
+            return self._descend(start if followed is None else followed, warm, deadline)
+        outcome = self._descend(start, warm, deadline)
+        if outcome.x is None and all(np.isnan(entry.cost) for entry in outcome.iterations):
+            followed = self._load_following.best(start)
+            return outcome if followed is None else self._descend(followed, warm, deadline)
+        return outcome
+
+    def _descend(self, start: Vector, warm: bool, deadline: float) -> Outcome:
         settings = self._settings
 
         def master(search: Search) -> tuple[bool, str]:

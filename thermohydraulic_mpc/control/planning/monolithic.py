@@ -94,6 +94,9 @@ class Monolithic:
     def simulated(self, start: Vector) -> Vector | None:
         return self._decomposed.simulated(start)
 
+    def most_effort(self, start: Vector) -> Vector | None:
+        return self._decomposed.most_effort(start)
+
     def _backend(self, soft: bool) -> EmbeddedIpopt | FlatModel:
         program = self._problem.program
         if soft not in self._backends and self._solver == EMBEDDED:

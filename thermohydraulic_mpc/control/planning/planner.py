@@ -24,6 +24,7 @@ from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
 from thermohydraulic_mpc.control.planning.set_points import as_given, holding_set_points
+from thermohydraulic_mpc.control.planning.waivers import Waivers
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.signals import Signals, unit_of
 from thermohydraulic_mpc.decomposition.driver import Outcome
@@ -52,6 +53,7 @@ class Planner:
         self.diagnosis = Diagnosis(self.problem, signals, settings.limits == "hard", reading)
         self._resumed: Any = None
         self._margins, self._from_state = Margins(self.problem, settings.margin), from_state
+        self._waivers = Waivers(self.problem)
         self.method: Monolithic | Decomposed | None = None
         self.x = self._first = np.zeros(0)
         self._names = pd.Index([*signals.controls, *signals.states])
@@ -153,7 +155,12 @@ class Planner:
         assert self.method is not None
         expected = self.method.simulated(start) if warm and settings.margin else None
         with self._margins.applied(expected, self._from_state and settings.limits == "soft"):
-            outcome = holding_set_points(problem, partial(self.method.solve, start, warm, deadline))
+            solve = partial(self.method.solve, start, warm, deadline)
+            solve = partial(holding_set_points, problem, solve)
+            if settings.limits == "soft":
+                most_effort = partial(self.method.most_effort, start)
+                solve = partial(self._waivers.solve, solve, most_effort, start if warm else None)
+            outcome = solve()
         if outcome.x is not None and not np.isfinite(outcome.x).all():
             outcome.x, outcome.message = None, "the solver's result is not finite"
         return outcome

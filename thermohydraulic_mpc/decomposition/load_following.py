@@ -1,0 +1,194 @@
+"""A plan that follows the load, as a start from which the subproblems have a solution.
+
+A network stores little heat, so only a narrow band of heat inputs meets its demand. Outside that
+band the supply temperature collapses, valves open wide, and Newton's method is lost. So here the
+generators' temperatures are given, and their heat is what it takes to hold them.
+"""
+
+from contextlib import suppress
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.regulation import Duty
+from thermohydraulic_mpc.decomposition.newton import solve_stages
+from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
+from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage, StagedSystem
+
+FLOW_SHARES = (0.0, 0.4, 1.0)
+# In K: how far a generator without a limit is driven, and how near to its limit any other.
+UNLIMITED_EFFORT, INSIDE_THE_LIMIT = 20.0, 0.01
+MOST_ITERATIONS = 30
+MOST_ALTERNATIONS = 20
+UNDER_RELAXATION = 0.6
+MOST_SWEEPS = 30
+TOLERANCE = 1e-7
+
+
+class Loops(NamedTuple):
+    """The columns of one time step's controls and of what each regulates, and the set points."""
+
+    controls: Indices
+    measured: Indices
+    set_points: Vector
+
+
+class LoadFollowing:
+    """Simulates the horizon step by step, with each generator under its own regulator."""
+
+    def __init__(self, space: ReducedSpace) -> None:
+        self._space, problem, program = space, space.problem, space.program
+        independent = set(space.independent.tolist())
+        loops = {
+            control: (measured, regulator.duty is Duty.HEATING)
+            for part in parts(problem.model)
+            for regulator in part.regulators
+            if regulator.duty in (Duty.HEATING, Duty.COOLING)
+            for t, item in regulator.control.items()
+            if (control := program.column(item)) in independent
+            and (measured := program.column(regulator.measured[t])) is not None
+        }
+        self._controls = np.array(list(loops), np.intp)
+        self._measured = np.array([measured for measured, _ in loops.values()], np.intp)
+        self._heats = np.array([heats for _, heats in loops.values()], bool)
+
+    def best(
+        self, start: Vector, *, any_will_do: bool = False, hardest: bool = False
+    ) -> Vector | None:
+        """Of plans with ever more effort, the first that keeps the limits, or else the nearest.
+
+        The first holds the temperatures in `start`, and is left out with `hardest`.
+        """
+        problem, best, least = self._space.problem, None, np.inf
+        efforts = (self._with_effort(start, share) for share in FLOW_SHARES)
+        for candidate in chain([] if hardest else [start], efforts):
+            if (plan := self.plan(candidate)) is not None:
+                if (violation := problem.violation(plan)) < least:
+                    best, least = plan, violation
+                if any_will_do or not violation:
+                    break
+        return best
+
+    def _with_effort(self, start: Vector, share: float) -> Vector:
+        """The generators at their limits, and each flow this share of the way to its highest."""
+        space, program, x = self._space, self._space.program, start.copy()
+        measured, sign = self._measured, np.where(self._heats, 1.0, -1.0)
+        limit = np.where(self._heats, program.limit_upper[measured], program.limit_lower[measured])
+        furthest = np.where(np.isfinite(limit), limit, start[measured] + sign * UNLIMITED_EFFORT)
+        x[measured] = furthest - sign * INSIDE_THE_LIMIT
+        chosen = space.independent[space.problem.is_hydraulic[space.independent]]
+        chosen = chosen[np.isfinite(program.upper[chosen])]
+        shares = np.where(space.problem.is_flow[chosen], share, 1.0)
+        x[chosen] += shares * (program.upper[chosen] - x[chosen])
+        return x
+
+    def plan(self, start: Vector) -> Vector | None:
+        """The plan that holds the generators' temperatures in `start`, as far as they can."""
+        space, program, x = self._space, self._space.program, start.copy()
+        x[space.independent] = np.clip(x, program.lower, program.upper)[space.independent]
+        try:
+            space.solve_hydraulics(x)
+            for stage in space.thermal.stages:
+                x = self._time_step(stage, x, start)
+        except SingularSystem:
+            return None
+        return x
+
+    def _time_step(self, stage: Stage, x: Vector, start: Vector) -> Vector:
+        acting = np.isin(self._measured, stage.unknowns) & np.isin(self._controls, stage.inputs)
+        measured = self._measured[acting]
+        loops = Loops(self._controls[acting], measured, start[measured])
+        with suppress(SingularSystem):
+            return self._regulated(stage, x, loops)
+        guessed = np.append(stage.unknowns, loops.controls)
+        x[guessed] = x[self._space.problem.earlier_columns[guessed]]
+        with suppress(SingularSystem):
+            return self._regulated(stage, x, loops)
+        return self._segregated(stage, x, loops)
+
+    def _segregated(self, stage: Stage, x: Vector, loops: Loops) -> Vector:
+        """Flows at fixed temperatures and temperatures at fixed flows, in turn.
+
+        Each half converges from anywhere, and brings Newton's method on the whole within reach.
+        """
+        space, program = self._space, self._space.program
+        hydraulic, thermal = self._halves(stage, x)
+        flows = hydraulic.unknowns
+        for sweep in range(MOST_ALTERNATIONS):
+            before = x[flows]
+            solve_stages(program, [hydraulic], space.row_sizes, x)
+            if sweep:
+                x[flows] = before + UNDER_RELAXATION * (x[flows] - before)
+            x = self._regulated(thermal, x, loops)
+            if sweep % 3 == 1:
+                with suppress(SingularSystem):
+                    return self._regulated(stage, x, loops)
+        raise SingularSystem
+
+    def _halves(self, stage: Stage, x: Vector) -> list[Stage]:
+        problem, functions = self._space.problem, self._space.program.functions
+        is_flow_row = problem.is_hydraulic_row[stage.rows]
+        is_flow_row |= np.isin(stage.rows, self._space.partition.coupling)
+        is_hydraulic = problem.is_hydraulic[stage.unknowns]
+        if is_flow_row.sum() != is_hydraulic.sum() or not is_hydraulic.any():
+            raise SingularSystem
+        halves = [
+            (stage.rows[is_flow_row == side], stage.unknowns[is_hydraulic == side])
+            for side in (True, False)
+        ]
+        return StagedSystem(functions, halves, functions.jacobian_entries(x)).stages
+
+    def _regulated(self, stage: Stage, x: Vector, loops: Loops) -> Vector:
+        """Damped Newton steps on one time step's equations and its regulators together."""
+        program, (controls, measured, set_points) = self._space.program, loops
+        functions, moved = program.functions, np.append(stage.unknowns, controls)
+        seen = np.array([np.flatnonzero(stage.unknowns == j)[0] for j in measured], np.intp)
+        picks = (stage.inputs[:, None] == controls).astype(float)
+
+        def newton_step(x: Vector) -> tuple[Vector, float]:
+            step = -stage.solve(functions(x)[stage.rows])
+            moves = _regulators_moves(
+                slopes[seen],
+                x[measured] + step[seen] - set_points,
+                program.lower[controls] - x[controls],
+                program.upper[controls] - x[controls],
+            )
+            step = np.append(step + slopes @ moves, moves)
+            return step, float(np.linalg.norm(step / program.scale[moved]))
+
+        for _ in range(MOST_ITERATIONS):
+            entries = functions.jacobian_entries(x)
+            stage.factorise(entries)
+            stage.coupling.fill(entries)
+            slopes = stage.coupling.times(picks)
+            slopes = -stage.solve(slopes) if len(controls) else slopes
+            step, size = newton_step(x)
+            if not np.isfinite(size):
+                break
+            origin, x = x[moved], x.copy()
+            # Deuflhard's natural monotonicity test: the next step must be shorter than this one.
+            for length in 0.5 ** np.arange(10):
+                x[moved] = origin + length * step
+                if size < TOLERANCE or newton_step(x)[1] < (1 - length / 4) * size:
+                    break
+            else:
+                break
+            if size < TOLERANCE:
+                return x
+        raise SingularSystem
+
+
+def _regulators_moves(slopes: Vector, errors: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Projected Gauss-Seidel: each control cancels its own error, or stops at a bound."""
+    moves = np.clip(np.zeros(len(errors)), lower, upper)
+    for _ in range(MOST_SWEEPS):
+        before = moves.copy()
+        for i in np.flatnonzero(np.diag(slopes)):
+            wanted = moves[i] - (errors[i] + slopes[i] @ moves) / slopes[i, i]
+            moves[i] = min(max(wanted, lower[i]), upper[i])
+        if np.allclose(moves, before, rtol=1e-10, atol=0):
+            break
+    return moves
