@@ -66,8 +66,8 @@ class Waivers:
             return np.zeros(0, np.intp)
         broken, steps = self._broken(best), len(self._points)
         # A consumer that is cold only at first is warmed up as soon as it can be.
-        lasting = waived(demands, broken[:, steps // 2 : steps].any(axis=1))
-        passing = broken & waived(demands, broken.any(axis=1))[:, None]
+        lasting = waived(demands, np.any(broken[:, steps // 2 : steps], axis=1))
+        passing = broken & waived(demands, np.any(broken, axis=1))[:, None]
         return np.asarray(self._columns[lasting[:, None] | passing])
 
     @contextmanager
