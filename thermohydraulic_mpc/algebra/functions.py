@@ -1,107 +1,15 @@
 """Many polynomials as one vector function, with its first and second derivatives."""
 
-import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any
 
-import casadi
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from thermohydraulic_mpc.algebra.symbols import Polynomial, Rebuilder, SymbolTable
-
-Vector = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-
-ELEMENTARY = (
-    *("exp", "log", "log10", "sqrt", "ceil", "floor"),
-    *(name for f in ("sin", "cos", "tan") for name in (f, f"a{f}", f"{f}h", f"a{f}h")),
-)
-OPERATORS: dict[str, Callable[..., Any]] = {
-    "identity": lambda argument: argument,
-    "reciprocal": lambda argument: 1 / argument,
-    "power": operator.pow,
-    "==": operator.eq,
-    "<": operator.lt,
-    "<=": operator.le,
-}
-CASADI_FUNCTIONS = {
-    **OPERATORS,
-    **{name: getattr(casadi, name) for name in ELEMENTARY},
-    "abs": casadi.fabs,
-    "if": casadi.if_else,
-}
-
-
-class BufferedFunction:
-    """A CasADi function with one output, called without converting NumPy arrays."""
-
-    def __init__(self, inputs: list[casadi.SX], output: casadi.SX) -> None:
-        self.function = casadi.Function("function", inputs, [output])
-        self._inputs = [np.zeros(symbol.nnz()) for symbol in inputs]
-        self._output = np.zeros(output.nnz())
-        self._buffer, self._evaluate = self.function.buffer()
-        for position, array in enumerate(self._inputs):
-            self._buffer.set_arg(position, array.data)
-        self._buffer.set_res(0, self._output.data)
-
-    def __call__(self, *inputs: Vector) -> Vector:
-        for array, given in zip(self._inputs, inputs, strict=True):
-            array[:] = given
-        self._evaluate()
-        return self._output.copy()
-
-
-def column(expressions: Sequence[Any]) -> casadi.SX:
-    return casadi.densify(casadi.SX(casadi.vertcat(*expressions)))
-
-
-class Remainder:
-    """The terms that are not at most quadratic, evaluated and differentiated by CasADi."""
-
-    def __init__(
-        self,
-        polynomials: dict[int, Polynomial],
-        table: SymbolTable,
-        column_of: Mapping[int, int],
-    ) -> None:
-        self.polynomials = polynomials
-        self.rows = np.fromiter(polynomials, np.intp, len(polynomials))
-        leaves: dict[int, casadi.SX] = {}
-
-        def leaf(symbol: int) -> casadi.SX:
-            return leaves.setdefault(symbol, casadi.SX.sym(f"s{symbol}"))
-
-        rebuilder = Rebuilder(table, leaf, CASADI_FUNCTIONS)
-        self._terms = column([rebuilder.polynomial(terms) for terms in polynomials.values()])
-        variables = [symbol for symbol in leaves if symbol in table.varying]
-        self.columns = np.array([column_of[symbol] for symbol in variables], np.intp)
-        self.parameters = np.array([s for s in leaves if s not in table.varying], np.intp)
-        self._inputs = [column([leaves[s] for s in part]) for part in (variables, self.parameters)]
-        self.values = BufferedFunction(self._inputs, self._terms)
-
-    @cached_property
-    def jacobian(self) -> tuple[Indices, Indices, BufferedFunction]:
-        matrix = casadi.jacobian(self._terms, self._inputs[0])
-        rows, columns = (np.array(part, np.intp) for part in matrix.sparsity().get_triplet())
-        return self.rows[rows], self.columns[columns], BufferedFunction(self._inputs, matrix)
-
-    @cached_property
-    def hessian(self) -> tuple[Indices, Indices, BufferedFunction]:
-        weights = casadi.SX.sym("weights", len(self.rows))
-        matrix = casadi.hessian(casadi.dot(weights, self._terms), self._inputs[0])[0]
-        rows, columns = (np.array(part, np.intp) for part in matrix.sparsity().get_triplet())
-        function = BufferedFunction([*self._inputs, weights], matrix)
-        return self.columns[rows], self.columns[columns], function
-
-    def is_linear(self, columns: Mask, rows: Mask | None) -> bool:
-        terms = self._terms if rows is None else self._terms[np.flatnonzero(rows[self.rows]), 0]
-        variables = self._inputs[0][np.flatnonzero(columns[self.columns]), 0]
-        return terms.is_empty() or variables.is_empty() or casadi.is_linear(terms, variables)
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.remainder import Remainder
+from thermohydraulic_mpc.algebra.symbols import Polynomial, SymbolTable
 
 
 class VectorFunction:

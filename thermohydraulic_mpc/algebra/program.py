@@ -13,15 +13,9 @@ from pyomo.core import Reals, Suffix, value
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import is_potentially_variable
 
-from thermohydraulic_mpc.algebra.functions import (
-    CASADI_FUNCTIONS,
-    BufferedFunction,
-    Indices,
-    Mask,
-    Vector,
-    VectorFunction,
-    column,
-)
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.compiled import CASADI_FUNCTIONS, BufferedFunction, column
+from thermohydraulic_mpc.algebra.functions import VectorFunction
 from thermohydraulic_mpc.algebra.presolve import Elimination, merge_aliases, propagate_floors
 from thermohydraulic_mpc.algebra.reader import Reader, SignUnknown
 from thermohydraulic_mpc.algebra.symbols import Polynomial, Rebuilder, SymbolTable, add_to

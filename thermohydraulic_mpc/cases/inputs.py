@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyomo.core import Param
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.currency import Currency
 from thermohydraulic_mpc.cases.fields import computable, quantity, validated
 from thermohydraulic_mpc.cases.kinds import SystemTable

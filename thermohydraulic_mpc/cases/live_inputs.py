@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.currency import Currency
 from thermohydraulic_mpc.cases.fields import computable
 from thermohydraulic_mpc.control.signals import Signals, look_up

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core.base.block import BlockData
 from scipy import sparse
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.quantities import Role, seconds_in

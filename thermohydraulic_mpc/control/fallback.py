@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.forecasts import in_model
 from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.forecasts import Outlook
 from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.errors import InputError

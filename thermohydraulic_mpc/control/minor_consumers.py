@@ -3,7 +3,7 @@
 import numpy as np
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.algebra.functions import Mask, Vector
+from thermohydraulic_mpc.algebra.arrays import Mask, Vector
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.consumer import Consumer
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.control.signals import Signal
 from thermohydraulic_mpc.series.averaging import step_means

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Param
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.ramps import larger
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator

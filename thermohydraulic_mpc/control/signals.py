@@ -12,7 +12,7 @@ from pyomo.core import Expression, Param, Var
 from pyomo.core.base.block import BlockData
 from pyomo.dae import DerivativeVar
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.components.base.circuits import parts

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core.base.block import BlockData
 from scipy.optimize import brentq
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import owners
 from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.circuits import parts

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation, Subproblems
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 

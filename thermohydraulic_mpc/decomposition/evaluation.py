@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 
 
 @dataclass

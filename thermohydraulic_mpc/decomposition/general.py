@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.symbols import Polynomial
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import highspy
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.staged import SingularSystem

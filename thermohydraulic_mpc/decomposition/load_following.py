@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.regulation import Duty
 from thermohydraulic_mpc.decomposition.newton import solve_stages

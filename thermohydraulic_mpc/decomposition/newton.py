@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage
 

@@ -5,7 +5,7 @@ from pyomo.network import Arc
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from thermohydraulic_mpc.algebra.functions import Indices, Mask
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.indexing import components

@@ -11,7 +11,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links

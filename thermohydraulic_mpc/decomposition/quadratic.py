@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 
 MOST_ITERATIONS = 60

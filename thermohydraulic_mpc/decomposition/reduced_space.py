@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.newton import solve_stages
 from thermohydraulic_mpc.decomposition.partition import Partition

@@ -8,7 +8,7 @@ from itertools import cycle
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.decomposition.coordinates import Coordinates
 
 

@@ -9,7 +9,8 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector, VectorFunction
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
+from thermohydraulic_mpc.algebra.functions import VectorFunction
 from thermohydraulic_mpc.decomposition.substitution import solve_many
 
 # Up to this many unknowns, LAPACK on the full matrix is done before SuperLU has set up.

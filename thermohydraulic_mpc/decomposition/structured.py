@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace

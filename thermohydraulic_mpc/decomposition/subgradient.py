@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.decomposition.driver import Search
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 

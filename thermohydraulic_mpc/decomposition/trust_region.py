@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.decomposition.coordinates import Coordinates
 from thermohydraulic_mpc.decomposition.driver import Search
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation

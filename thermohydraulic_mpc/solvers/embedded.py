@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.opt import TerminationCondition
 from scipy import sparse
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.solvers.solution import Solution

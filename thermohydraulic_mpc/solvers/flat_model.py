@@ -10,14 +10,9 @@ from pyomo.common.errors import ApplicationError, PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition, check_optimal_termination
 
-from thermohydraulic_mpc.algebra.functions import (
-    ELEMENTARY,
-    OPERATORS,
-    Indices,
-    Mask,
-    Vector,
-    VectorFunction,
-)
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.compiled import ELEMENTARY, OPERATORS
+from thermohydraulic_mpc.algebra.functions import VectorFunction
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.symbols import Rebuilder
 from thermohydraulic_mpc.solvers.choice import EMBEDDED, HIGHS, make_solver

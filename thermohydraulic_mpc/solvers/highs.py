@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from pyomo.opt import TerminationCondition
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.solvers.solution import Solution
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pyomo.opt import TerminationCondition
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 
 
 @dataclass

@@ -9,7 +9,7 @@ from pyomo.core import Suffix, value
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.indexed_component import IndexedComponent
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import blocks_in_force
 from thermohydraulic_mpc.errors import InputError
 

@@ -9,7 +9,7 @@ from pyomo.core import minimize
 from pyomo.core.base.block import BlockData
 from pyomo.opt import TerminationCondition
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, active_objective, as_cost

@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.program import ROW_TOLERANCE, scale_of
 from thermohydraulic_mpc.control.conflicts.elastic import Elastic
 from thermohydraulic_mpc.control.conflicts.requirements import (

@@ -15,7 +15,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var
 from pyomo.core.expr import identify_variables
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.program import Program, scale_of
 from thermohydraulic_mpc.control.conflicts.requirements import (
     Conflict,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.signals import Signal, as_numbers, look_up, screened
 from thermohydraulic_mpc.control.time_index import Timeline, timeline
 from thermohydraulic_mpc.errors import InputError, some_of, within

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core import Param
 from scipy.linalg import block_diag, solve
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.control.estimation.forecasts import in_model
 from thermohydraulic_mpc.control.estimation.observer import MOST_PAST_STATES, Estimate, Observer

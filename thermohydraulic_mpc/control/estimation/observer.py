@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.signals import Signal, Signals, as_numbers, why_no_temperature
 from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of

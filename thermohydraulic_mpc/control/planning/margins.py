@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.horizon import horizon_points
 from thermohydraulic_mpc.control.signals import unit_of
 from thermohydraulic_mpc.decomposition.problem import Problem

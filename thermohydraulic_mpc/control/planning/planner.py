@@ -12,7 +12,7 @@ import pandas as pd
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc import __version__
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.control.conflicts.diagnosis import Diagnosis

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 from pyomo.core import value
 
-from thermohydraulic_mpc.algebra.functions import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.control.horizon import horizon_points
 from thermohydraulic_mpc.control.minor_consumers import MINOR_SHARE, limited_consumers, waived
 from thermohydraulic_mpc.decomposition.driver import Outcome

@@ -10,7 +10,7 @@ import pandas as pd
 from pyomo.core import value
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.control.signals import Signal
 from thermohydraulic_mpc.control.simulation.plant import Plant

@@ -10,7 +10,7 @@ from pyomo.core import value
 from pyomo.core.base.block import BlockData
 from pyomo.network import Arc
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.algebra.program import scale_of
 from thermohydraulic_mpc.bdf import derivative_weights

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.functions import Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.inputs import input_fault, kind_of
 from thermohydraulic_mpc.control.signals import Signal, Signals

@@ -9,7 +9,7 @@ from pyomo.core.expr import identify_variables
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from thermohydraulic_mpc.algebra.functions import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.algebra.kinds import owners
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import active_constraints
