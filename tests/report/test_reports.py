@@ -43,7 +43,9 @@ def test_users_names_stay_text_and_broken_limits_are_listed(case, tmp_path):
         path.write_text(path.read_text().replace("school", name))
     hostile = case.with_name("district_heating.toml").rename(case.with_name("<b>&.toml"))
     weak = {"system.plants.works.heat_pump": "5 kW", "system.initial_temperature": "30 degC"}
-    th.run_case(th.Case(hostile, {**SHORT, **weak, "system.consumers": [name, "flats"]}), tmp_path)
+    two_consumers = th.Case(hostile, {**SHORT, **weak, "system.consumers": [name, "flats"]})
+    with pytest.warns(UserWarning, match="not in consumers"):
+        th.run_case(two_consumers, tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "<h1>&lt;b&gt;&amp;.toml" in page
     assert "Broken by" in page and "Demand not met" in page and "consumer_flats.inlet_temp" in page
