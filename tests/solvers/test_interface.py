@@ -1,6 +1,7 @@
 """`ipopt_embedded` takes what Pyomo's `ipopt` takes, and answers in the same form."""
 
 import math
+import pickle
 
 import numpy as np
 import pyomo.environ as pyo
@@ -48,6 +49,10 @@ def test_it_describes_itself():
             "integer"
         )
         assert solver.has_linear_solver("mumps") and not solver.has_linear_solver("nonesuch")
+        solver.options["max_iter"] = 99
+        solved(valley(), solver)
+        copy = pickle.loads(pickle.dumps(solver))
+    assert copy.options.max_iter == 99 and solved(valley(), copy).x[0].value == pytest.approx(0.8)
     assert check_available_solvers("ipopt_embedded") == ["ipopt_embedded"]
 
 

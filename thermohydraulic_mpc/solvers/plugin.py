@@ -63,6 +63,10 @@ class EmbeddedIpoptSolver(OptSolver):
     def __exit__(self, *_: object) -> None:
         self.reset()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of the solver, or one sent to another process, translates anew."""
+        return {**vars(self), "_attempts": None}
+
     def reset(self) -> None:
         """Forget the model that was solved last."""
         self._attempts = None
