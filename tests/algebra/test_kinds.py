@@ -358,6 +358,26 @@ def test_a_thermostat_refuses_an_equation_that_only_a_plan_can_keep(times):
         th.Controller(m, method="thermostat")
 
 
+def test_a_thermostat_takes_an_equation_that_only_defines_a_total():
+    m = discretised_house()
+    m.total = pyo.Var()
+    m.adding = pyo.Constraint(expr=m.total == sum(m.house.heat_pump.heat.values()))
+    assert th.Controller(m, method="thermostat").step(295.15).status == "conventional"
+    m.total.setlb(5000)
+    with pytest.raises(th.InputError, match="thermostat cannot honour the constraint 'adding'"):
+        th.Controller(m, method="thermostat")
+
+
+def test_a_plant_refuses_an_integral_over_a_set_that_is_not_discretised():
+    m = house()
+    m.depth = ContinuousSet(bounds=(0, 1))
+    m.weight, m.share = Integral(m.depth, wrt=m.depth, rule=lambda m, z: z**2), pyo.Var(m.time)
+    heat = m.house.heat_pump.heat
+    m.sharing = pyo.Constraint(m.time, rule=lambda m, t: m.share[t] == m.weight * heat[t])
+    with pytest.raises(th.InputError, match="Integral 'weight'"):
+        th.Plant(m, HOUR, 295)
+
+
 def test_a_plant_counts_a_referenced_equation_once():
     m = house()
     m.house.twice = pyo.Var(m.time)

@@ -7,7 +7,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.opt import check_available_solvers
 
 import thermohydraulic_mpc as th
@@ -222,31 +221,6 @@ def test_scaling_factors_make_a_tiny_problem_visible():
     assert solved(m, solver, options=options).x.value == 2e-6
     m.scaling_factor.update([(m.x, 1e6), (m.row, 1e12)])
     assert solved(m, solver, options=options).x.value == pytest.approx(3e-6, rel=1e-7)
-
-
-@pytest.mark.parametrize(
-    "function",
-    [
-        *(
-            getattr(pyo, f)
-            for name in ("sin", "cos", "tan")
-            for f in (name, f"a{name}", f"{name}h")
-        ),
-        pyo.asinh,
-        pyo.atanh,
-        lambda x: pyo.acosh(1 + x),
-        lambda x: abs(x - 2),
-        lambda x: x + pyo.floor(x) + pyo.ceil(x),
-        lambda x: MaxExpression((0.1, x, x / 2)) + MinExpression((x, 2 * x)),
-        lambda x: pyo.Expr_if(pyo.inequality(-1, x, 0), pyo.sqrt(x), x**x),
-    ],
-)
-def test_inverts_the_other_functions(function):
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(bounds=(0.45, 0.95), initialize=0.6)
-    m.row = pyo.Constraint(expr=function(m.x) == pyo.value(function(m.x)))
-    m.x.value = 0.8
-    assert solved(m).x.value == pytest.approx(0.6)
 
 
 def test_an_external_function_is_refused_by_name():

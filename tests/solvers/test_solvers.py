@@ -4,9 +4,12 @@ import shutil
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 import thermohydraulic_mpc as th
 from thermohydraulic_mpc.solvers.choice import resolve
+
+TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "sinh", "cosh", "asinh", "atanh")
 
 
 def embedded():
@@ -144,6 +147,12 @@ def test_abs_is_dropped_only_while_the_bound_holds():
         lambda x: 2**x,
         lambda x: x**2.5,
         lambda x: pyo.Expr_if(x >= 0.5, x**3, x),
+        lambda x: pyo.Expr_if(pyo.inequality(-1, x, 0), pyo.sqrt(x), x**x),
+        *(lambda x, name=name: getattr(pyo, name)(x / 4) for name in TRIGONOMETRIC),
+        lambda x: pyo.acosh(1 + x),
+        lambda x: abs(x - 4),
+        lambda x: x + pyo.floor(x / 4) + pyo.ceil(x / 4),
+        lambda x: MaxExpression((0.1, x, x / 2)) + MinExpression((x, 2 * x)),
     ],
 )
 def test_inverts_functions(function):

@@ -1,11 +1,13 @@
 """Conventional control: set points that are blind to prices, as low as the limits allow."""
 
 import operator
+from collections import Counter
 from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables
 from scipy.optimize import brentq
 
 from thermohydraulic_mpc.algebra.arrays import Vector
@@ -167,18 +169,30 @@ def _least_effort(
 
 
 def refuse_constraints(signals: Signals) -> None:
-    """A thermostat knows bounds, limits and the physics, and would pass over any other row."""
-    time = signals.time
-    known = {id(limit) for part in parts(signals.model) for limit in part.limits}
-    known.update(difference_formulas(signals))
-    physics = set(map(id, owners(equations_at(signals, time.last()))))
-    for row in active_constraints(signals.model):
-        container = row.parent_component()
-        is_physics = row.equality and (
-            id(container) in physics or time_of(row, time) == time.first()
-        )
-        if id(container) not in known and not is_physics:
+    """A thermostat knows bounds, limits and the physics, and would pass over any other row.
+
+    That does no harm where an equation only defines a variable of its own, such as a total.
+    """
+    time, physics = signals.time, equations_at(signals, signals.time.last())
+    limits = {id(limit) for part in parts(signals.model) for limit in part.limits}
+    repeated = {*difference_formulas(signals), *map(id, owners(physics))}
+    others = [
+        row
+        for row in active_constraints(signals.model)
+        if id(container := row.parent_component()) not in limits
+        and not (row.equality and (id(container) in repeated or time_of(row, time) == time.first()))
+    ]
+    if not others:
+        return
+    used = [variable for row in physics for variable in identify_variables(row.expr)]
+    taken = {*map(id, owners(used)), *(id(c.component) for c in signals.controls.values())}
+    uses = Counter(id(variable) for row in others for variable in identify_variables(row.expr))
+    for row in others:
+        if not row.equality or not any(
+            uses[id(v)] == 1 and v.bounds == (None, None) and id(v.parent_component()) not in taken
+            for v in identify_variables(row.expr, include_fixed=False)
+        ):
             raise InputError(
-                f"A thermostat cannot honour the constraint '{container.name}'. Deactivate it, or "
-                "choose another method."
+                f"A thermostat cannot honour the constraint '{row.parent_component().name}'. "
+                "Deactivate it, or choose another method."
             )

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
-from thermohydraulic_mpc.algebra.kinds import owners
+from thermohydraulic_mpc.algebra.kinds import owners, refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.quantities import seconds_in
@@ -145,6 +145,9 @@ class ImplicitStep:
             keeps_bounds=False,
         )
         self._refuse_other_times()
+        rates = set(map(id, signals.rates.values()))
+        others = (v for v in program.variables if id(v.parent_component()) not in rates)
+        refuse_undiscretised(others, program.expressions)
         self._gain = program.symbol(formula.gain)
         self._offsets = np.array([program.symbol(p) for p in formula.offset.values()], np.intp)
         wanted = dict(
