@@ -1,4 +1,4 @@
-"""Names that parts had in the first release, which wrote every non-ASCII letter as an underscore.
+"""Names that parts had in the first release, such as with an underscore for a non-ASCII letter.
 
 A block lists those of its own parts in the dictionary `former_names`. They are accepted wherever a
 name is taken, and results answer to them, but only the present names are ever shown.
@@ -11,6 +11,17 @@ import pandas as pd
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.indexing import blocks
+
+
+class HasFormerNames:
+    """For a block whose parts are attributes under their `former_names` too."""
+
+    former_names: dict[str, str]
+
+    def __getattr__(self, name: str) -> Any:
+        if present := vars(self).get("former_names", {}).get(name):
+            return getattr(self, present)
+        return super().__getattr__(name)  # type: ignore[misc]
 
 
 class FormerNames:

@@ -97,11 +97,30 @@ def test_ordinary_further_columns_get_none():
         ({"pipes": pipes().assign(insulation_thickness=0.03)}, "insulation is not used"),
         ({"nodes": nodes(height=[410, 412, None, 409, 411])}, "'c' have no height"),
         ({"nodes": nodes(heat_demand=[0, 1, 1, 1, 1])}, "describes 'c' as consumers"),
+        ({"nodes": nodes(heat_demand=[0, 9, 0, 9, 9], demand_factor=[0, 2, 0, 1, 1])}, "of 'b' is"),
+        ({"nodes": nodes(heat_demand=[27, 9, 0, 9, 9]), "consumers": None}, "plant at 'a' has a"),
+        ({"consumers": []}, "consumers is empty"),
+        ({"node_columns": {"name": "id"}}, "without nodes"),
     ],
 )
 def test_what_may_not_be_meant_gets_a_warning(options, message):
     with pytest.warns(UserWarning, match=message):
         network(empty(), cell_length=300, **options)
+
+
+@pytest.mark.parametrize(
+    ("kinds", "output"),
+    [
+        (["plant", "consumer", "junction", "consumer", "consumer"], 3e3),
+        ([None, "consumer", None, "consumer", "consumer"], 3e3),
+        (None, -3e3),
+    ],
+)
+def test_the_power_in_a_plants_row_is_no_demand(kinds, output):
+    table = nodes(kind=kinds, heat_demand=[output, 1e3, 0, 1e3, 1e3])
+    with pytest.warns(UserWarning, match="describes 'a' as consumers"):
+        block = network(empty(), nodes=table, consumers=None, cell_length=300)
+    assert list(block.consumers) == ["b", "d", "e"]
 
 
 def test_a_zero_says_that_no_heat_is_lost():
@@ -152,9 +171,6 @@ def test_a_workbook_of_several_tables_asks_for_what_can_be_done(tmp_path):
         network(empty(), pipes=tmp_path / "town.xlsx")
 
 
-KINDS = ["plant", "consumer", "junction", "consumer", "consumer"]
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -165,15 +181,11 @@ KINDS = ["plant", "consumer", "junction", "consumer", "consumer"]
         ({"pipe_defaults": {"roughness": 0.007}}, "roughness is 0.007 m in a pipe of 0.032 m"),
         ({"pipes": pipes().assign(insulation_conductivity=27)}, r"\[mW/m/K\]"),
         ({"pipes": pipes().assign(**{"minor loss [Pa]": 3})}, "a plain number"),
-        ({"nodes": nodes(kind=KINDS, heat_demand=1e3), "consumers": None}, "'a' has a heat_d"),
-        ({"nodes": nodes(demand_factor=[0, 1, -1, 1, 1])}, "row 3: the demand is negative"),
-        ({"nodes": nodes(heat_demand=[0, 9, 0, 9, 9], demand_factor=2)}, "'b' has a heat_demand"),
+        ({"nodes": nodes(demand_factor=[0, -1, 0, 1, 1])}, "row 2: the demand is negative"),
         ({"nodes": nodes(return_temperature=[None, 40, None, 40, 40])}, "consumer 'b'.*°C"),
         ({"temperature_drop": 20, "return_temperature": 310}, "holds one of"),
         ({"temperature_drop": 0}, "temperature_drop is 0"),
         ({"static_pressure": 4}, "For bar"),
-        ({"consumers": []}, "Give a list of nodes"),
-        ({"node_columns": {"name": "id"}}, "without nodes"),
         ({"plants": {"a": IDEAL, "c": {**IDEAL, "mass_flow": 1}}}, "plants.c: .*feeds a flow"),
         ({"plants": {"a": {**IDEAL, "max_temperature": 333}}}, "max_temperature is 333"),
     ],

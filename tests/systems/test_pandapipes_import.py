@@ -117,6 +117,25 @@ def test_a_source_that_joins_nothing_says_at_what_temperature_it_feeds():
     assert th.Plant(m.network, 1e8, 330).step({})["junction_2.temperature"] == pytest.approx(295)
 
 
+def test_a_source_that_joins_other_liquid_feeds_at_a_temperature_that_is_given():
+    plant = th.Plant(
+        imported(added(main(u_w_per_m2k=0), pp.create_source, 2, 0.2)).network, 1e9, 335
+    )
+    assert plant.step({})["junction_2.temperature"] == pytest.approx(335)
+    # This is also its junction's tfluid_k.
+    state = plant.step({}, {"source_0.backflow_temperature": 295})
+    assert state["source_0.backflow_temperature"] == 295
+    assert state["junction_2.temperature"] == pytest.approx(0.75 * 335 + 0.25 * 295, abs=1e-3)
+
+
+def test_the_chiller_of_a_cooling_net_answers_to_boiler():
+    network = imported(circuit(280, qext_w=-2e4, deltat_k=-8)).network
+    assert network.plants[0].boiler is network.plants[0].chiller
+    name = "circ_pump_pressure_0.boiler.outlet_temperature"
+    result = th.simulate(network, step=HOUR, initial_temperature=280, inputs={name: 279})
+    assert result[name].iloc[-1] == pytest.approx(279)
+
+
 def test_a_return_that_would_freeze_is_reported_and_suction_is_no_vacuum():
     net = circuit(qext_w=2e5, controlled_mdot_kg_per_s=0.5)
     net.circ_pump_pressure["p_flow_bar"] = 0.5

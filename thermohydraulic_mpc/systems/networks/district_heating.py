@@ -99,7 +99,7 @@ class DistrictHeating(Network):
                 f"static_pressure is {static_pressure:g} Pa. For bar, multiply by 1e5."
             )
         if node_columns and nodes is None:
-            raise InputError("node_columns is given without nodes. Give the node table.")
+            warnings.warn("node_columns is not used without nodes. Give the table.", stacklevel=2)
         plants = {as_text(name): options for name, options in plants.items()}
         cooling = check_plants(plants)
         pipe_rows = read_pipes(pipes, pipe_defaults, pipe_columns, decimal)
@@ -273,7 +273,10 @@ def _count_volumes(pipes: list[Row], cell_length: float) -> int:
 def _listed(consumers: Collection[str] | None) -> list[str] | None:
     if consumers is None:
         return None
-    if isinstance(consumers, str) or not len(consumers):
+    if not len(consumers):
+        warnings.warn("consumers is empty, so the tables decide. Leave it out.", stacklevel=2)
+        return None
+    if isinstance(consumers, str):
         raise InputError(f"consumers is {consumers!r}. Give a list of nodes, or leave it out.")
     return list(dict.fromkeys(map(as_text, consumers)))
 

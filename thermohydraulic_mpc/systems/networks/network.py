@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from pyomo.dae import ContinuousSet
@@ -11,6 +12,7 @@ from pyomo.network import Arc
 
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.junction import Junction
+from thermohydraulic_mpc.former_names import HasFormerNames
 from thermohydraulic_mpc.systems.system import System
 
 Position = tuple[float, float]
@@ -18,7 +20,7 @@ Position = tuple[float, float]
 Branch = tuple[Any, Hashable | None, Hashable | None]
 
 
-class Network(System):
+class Network(HasFormerNames, System):
     """A System on a graph.
 
     Attributes:
@@ -33,27 +35,9 @@ class Network(System):
         self.positions: dict[str, Position] = {}
         self.former_names: dict[str, str] = {}
 
-    def __getattr__(self, name: str) -> Any:
-        if present := vars(self).get("former_names", {}).get(name):
-            return getattr(self, present)
-        return super().__getattr__(name)
-
     def add_named(self, kind: str, name: object, part: Any) -> Any:
         """Add a part as `<kind>_<name>`, with the user's name made fit for a Pyomo component."""
-        former = self._unused(f"{kind}_{re.sub(r'[^0-9A-Za-z_]', '_', str(name))}")
-        # Unlike a regular expression's letters, those of an identifier include vowel marks.
-        letters = unicodedata.normalize("NFC", str(name))
-        fit = f"{kind}_" + "".join(c if f"_{c}".isidentifier() else "_" for c in letters)
-        if fit.isascii():
-            return self.add(former, part)
-        self.former_names[former] = fit = self._unused(fit)
-        return self.add(fit, part)
-
-    def _unused(self, stem: str) -> str:
-        name, number = stem, 1
-        while name in self.former_names or hasattr(self, name):
-            name = f"{stem}_{(number := number + 1)}"
-        return name
+        return self.add(part_name(kind, name, self.former_names, partial(hasattr, self)), part)
 
     def connect(
         self, branches: Iterable[Branch], labels: Mapping[Any, tuple[str, object]], fluid: Fluid
@@ -79,3 +63,24 @@ class Network(System):
             for part, port in zip(outlets, junction.outlets, strict=True):
                 self.add_named("into", part.local_name, Arc(source=port, destination=part.inlet))
         return junctions
+
+
+def part_name(
+    kind: str, name: object, former_names: dict[str, str], is_taken: Callable[[str], bool]
+) -> str:
+    """A name that is not taken. If it is not in ASCII, `former_names` gets one that is."""
+
+    def unused(stem: str) -> str:
+        found, number = stem, 1
+        while found in former_names or is_taken(found):
+            found = f"{stem}_{(number := number + 1)}"
+        return found
+
+    former = unused(f"{kind}_{re.sub(r'[^0-9A-Za-z_]', '_', str(name))}")
+    # Unlike a regular expression's letters, those of an identifier include vowel marks.
+    letters = unicodedata.normalize("NFC", str(name))
+    fit = f"{kind}_" + "".join(c if f"_{c}".isidentifier() else "_" for c in letters)
+    if fit.isascii():
+        return former
+    former_names[former] = unused(fit)
+    return former_names[former]

@@ -8,7 +8,7 @@ from os import PathLike
 from statistics import fmean
 from typing import Any
 
-from pyomo.core import Constraint, Expression
+from pyomo.core import Constraint, Expression, ceil
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_positive
@@ -51,6 +51,8 @@ AIR_DENSITY = 1.2
 # In K. A net states no limits, so a plant that is set free takes these, or its own supply's.
 COLDEST_SUPPLY, ROOM_TEMPERATURE, HOTTEST_SUPPLY = 276.15, 293.15, 358.15
 TRICKLE = 1e-6 * KILOGRAMS_PER_SECOND
+# In K. An input always has a value, so its default is set off by this from any that is typed.
+NOT_GIVEN = 1.23e-6
 
 
 class PandapipesNetwork(Network):
@@ -264,6 +266,8 @@ class _Builder:
             fuel_price=self._network.fuel_price,
             fluid=self.fluid,
         )
+        if cools:
+            plant.former_names = {"boiler": "chiller"}
         generator = plant.generators[0]
         # Like a boiler here, a chiller is of any size. Its load only gave it a scale.
         generator.heat.setub(None)
@@ -289,16 +293,26 @@ class _Builder:
     def _boundary(self, element: Element) -> Source | Sink:
         junction, layout = element.ends[0], self._layout
         fed = layout.grid_temperatures.get(junction)
+        follows = False
         if fed is None:
             fed = element.row.get("t_k", self._tables.junctions[junction].row["tfluid_k"])
-            if element.table == "ext_grid" or element.outflow < 0:
-                fed = self._arriving_temperature(element, fed)
+            is_feed = element.table == "ext_grid" or element.outflow < 0
+            follows = is_feed and self._joins_other_liquid(element, fed)
+        if follows:
+            fed += NOT_GIVEN
         if element.table == "ext_grid":
             pressure = layout.grid_pressures[junction] * BAR
-            return Source(time=self._time, pressure=pressure, temperature=fed)
-        return Sink(time=self._time, mass_flow=element.outflow, backflow_temperature=fed)
+            part: Source | Sink = Source(time=self._time, pressure=pressure, temperature=fed)
+            port, member, given = part.outlet, "temperature", part.temperature
+        else:
+            part = Sink(time=self._time, mass_flow=element.outflow, backflow_temperature=fed)
+            port, member, given = part.inlet, "reverse_temperature", part.backflow_temperature
+        if follows:
+            port.remove(member)
+            port.add(self._fed_temperature(element, given), member)
+        return part
 
-    def _arriving_temperature(self, feed: Element, otherwise: float) -> Any:
+    def _joins_other_liquid(self, feed: Element, otherwise: float) -> bool:
         """In pandapipes, a feed without a temperature takes that of the liquid which it joins."""
         junction, layout = feed.ends[0], self._layout
         heated = [*layout.grid_temperatures, *(pump.ends[1] for pump in layout.of(*PUMPS))]
@@ -306,28 +320,38 @@ class _Builder:
         # With only one other element here, all that is fed leaves through it and nothing arrives.
         is_dead_end = sum(junction in element.ends for element in layout.elements) <= 2
         if not (is_heated or self._design.duties):
-            return otherwise
+            return False
         around = self._design.temperature(junction)
-        if is_dead_end:
-            if feed.table in TAPS and abs(otherwise - around) > 1:
-                warnings.warn(
-                    f"{feed} has no temperature and joins no other liquid, so it feeds at its "
-                    f"junction's tfluid_k, {otherwise:g} K. Put an ext_grid of type 't' there.",
-                    stacklevel=2,
-                )
-            return otherwise
+        if is_dead_end and feed.table in TAPS and abs(otherwise - around) > 1:
+            warnings.warn(
+                f"{feed} has no temperature and joins no other liquid, so it feeds at its "
+                f"junction's tfluid_k, {otherwise:g} K. Put an ext_grid of type 't' there.",
+                stacklevel=2,
+            )
+        return not is_dead_end
+
+    def _fed_temperature(self, feed: Element, given: Any) -> Any:
+        """That of the liquid which arrives, for as long as the input `given` keeps its default."""
+        junction = feed.ends[0]
         branches = [(e, part) for e, part in self._parts.items() if len(e.ends) == 2]
         outlets = [part.outlet for e, part in branches if e.ends[1] == junction]
         inlets = [part.inlet for e, part in branches if e.ends[0] == junction]
-        mixed = Expression(self._time, rule=partial(_mixed, outlets, inlets, around))
-        return self._network.add_named("temperature_of", f"{feed.table}_{feed.index}", mixed)
+        arriving = partial(_mixed, outlets, inlets, self._design.temperature(junction))
+        fed = Expression(self._time, rule=partial(_unless_given, arriving, given, given.default()))
+        return self._network.add_named("temperature_of", f"{feed.table}_{feed.index}", fed)
 
 
-def _mixed(outlets: list[Any], inlets: list[Any], otherwise: float, b: Any, t: float) -> Any:
+def _mixed(outlets: list[Any], inlets: list[Any], otherwise: float, t: float) -> Any:
     streams = [(TRICKLE, otherwise * units.K)]
     streams += [(forward_flow(port.mass_flow[t]), port.temperature[t]) for port in outlets]
     streams += [(backward_flow(port.mass_flow[t]), port.reverse_temperature[t]) for port in inlets]
     return sum(flow * kelvins for flow, kelvins in streams) / sum(flow for flow, _ in streams)
+
+
+def _unless_given(arriving: Any, given: Any, default: float, b: Any, t: float) -> Any:
+    change = abs(given[t] / units.K - default)
+    is_given = ceil((change - NOT_GIVEN / 2) / (1 + change))
+    return is_given * given[t] + (1 - is_given) * arriving(t)
 
 
 def _reaches_return(demand: Any, b: Any, t: float) -> Any:

@@ -18,6 +18,7 @@ from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Circulator, Pump
 from thermohydraulic_mpc.components.tank import StorageTank
 from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.former_names import HasFormerNames
 
 # The charging pump is sized to carry the machine's full heat at this temperature difference.
 CHARGING_DIFFERENCE = 10.0
@@ -25,7 +26,7 @@ CHARGING_PRESSURE_LOSS = 3e4
 COLDEST, HOTTEST = 276.15, 358.15
 
 
-class SupplyPlant(Assembly):
+class SupplyPlant(HasFormerNames, Assembly):
     """From `inlet` to `outlet`: a heat pump or chiller, behind a tank if any, a boiler, a pump.
 
     Controls: each generator's `heat`, `charging_pump.mass_flow` if there is a tank, and

@@ -12,6 +12,18 @@ from thermohydraulic_mpc.systems.networks.tables import Row
 
 NODE_KINDS = ("consumer", "plant", "junction")
 DEMANDS = ("heat_demand", "demand_factor")
+NO_CONSUMERS = (
+    "The node table describes {} as consumers, but they are none, and draw no heat. List them in "
+    "consumers, or empty their cells."
+)
+TWO_DEMANDS = (
+    "The demand_factor of {} is not used: it multiplies the network's demand, and they have a "
+    "heat_demand of their own. Leave one out."
+)
+AT_A_PLANT = (
+    "The plant at {} has a demand in the node table, and so is a consumer too. If that is its "
+    "output, give the node the kind 'plant'."
+)
 
 
 class Topology:
@@ -44,7 +56,7 @@ class Topology:
         self._require_nodes(consumers or (), "consumers")
         self._check_kinds(plants)
         self.consumers = list(consumers or self._find_consumers(Counter(ends), plants))
-        self._check_demands(is_listed=consumers is not None)
+        self._check_demands(plants, is_listed=consumers is not None)
         self._order = self._walk(pipes, plants)
         self._check_heights()
         self.site = self._merge(pipes)
@@ -72,8 +84,13 @@ class Topology:
                 raise InputError(f"{node['place']}: '{name}' is a plant. Describe it in plants.")
 
     def _find_consumers(self, degree: Counter[str], plants: Collection[str]) -> list[str]:
-        found = [name for name, node in self.nodes.items() if _draws_heat(node)]
-        if not any("kind" in node for node in self.nodes.values()):
+        has_kinds = any("kind" in node for node in self.nodes.values())
+        found = [
+            name
+            for name, node in self.nodes.items()
+            if _draws_heat(node) and not (name in plants and _is_output(node, has_kinds))
+        ]
+        if not has_kinds:
             found = found or [n for n in self.nodes if degree[n] <= 1 and n not in plants]
         if not found:
             raise InputError(
@@ -82,31 +99,21 @@ class Topology:
             )
         return found
 
-    def _check_demands(self, is_listed: bool) -> None:
-        consumers, left_out = set(self.consumers), []
+    def _check_demands(self, plants: Collection[str], is_listed: bool) -> None:
+        consumers, doubtful = set(self.consumers), defaultdict(list)
         for name, node in self.nodes.items():
-            stated = [field for field in (*DEMANDS, *SUBSTATION_FIELDS) if node.get(field)]
-            if min(node.get(field, 0) for field in DEMANDS) < 0:
+            stated = any(node.get(field) for field in (*DEMANDS, *SUBSTATION_FIELDS))
+            if name not in consumers:
+                if stated or _draws_heat(node):
+                    doubtful[NO_CONSUMERS].append(repr(name))
+            elif min(node.get(field, 0) for field in DEMANDS) < 0:
                 raise InputError(f"{node['place']}: the demand is negative. Give zero or more.")
-            if name in consumers:
-                if node.get("heat_demand") and node.get("demand_factor", 1) != 1:
-                    raise InputError(
-                        f"{node['place']}: demand_factor multiplies the network's demand, and "
-                        f"'{name}' has a heat_demand of its own. Leave one out."
-                    )
-            elif is_listed:
-                left_out += [repr(name)] if stated or _draws_heat(node) else []
-            elif stated:
-                raise InputError(
-                    f"{node['place']}: '{name}' has a {stated[0]}, but is no consumer. Empty the "
-                    "cell, or list the node in consumers."
-                )
-        if left_out:
-            warnings.warn(
-                f"The node table describes {some_of(left_out)} as consumers, but they are not in "
-                "consumers, and draw no heat. List them there, or correct the table.",
-                stacklevel=2,
-            )
+            elif node.get("heat_demand") and node.get("demand_factor", 1) != 1:
+                doubtful[TWO_DEMANDS].append(repr(name))
+            elif name in plants and not is_listed and "kind" not in node:
+                doubtful[AT_A_PLANT].append(repr(name))
+        for doubt, names in doubtful.items():
+            warnings.warn(doubt.format(some_of(names)), stacklevel=2)
 
     def _check_heights(self) -> None:
         lacking = [repr(name) for name in self._order if "height" not in self.nodes[name]]
@@ -166,6 +173,12 @@ def _draws_heat(node: Row) -> bool:
     if "kind" in node:
         return bool(node["kind"].lower() == "consumer")
     return any(node.get(field) for field in DEMANDS)
+
+
+def _is_output(plant: Row, has_kinds: bool) -> bool:
+    """Whether the demand in a plant's row stands for the heat that it gives."""
+    is_negative = any(plant.get(field, 0) < 0 for field in DEMANDS)
+    return "kind" not in plant and (has_kinds or is_negative)
 
 
 def _refuse_duplicates(rows: list[Row], what: str) -> None:
