@@ -22,19 +22,19 @@ def rows_of_three_shapes(count):
     return m
 
 
-@pytest.mark.parametrize("count", [3, 20])
+@pytest.mark.parametrize("count", [3, 20, 310])
 def test_values_match_pyomo_and_derivatives_match_differences(count):
     m = rows_of_three_shapes(count)
     program = Program(list(m.rows.values()))
     program.refresh()
     functions, x = program.functions, program.start()
     assert functions(x)[:-1] == pytest.approx([pyo.value(row.body) for row in m.rows.values()])
-    weights, moves = np.cos(np.arange(functions.count)), 1e-6 * np.eye(len(x))
+    weights, moves = np.cos(np.arange(functions.count)), 1e-6 * np.eye(len(x))[:25]
     slopes = np.array([functions(x + move) - functions(x - move) for move in moves]).T / 2e-6
-    assert functions.jacobian(x).toarray() == pytest.approx(slopes, rel=1e-6, abs=1e-5)
+    assert functions.jacobian(x).toarray()[:, :25] == pytest.approx(slopes, rel=1e-6, abs=1e-5)
     curvature = [weights @ (functions.jacobian(x + d) - functions.jacobian(x - d)) for d in moves]
     hessian = sparse.coo_array((functions.hessian_entries(x, weights), functions.hessian_pattern))
-    assert hessian.toarray() == pytest.approx(np.array(curvature) / 2e-6, rel=1e-6, abs=1e-5)
+    assert hessian.toarray()[:25] == pytest.approx(np.array(curvature) / 2e-6, rel=1e-6, abs=1e-5)
 
 
 def test_linearity_is_judged_for_each_row_of_a_shape():

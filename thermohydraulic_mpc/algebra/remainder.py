@@ -9,7 +9,8 @@ import casadi
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask
-from thermohydraulic_mpc.algebra.compiled import CASADI_FUNCTIONS, BufferedFunction, column
+from thermohydraulic_mpc.algebra.compiled import CASADI_FUNCTIONS, column
+from thermohydraulic_mpc.algebra.mapped import Mapped
 from thermohydraulic_mpc.algebra.shapes import DATUM, VARIABLE, Family, families
 from thermohydraulic_mpc.algebra.symbols import Polynomial, SymbolTable
 
@@ -72,7 +73,7 @@ class Remainder:
         self, polynomials: dict[int, Polynomial], table: SymbolTable, column_of: Mapping[int, int]
     ) -> None:
         self.polynomials = polynomials
-        found = families(polynomials, table)
+        found = sorted(families(polynomials, table), key=lambda family: -len(family.rows))
         self._templates = list(map(Template, found))
         self.rows = np.concatenate([family.rows.ravel() for family in found])
         self._variables = np.unique(np.concatenate([family.variables.ravel() for family in found]))
@@ -83,34 +84,28 @@ class Remainder:
     def _places(self, family: Family) -> Indices:
         return np.searchsorted(self._variables, family.variables)
 
-    def _mapped(
-        self, outputs: Sequence[casadi.SX], weights: Sequence[casadi.SX] = ()
-    ) -> BufferedFunction:
+    def _mapped(self, outputs: Sequence[casadi.SX], weights: Sequence[casadi.SX] = ()) -> Mapped:
         """The entries of each template's output for each of its instances, one after the other."""
-        sizes = {"x": len(self.columns), "data": len(self.parameters), "weights": len(self.rows)}
-        x, data, all_weights = (casadi.MX.sym(name, size) for name, size in sizes.items())
-        parts, first_row = [], 0
+        sizes = [len(self.columns), len(self.parameters), *([len(self.rows)] if weights else [])]
+        functions, places, coefficients = [], [], []
+        first_weight = sizes[0] + sizes[1]
         for number, (template, output) in enumerate(zip(self._templates, outputs, strict=True)):
             family = template.family
-            symbols = [template.variables, template.data, template.coefficients]
-            arguments = [
-                _gathered(x, self._places(family)),
-                _gathered(data, np.searchsorted(self.parameters, family.data)),
-                casadi.DM(family.coefficients[:, template.differs].T),
-            ]
+            symbols = [template.variables, template.data]
+            at = [self._places(family), sizes[0] + np.searchsorted(self.parameters, family.data)]
             if weights:
-                own = first_row + np.arange(family.rows.size).reshape(family.rows.shape)
                 symbols.append(weights[number])
-                arguments.append(_gathered(all_weights, own))
-            first_row += family.rows.size
+                at.append(first_weight + np.arange(family.rows.size).reshape(family.rows.shape))
+                first_weight += family.rows.size
             if output.nnz():
-                one = casadi.Function("one", symbols, [column(output.nonzeros())], {"cse": True})
-                parts.append(casadi.vec(one.map(len(family.rows))(*arguments)))
-        inputs = [x, data, all_weights] if weights else [x, data]
-        return BufferedFunction(inputs, casadi.vertcat(casadi.MX(0, 1), *parts))
+                inputs, entries = casadi.vertcat(*symbols, template.coefficients), output.nonzeros()
+                functions.append(casadi.Function("one", [inputs], [column(entries)], {"cse": True}))
+                places.append(np.hstack(at))
+                coefficients.append(family.coefficients[:, template.differs])
+        return Mapped(sizes, functions, places, coefficients)
 
     @cached_property
-    def jacobian(self) -> tuple[Indices, Indices, BufferedFunction]:
+    def jacobian(self) -> tuple[Indices, Indices, Mapped]:
         rows, columns = [], []
         for template in self._templates:
             own_rows, own_columns = _triplet(template.jacobian.sparsity())
@@ -120,7 +115,7 @@ class Remainder:
         return np.concatenate(rows), self.columns[np.concatenate(columns)], function
 
     @cached_property
-    def hessian(self) -> tuple[Indices, Indices, BufferedFunction]:
+    def hessian(self) -> tuple[Indices, Indices, Mapped]:
         weights = [casadi.SX.sym("weights", t.terms.numel()) for t in self._templates]
         matrices = [
             casadi.hessian(casadi.dot(own, template.terms), template.variables)[0]
@@ -154,10 +149,3 @@ class Remainder:
 def _triplet(sparsity: casadi.Sparsity) -> tuple[Indices, Indices]:
     rows, columns = sparsity.get_triplet()
     return np.array(rows, np.intp), np.array(columns, np.intp)
-
-
-def _gathered(vector: casadi.MX, places: Indices) -> casadi.MX:
-    """A matrix with these entries of the vector, and a column for each row of `places`."""
-    if not places.size:
-        return casadi.MX(*places.T.shape)
-    return casadi.reshape(vector[places.ravel().tolist()], *places.T.shape)
