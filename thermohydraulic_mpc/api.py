@@ -31,17 +31,18 @@ from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.control.bilinear import BilinearForm, bilinear_form
 from thermohydraulic_mpc.control.closed_loop import Run, closed_loop
 from thermohydraulic_mpc.control.controller import Controller
-from thermohydraulic_mpc.control.costs import total_cost
 from thermohydraulic_mpc.control.fixed_flows import fix_flows
-from thermohydraulic_mpc.control.plan import Plan, Violation
+from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.planner import fix_start, solve
 from thermohydraulic_mpc.control.settings import Settings
-from thermohydraulic_mpc.control.simulation.marching import simulate
-from thermohydraulic_mpc.control.simulation.plant import Plant
+from thermohydraulic_mpc.dynamics.costs import total_cost
 from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
 from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run
 from thermohydraulic_mpc.series.reading import read_series
+from thermohydraulic_mpc.simulation.marching import simulate
+from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.violation import Violation
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork

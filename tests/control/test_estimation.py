@@ -6,7 +6,7 @@ import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, empty, pitch
 from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
-from thermohydraulic_mpc.control.signals import Signals
+from thermohydraulic_mpc.dynamics.signals import Signals
 
 SENSORS = ["soil_7.temperature", "soil_10.temperature", "mixer.temperature"]
 CONTROLS = {"pump_1.mass_flow": 1.0, "heater.temperature_lift": 0.2}

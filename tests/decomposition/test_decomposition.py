@@ -8,12 +8,13 @@ from scipy.sparse.linalg import splu
 
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, pitch, random_system
-from thermohydraulic_mpc.decomposition import coordinates, substitution
+from thermohydraulic_mpc.decomposition import coordinates
 from thermohydraulic_mpc.decomposition.general import GeneralSubproblems
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.decomposition.quadratic import QuadraticProgram
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
+from thermohydraulic_mpc.numerics import substitution
 from thermohydraulic_mpc.solvers.choice import resolve
 
 PENALTY = 100.0

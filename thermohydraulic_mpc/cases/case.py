@@ -23,12 +23,12 @@ from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.settings import Settings
-from thermohydraulic_mpc.control.simulation.plant import Plant
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.indexing import derivatives
 from thermohydraulic_mpc.series.units import currencies_of
+from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.solvers.choice import resolve
 from thermohydraulic_mpc.systems.networks.district_heating import MOST_VOLUMES
 

@@ -14,7 +14,7 @@ from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY
 from thermohydraulic_mpc.cases.live_inputs import read_forecast, read_measurement
 from thermohydraulic_mpc.cases.schema import instant
 from thermohydraulic_mpc.control.memory import FORMAT_VERSION
-from thermohydraulic_mpc.control.signals import Signals
+from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.files import locked, remove_partials, write_json
 from thermohydraulic_mpc.json_files import read_json

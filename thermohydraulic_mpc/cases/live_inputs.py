@@ -8,7 +8,7 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.currency import Currency
 from thermohydraulic_mpc.cases.fields import computable
-from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.dynamics.signals import Signals, look_up
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.json_files import read_object
 from thermohydraulic_mpc.series.units import (

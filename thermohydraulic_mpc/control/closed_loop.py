@@ -10,11 +10,12 @@ import pandas as pd
 from thermohydraulic_mpc.components.base.arguments import require_non_negative
 from thermohydraulic_mpc.components.base.circuits import quantities_named
 from thermohydraulic_mpc.control.controller import Controller
-from thermohydraulic_mpc.control.plan import Plan, Violation
-from thermohydraulic_mpc.control.signals import as_numbers, screened
-from thermohydraulic_mpc.control.simulation.plant import Plant
-from thermohydraulic_mpc.control.time_index import in_steps
+from thermohydraulic_mpc.control.plan import Plan
+from thermohydraulic_mpc.dynamics.signals import as_numbers, screened
 from thermohydraulic_mpc.errors import InputError, some_of, within
+from thermohydraulic_mpc.series.time_index import in_steps
+from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.violation import Violation
 
 JOULES_PER_KWH = 3.6e6
 LOG = ["status", "plan_cost", "seconds", "iterations", "route", "faults"]

@@ -25,10 +25,10 @@ from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds,
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.planner import Planner
-from thermohydraulic_mpc.control.profiles import Profiles
 from thermohydraulic_mpc.control.settings import Settings
-from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.control.thermostat import refuse_constraints
+from thermohydraulic_mpc.dynamics.profiles import Profiles
+from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 from thermohydraulic_mpc.files import write_json
 from thermohydraulic_mpc.indexing import collector_paused

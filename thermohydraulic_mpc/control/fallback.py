@@ -11,10 +11,10 @@ from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
-from thermohydraulic_mpc.control.signals import Signals, as_numbers, screened
 from thermohydraulic_mpc.control.thermostat import Thermostat
-from thermohydraulic_mpc.control.time_index import in_steps
+from thermohydraulic_mpc.dynamics.signals import Signals, as_numbers, screened
 from thermohydraulic_mpc.errors import InputError, SolveError
+from thermohydraulic_mpc.series.time_index import in_steps
 
 
 class Fallback:

@@ -12,11 +12,11 @@ from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.components.base.quantities import Role
-from thermohydraulic_mpc.control.simulation.stepping import pair_equations
-from thermohydraulic_mpc.decomposition.newton import solve_stages
-from thermohydraulic_mpc.decomposition.staged import SingularSystem, StagedSystem
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.indexing import is_discretized
+from thermohydraulic_mpc.numerics.newton import solve_stages
+from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
+from thermohydraulic_mpc.simulation.stepping import pair_equations
 
 ABSOLUTE_SLACK, RELATIVE_SLACK = 1e-4, 1e-6
 

@@ -7,19 +7,7 @@ from html import escape
 import pandas as pd
 
 from thermohydraulic_mpc.decomposition.driver import Iteration
-
-# Smaller violations, in the variable's scale, are rounding and are not reported.
-REPORTED_VIOLATION = 1e-5
-
-
-@dataclass(frozen=True)
-class Violation:
-    """The variable or constraint `name` is off by `amount`, in `unit`, `time` seconds on."""
-
-    name: str
-    time: float
-    amount: float
-    unit: str = "K"
+from thermohydraulic_mpc.simulation.violation import Violation
 
 
 @dataclass(repr=False, eq=False)

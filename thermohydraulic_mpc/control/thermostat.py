@@ -16,11 +16,11 @@ from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
 from thermohydraulic_mpc.control.minor_consumers import limited_consumers, waived
-from thermohydraulic_mpc.control.regulated_plant import RegulatedPlant
-from thermohydraulic_mpc.control.signals import Signals
-from thermohydraulic_mpc.control.simulation.stepping import difference_formulas, equations_at
+from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import time_of
+from thermohydraulic_mpc.simulation.regulated_plant import RegulatedPlant
+from thermohydraulic_mpc.simulation.stepping import difference_formulas, equations_at
 
 # The range of each duty's set point, from the least effort to the most, and how finely it is set.
 RANGES = {

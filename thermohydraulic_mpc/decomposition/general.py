@@ -8,8 +8,8 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.symbols import Polynomial
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
-from thermohydraulic_mpc.decomposition.staged import SingularSystem
 from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.numerics.staged import SingularSystem
 from thermohydraulic_mpc.solvers.choice import HIGHS, is_ipopt
 from thermohydraulic_mpc.solvers.flat_model import FlatModel
 

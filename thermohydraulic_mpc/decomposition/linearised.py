@@ -8,8 +8,8 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
-from thermohydraulic_mpc.decomposition.staged import SingularSystem
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
+from thermohydraulic_mpc.numerics.staged import SingularSystem
 
 MOST_CORRECTIONS = 6
 

@@ -14,9 +14,9 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.regulation import Duty
-from thermohydraulic_mpc.decomposition.newton import solve_stages
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
-from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage, StagedSystem
+from thermohydraulic_mpc.numerics.newton import solve_stages
+from thermohydraulic_mpc.numerics.staged import SingularSystem, Stage, StagedSystem
 
 FLOW_SHARES = (0.0, 0.4, 1.0)
 # In K: how far a generator without a limit is driven, and how near to its limit any other.

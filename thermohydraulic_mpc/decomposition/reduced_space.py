@@ -6,10 +6,10 @@ import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
-from thermohydraulic_mpc.decomposition.newton import solve_stages
 from thermohydraulic_mpc.decomposition.partition import Partition
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
-from thermohydraulic_mpc.decomposition.staged import SingularSystem, StagedSystem, Submatrix
+from thermohydraulic_mpc.numerics.newton import solve_stages
+from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem, Submatrix
 
 # A bound or constraint must win against any number of limits that pull the other way.
 HARD_WEIGHT = 1e3

@@ -7,7 +7,7 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
-from thermohydraulic_mpc.decomposition.staged import SingularSystem
+from thermohydraulic_mpc.numerics.staged import SingularSystem
 from thermohydraulic_mpc.solvers.highs import quiet_highs
 
 ROWS_ADDED_PER_GROUP = 2

@@ -9,7 +9,7 @@ from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.local_model import LocalModel
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.decomposition.restarts import Shaker
-from thermohydraulic_mpc.decomposition.staged import SingularSystem
+from thermohydraulic_mpc.numerics.staged import SingularSystem
 
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.5, 2.0, 1e-5
 # Restarts only have to tell local optima apart, so they stop this much earlier.

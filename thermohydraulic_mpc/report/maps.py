@@ -14,7 +14,7 @@ from pyomo.core.base.block import BlockData
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from thermohydraulic_mpc.control.signals import Signals, look_up
+from thermohydraulic_mpc.dynamics.signals import Signals, look_up
 from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.control.closed_loop import JOULES_PER_KWH, Run
-from thermohydraulic_mpc.control.plan import Violation
 from thermohydraulic_mpc.report.canvas import as_png
 from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
 from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run
+from thermohydraulic_mpc.simulation.violation import Violation
 
 MOST_ROWS = 12
 STYLE = """

@@ -15,9 +15,9 @@ from thermohydraulic_mpc.control.conflicts.requirements import (
     Requirement,
     Requirements,
 )
-from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION
-from thermohydraulic_mpc.control.signals import Signals
+from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.indexing import components, items_at, time_of
+from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION
 
 
 def breaches(

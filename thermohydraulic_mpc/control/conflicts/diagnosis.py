@@ -19,11 +19,11 @@ from thermohydraulic_mpc.control.conflicts.requirements import (
     Requirements,
     crossed,
 )
-from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION
-from thermohydraulic_mpc.control.signals import Signals
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
+from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.indexing import time_of
+from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION
 
 # With more variables than this, Ipopt would take minutes, and the method's nearest plan is used.
 LARGEST_ELASTIC = 20_000

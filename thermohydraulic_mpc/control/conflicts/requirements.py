@@ -20,11 +20,11 @@ from thermohydraulic_mpc.bdf.places import Place, same
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import seconds_in, units
-from thermohydraulic_mpc.control.plan import Violation
-from thermohydraulic_mpc.control.signals import Signals, unit_of
-from thermohydraulic_mpc.control.simulation.stepping import difference_formulas
+from thermohydraulic_mpc.dynamics.signals import Signals, unit_of
 from thermohydraulic_mpc.errors import some_of
 from thermohydraulic_mpc.indexing import components, split_index, time_of, time_position
+from thermohydraulic_mpc.simulation.stepping import difference_formulas
+from thermohydraulic_mpc.simulation.violation import Violation
 
 MOST_NAMED = 3
 USUAL_UNITS = ("W", "J", "Pa", "kg/s")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.intake import nothing, over_steps
-from thermohydraulic_mpc.control.signals import Signal
+from thermohydraulic_mpc.dynamics.signals import Signal
 
 DAY = 86400.0
 

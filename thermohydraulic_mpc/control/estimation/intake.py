@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.control.signals import Signal, as_numbers, look_up, screened
-from thermohydraulic_mpc.control.time_index import Timeline, timeline
+from thermohydraulic_mpc.dynamics.signals import Signal, as_numbers, look_up, screened
 from thermohydraulic_mpc.errors import InputError, some_of, within
+from thermohydraulic_mpc.series.time_index import Timeline, timeline
 
 
 @dataclass

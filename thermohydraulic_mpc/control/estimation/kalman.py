@@ -11,7 +11,7 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.control.estimation.forecasts import in_model
 from thermohydraulic_mpc.control.estimation.observer import MOST_PAST_STATES, Estimate, Observer
-from thermohydraulic_mpc.control.signals import Signal, Signals, look_up
+from thermohydraulic_mpc.dynamics.signals import Signal, Signals, look_up
 from thermohydraulic_mpc.errors import InputError, SolveError
 
 HOUR = 3600.0

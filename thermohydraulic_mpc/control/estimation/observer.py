@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.control.signals import Signal, Signals, as_numbers, why_no_temperature
-from thermohydraulic_mpc.control.simulation.plant import Plant
+from thermohydraulic_mpc.dynamics.signals import Signal, Signals, as_numbers, why_no_temperature
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.series.units import PLAUSIBLE_KELVINS
+from thermohydraulic_mpc.simulation.plant import Plant
 
 # No formula of the transformation looks further back.
 MOST_PAST_STATES = 5

@@ -14,10 +14,10 @@ from thermohydraulic_mpc.decomposition.linearised import LinearisedSubproblems
 from thermohydraulic_mpc.decomposition.load_following import LoadFollowing
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
-from thermohydraulic_mpc.decomposition.staged import SingularSystem
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
 from thermohydraulic_mpc.decomposition.subgradient import subgradient_master
 from thermohydraulic_mpc.decomposition.trust_region import TrustRegionMaster
+from thermohydraulic_mpc.numerics.staged import SingularSystem
 
 MOST_SUBGRADIENT_STEPS = 50
 MOST_TRUST_REGION_STEPS = 100

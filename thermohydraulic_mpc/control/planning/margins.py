@@ -7,8 +7,8 @@ import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.horizon import horizon_points
-from thermohydraulic_mpc.control.signals import unit_of
 from thermohydraulic_mpc.decomposition.problem import Problem
+from thermohydraulic_mpc.dynamics.signals import unit_of
 
 # K outside a limit from which a start counts as a recovery, and not as noise.
 RECOVERY = 0.1

@@ -17,20 +17,21 @@ from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.control.conflicts.diagnosis import Diagnosis
 from thermohydraulic_mpc.control.conflicts.requirements import Conflict
-from thermohydraulic_mpc.control.costs import cost_beyond_horizon, objective
 from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
-from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Plan, Violation
+from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
 from thermohydraulic_mpc.control.planning.set_points import as_given, holding_set_points
 from thermohydraulic_mpc.control.planning.waivers import Waivers
 from thermohydraulic_mpc.control.settings import Settings
-from thermohydraulic_mpc.control.signals import Signals, unit_of
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
+from thermohydraulic_mpc.dynamics.costs import cost_beyond_horizon, objective
+from thermohydraulic_mpc.dynamics.signals import Signals, unit_of
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.indexing import tail_length
+from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION, Violation
 from thermohydraulic_mpc.solvers.choice import resolve
 from thermohydraulic_mpc.solvers.threads import one_thread
 

@@ -15,11 +15,11 @@ from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.components.base.saturation import Saturation
-from thermohydraulic_mpc.control.signals import Signal, Signals
-from thermohydraulic_mpc.control.simulation.safeguards import capacity_of
-from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage
+from thermohydraulic_mpc.dynamics.signals import Signal, Signals
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.indexing import items_at, time_of
+from thermohydraulic_mpc.numerics.staged import SingularSystem, Stage
+from thermohydraulic_mpc.simulation.safeguards import capacity_of
 
 MOST_ITERATIONS = 60
 TOLERANCE = 1e-10

@@ -8,7 +8,7 @@ from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.quantities import seconds_in
-from thermohydraulic_mpc.control.signals import Signal
+from thermohydraulic_mpc.dynamics.signals import Signal
 from thermohydraulic_mpc.series.averaging import step_means
 
 

@@ -12,10 +12,10 @@ from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.quantities import seconds_in
-from thermohydraulic_mpc.control.signals import Signal
-from thermohydraulic_mpc.control.simulation.plant import Plant
+from thermohydraulic_mpc.dynamics.signals import Signal
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.averaging import step_means
+from thermohydraulic_mpc.simulation.plant import Plant
 
 # A few rows are a schedule, whose last value is meant to hold. More are a record, which can end.
 LONGEST_SCHEDULE = 10

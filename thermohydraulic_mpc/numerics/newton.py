@@ -6,7 +6,7 @@ import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.program import Program
-from thermohydraulic_mpc.decomposition.staged import SingularSystem, Stage
+from thermohydraulic_mpc.numerics.staged import SingularSystem, Stage
 
 TOLERANCE = 1e-11
 

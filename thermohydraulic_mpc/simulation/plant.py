@@ -18,15 +18,15 @@ from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
 from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
 from thermohydraulic_mpc.components.base.circuits import parts, quantities_named
 from thermohydraulic_mpc.components.base.discretization import discretize, time_set
-from thermohydraulic_mpc.control.costs import cost_rates, meters
-from thermohydraulic_mpc.control.plan import REPORTED_VIOLATION, Violation
-from thermohydraulic_mpc.control.profiles import Schedules
-from thermohydraulic_mpc.control.signals import Signals, look_up, unit_of
-from thermohydraulic_mpc.control.simulation.safeguards import Safeguards
-from thermohydraulic_mpc.control.simulation.stepping import ImplicitStep
-from thermohydraulic_mpc.control.time_index import one_number
+from thermohydraulic_mpc.dynamics.costs import cost_rates, meters
+from thermohydraulic_mpc.dynamics.profiles import Schedules
+from thermohydraulic_mpc.dynamics.signals import Signals, look_up, unit_of
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import collector_paused, components, is_discretized
+from thermohydraulic_mpc.series.time_index import one_number
+from thermohydraulic_mpc.simulation.safeguards import Safeguards
+from thermohydraulic_mpc.simulation.stepping import ImplicitStep
+from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION, Violation
 
 ROUNDING_WATTS = 1e-4
 

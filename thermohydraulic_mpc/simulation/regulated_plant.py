@@ -11,9 +11,9 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.ramps import larger
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
-from thermohydraulic_mpc.control.signals import Signals
-from thermohydraulic_mpc.control.simulation.plant import Plant
-from thermohydraulic_mpc.control.simulation.stepping import ImplicitStep
+from thermohydraulic_mpc.dynamics.signals import Signals
+from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.stepping import ImplicitStep
 
 # The share of a control's range that an error of one kelvin stands for. It does not change the
 # solution. A small one keeps Newton's method from throwing the control to a bound.

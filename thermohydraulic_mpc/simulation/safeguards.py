@@ -8,7 +8,7 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.inputs import input_fault, kind_of
-from thermohydraulic_mpc.control.signals import Signal, Signals
+from thermohydraulic_mpc.dynamics.signals import Signal, Signals
 from thermohydraulic_mpc.errors import InputError, SolveError
 
 # What a solver may leave beyond a bound: relative for a control, and in kg/s for a flow.

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.algebra.functions import VectorFunction
-from thermohydraulic_mpc.decomposition.substitution import solve_many
+from thermohydraulic_mpc.numerics.substitution import solve_many
 
 # Up to this many unknowns, LAPACK on the full matrix is done before SuperLU has set up.
 LARGEST_DENSE_STAGE = 100
