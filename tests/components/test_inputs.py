@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import thermohydraulic_mpc as th
-from tests.models import empty
+from tests.models import FROST, empty, pitch
 
 ROOM = {"heat_capacity": 1e6, "loss_conductance": 100}
 
@@ -109,3 +109,14 @@ def test_a_load_is_not_metered_twice():
 def test_a_pipe_with_an_ambient_and_no_loss_is_questioned():
     with pytest.warns(UserWarning, match="loses no heat"):
         th.Pipe(time=empty().time, length=5, inner_diameter=0.1, ambient_temperature=280)
+
+
+@pytest.mark.parametrize("name", ["air_temperature", "soil_temperature"])
+def test_a_param_set_to_celsius_afterwards_is_refused(name):
+    m = pitch(1, 2, **FROST)
+    m.pitch.component(name)[:] = 5
+    with pytest.raises(th.InputError, match=f"{name}': 5 is no temperature in kelvins"):
+        th.Controller(m.pitch, 4).step(280)
+    th.fix_start(m, 280)
+    with pytest.raises(th.InputError, match=f"{name}': 5 is no temperature in kelvins"):
+        th.solve(m)

@@ -176,7 +176,7 @@ def test_the_model_is_read_once(winter, monkeypatch):
         th.Plant(m.pitch, 2 * HOUR, 280),
     )
     controller.prepare(280, winter)
-    for builder in ("casadi.nlpsol", "thermohydraulic_mpc.algebra.program.Reader"):
+    for builder in ("casadi.nlpsol", "thermohydraulic_mpc.algebra.reduction.Reader"):
         monkeypatch.setattr(builder, None)
     assert (th.closed_loop(controller, plant, winter, 3).steps["status"] == "optimal").all()
 

@@ -9,11 +9,12 @@ from scipy.sparse.linalg import splu
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, pitch, random_system
 from thermohydraulic_mpc.decomposition import coordinates
+from thermohydraulic_mpc.decomposition.discretised_problem import DiscretisedProblem
 from thermohydraulic_mpc.decomposition.general import GeneralSubproblems
-from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.decomposition.quadratic import QuadraticProgram
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
+from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.numerics import substitution
 from thermohydraulic_mpc.solvers.choice import resolve
 
@@ -41,8 +42,7 @@ def add_nonlinear_cost(m):
 
 
 def space_and_point(m, seed=0):
-    own = m.component("cost")
-    problem = Problem(m, m.time, th.total_cost(m) if own is None else own.expr, from_state=True)
+    problem = DiscretisedProblem(Signals(m), from_state=True)
     problem.program.refresh()
     x = problem.program.start()
     space = ReducedSpace(problem, x)

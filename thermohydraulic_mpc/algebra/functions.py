@@ -1,8 +1,9 @@
-"""Many polynomials as one vector function, with its first and second derivatives."""
+"""Sums of products as one vector function, with its first and second derivatives."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,58 +17,22 @@ class VectorFunction:
     """`f[i](x) = sum of coefficient * x[first] * x[second] over row i's slots + remainder`.
 
     Column `size` stands for the number one, so slots cover constant, linear and quadratic terms.
-    The coefficients depend on the parameters alone and are computed by `set_parameters`.
+    `coefficients` and `remainder_parameters` depend on the data alone.
     """
 
     def __init__(
         self,
-        polynomials: Sequence[Polynomial],
-        table: SymbolTable,
-        column_of: Mapping[int, int],
+        count: int,
+        size: int,
+        slots: Sequence[Indices],
+        remainder: Remainder | None,
     ) -> None:
-        self.count, self.size = len(polynomials), len(column_of)
-        self._table = table
-        one, varying = self.size, table.varying
-        keys: list[int] = []
-        numbers: list[float] = []
-        factors: list[tuple[int, ...]] = []
-        leftover: dict[int, Polynomial] = {}
-        for row, polynomial in enumerate(polynomials):
-            for monomial, number in polynomial.items():
-                columns = [column_of.get(symbol, -1) for symbol in monomial if symbol in varying]
-                if len(columns) > 2 or -1 in columns:
-                    leftover.setdefault(row, {})[monomial] = number
-                    continue
-                first, second, *_ = *columns, one, one
-                keys.append((row * (one + 1) + first) * (one + 1) + second)
-                numbers.append(number)
-                factors.append(tuple(symbol for symbol in monomial if symbol not in varying))
-        slots, self._slot_of_term = np.unique(np.array(keys, np.int64), return_inverse=True)
-        self.row, self.first, self.second = np.unravel_index(
-            slots, (max(self.count, 1), one + 1, one + 1)
-        )
-        self._numbers = np.array(numbers)
-        self._factors = [np.array(f, np.intp) for f in zip_longest(*factors, fillvalue=-1)]
-        self._has_variable = np.flatnonzero(self.first < one)
-        self.quadratic = np.flatnonzero(self.second < one)
-        self.remainder = Remainder(leftover, table, column_of) if leftover else None
-        self.coefficients: Vector = np.zeros(len(slots))
+        self.count, self.size, self.remainder = count, size, remainder
+        self.row, self.first, self.second = slots
+        self._has_variable = np.flatnonzero(self.first < size)
+        self.quadratic = np.flatnonzero(self.second < size)
+        self.coefficients: Vector = np.zeros(len(self.row))
         self.remainder_parameters: Vector = np.zeros(0)
-
-    @property
-    def parameters(self) -> set[int]:
-        """The symbols of all data that the function uses, directly or inside a Call."""
-        direct = [*self._factors, *([self.remainder.parameters] if self.remainder else [])]
-        return self._table.leaves(s for part in direct for s in np.unique(part).tolist() if s >= 0)
-
-    def set_parameters(self, values: Vector) -> None:
-        """Take the value of each symbol, followed by a one."""
-        terms = self._numbers.copy()
-        for factor in self._factors:
-            terms *= values[factor]
-        self.coefficients = _sum_by(self._slot_of_term, terms, len(self.row))
-        if self.remainder:
-            self.remainder_parameters = values[self.remainder.parameters]
 
     def __call__(self, x: Vector) -> Vector:
         padded = np.append(x, 1.0)
@@ -75,7 +40,8 @@ class VectorFunction:
         terms[self.quadratic] *= x[self.second[self.quadratic]]
         result = _sum_by(self.row, terms, self.count)
         if rest := self.remainder:
-            result[rest.rows] += rest.values(x[rest.columns], self.remainder_parameters)
+            terms = rest.values(x[rest.columns], self.remainder_parameters)
+            result += _sum_by(rest.rows, terms, self.count)
         return result
 
     @cached_property
@@ -84,9 +50,14 @@ class VectorFunction:
         rows = [self.row[self._has_variable], self.row[self.quadratic]]
         columns = [self.first[self._has_variable], self.second[self.quadratic]]
         if self.remainder:
-            rows.append(self.remainder.jacobian[0])
-            columns.append(self.remainder.jacobian[1])
+            rows.append(self.remainder.jacobian_pattern[0])
+            columns.append(self.remainder.jacobian_pattern[1])
         return np.concatenate(rows), np.concatenate(columns)
+
+    def has_variable(self, columns: Mask | None = None) -> Mask:
+        """For each row, whether it has one of these columns, or any."""
+        rows = self.pattern[0] if columns is None else self.pattern[0][columns[self.pattern[1]]]
+        return np.bincount(rows, minlength=self.count) > 0
 
     def jacobian_entries(self, x: Vector) -> Vector:
         by_first = self.coefficients.copy()
@@ -96,7 +67,7 @@ class VectorFunction:
             self.coefficients[self.quadratic] * x[self.first[self.quadratic]],
         ]
         if rest := self.remainder:
-            parts.append(rest.jacobian[2](x[rest.columns], self.remainder_parameters))
+            parts.append(rest.jacobian(x[rest.columns], self.remainder_parameters))
         return np.concatenate(parts)
 
     def jacobian(self, x: Vector) -> sparse.csr_array:
@@ -108,8 +79,8 @@ class VectorFunction:
         first, second = self.first[self.quadratic], self.second[self.quadratic]
         rows, columns = [first, second], [second, first]
         if self.remainder:
-            rows.append(self.remainder.hessian[0])
-            columns.append(self.remainder.hessian[1])
+            rows.append(self.remainder.hessian_pattern[0])
+            columns.append(self.remainder.hessian_pattern[1])
         return np.concatenate(rows), np.concatenate(columns)
 
     def hessian_entries(self, x: Vector, weights: Vector) -> Vector:
@@ -118,7 +89,7 @@ class VectorFunction:
         parts = [half, half]
         if rest := self.remainder:
             inputs = x[rest.columns], self.remainder_parameters, weights[rest.rows]
-            parts.append(rest.hessian[2](*inputs))
+            parts.append(rest.hessian(*inputs))
         return np.concatenate(parts)
 
     def is_linear(self, columns: Mask, rows: Mask | None = None) -> bool:
@@ -129,6 +100,85 @@ class VectorFunction:
         if np.any(columns[self.first[quadratic]] & columns[self.second[quadratic]]):
             return False
         return self.remainder is None or self.remainder.is_linear(columns, rows)
+
+
+class Terms(NamedTuple):
+    """Each is `number * (product of the data at its factors) * x[first] * x[second]`.
+
+    `factors` has a row for each factor, filled up with -1, where the data hold a one.
+    """
+
+    row: Indices
+    first: Indices
+    second: Indices
+    numbers: Vector
+    factors: Indices
+
+
+class CompiledPolynomials(VectorFunction):
+    """Polynomials whose terms in the same row and variables share a slot."""
+
+    def __init__(
+        self, count: int, size: int, terms: Terms, remainder: Remainder | None, table: SymbolTable
+    ) -> None:
+        self._terms, self._table = terms, table
+        shape = max(count, 1), size + 1, size + 1
+        keys = np.ravel_multi_index(terms[:3], shape)
+        slots, self._slot_of_term = np.unique(keys, return_inverse=True)
+        super().__init__(count, size, np.unravel_index(slots, shape), remainder)
+
+    @classmethod
+    def of(
+        cls, polynomials: Sequence[Polynomial], table: SymbolTable, column_of: Mapping[int, int]
+    ) -> "CompiledPolynomials":
+        one, varying = len(column_of), table.varying
+        places: list[tuple[int, int, int]] = []
+        numbers: list[float] = []
+        factors: list[list[int]] = []
+        leftover: dict[int, Polynomial] = {}
+        for row, polynomial in enumerate(polynomials):
+            for monomial, number in polynomial.items():
+                columns = [column_of.get(symbol, -1) for symbol in monomial if symbol in varying]
+                if len(columns) > 2 or -1 in columns:
+                    leftover.setdefault(row, {})[monomial] = number
+                    continue
+                columns += one, one
+                places.append((row, columns[0], columns[1]))
+                numbers.append(number)
+                factors.append([symbol for symbol in monomial if symbol not in varying])
+        rows, first, second = np.array(places, np.intp).reshape(-1, 3).T
+        padded = list(zip_longest(*factors, fillvalue=-1))
+        by_factor = np.array(padded, np.intp).reshape(len(padded), len(rows))
+        terms = Terms(rows, first, second, np.array(numbers), by_factor)
+        remainder = Remainder.of(leftover, table, column_of) if leftover else None
+        return cls(len(polynomials), one, terms, remainder, table)
+
+    def select(self, rows: Sequence[int] | Indices) -> "CompiledPolynomials":
+        """These rows, as a function with data of its own. Nothing is differentiated again."""
+        renumbered = np.full(self.count, -1)
+        renumbered[rows] = np.arange(len(rows))
+        row, first, second, numbers, factors = self._terms
+        taken = renumbered[row] >= 0
+        terms = Terms(
+            renumbered[row[taken]], first[taken], second[taken], numbers[taken], factors[:, taken]
+        )
+        remainder = self.remainder.select(renumbered, self._table) if self.remainder else None
+        return CompiledPolynomials(len(rows), self.size, terms, remainder, self._table)
+
+    @property
+    def parameters(self) -> set[int]:
+        """The symbols of all data that the function uses, directly or inside a Call."""
+        direct = [self._terms.factors, *([self.remainder.parameters] if self.remainder else [])]
+        return self._table.leaves(s for part in direct for s in np.unique(part).tolist() if s >= 0)
+
+    def set_parameters(self, values: Vector) -> None:
+        """Take the value of each symbol, followed by a one."""
+        terms = self._terms.numbers.copy()
+        for factor in self._terms.factors:
+            terms *= values[factor]
+        self.coefficients = _sum_by(self._slot_of_term, terms, len(self.row))
+        if self.remainder:
+            self.remainder_parameters = values[self.remainder.parameters]
 
 
 def _sum_by(groups: Indices, terms: Vector, count: int) -> Vector:

@@ -52,7 +52,8 @@ class Mapped:
         for function, places, coefficients in families:
             entries = casadi.reshape(joined[places.ravel().tolist()], *places.T.shape)
             arguments = casadi.vertcat(entries, casadi.DM(coefficients.T))
-            parts.append(casadi.vec(function.map(len(places))(arguments)))
+            # CasADi drops entries that are zero whatever the arguments.
+            parts.append(casadi.vec(casadi.densify(function.map(len(places))(arguments))))
         return inputs, casadi.vertcat(*parts)
 
     def __call__(self, *arguments: Vector) -> Vector:

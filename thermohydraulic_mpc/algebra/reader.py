@@ -1,6 +1,6 @@
 """Reading Pyomo expressions into polynomials."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -22,13 +22,18 @@ class SignUnknown(Exception):
 class Reader:
     """Numbers the variables and parameters it meets.
 
-    Fixed and `frozen` Vars are parameters, and `varied` Params and Vars are variables.
+    Fixed and `frozen` Vars are parameters, and `varied` Params and Vars are variables. `redefined`
+    has, by the id of a named Expression, what to read in place of its body.
     """
 
     def __init__(
-        self, table: SymbolTable, frozen: Iterable[VarData], varied: Iterable[Any]
+        self,
+        table: SymbolTable,
+        frozen: Iterable[VarData],
+        varied: Iterable[Any],
+        redefined: Mapping[int, Any],
     ) -> None:
-        self.table = table
+        self.table, self._redefined = table, redefined
         self.symbol_of: dict[int, int] = {}
         self.frozen = {id(variable) for variable in frozen}
         self._varied = {id(parameter) for parameter in varied}
@@ -110,7 +115,7 @@ class Reader:
             raise InputError(f"The Expression '{node.name}' is empty. Give it a value.")
         self.named[id(node)] = node
         if id(node) not in self._read_before:
-            self._read_before[id(node)] = self.read(node.expr)
+            self._read_before[id(node)] = self.read(self._redefined.get(id(node), node.expr))
         return dict(self._read_before[id(node)])
 
     def _sum(self, node: Any) -> Polynomial:
@@ -150,10 +155,7 @@ class Reader:
         if self.table.varies(argument):
             if self.floors is None:
                 raise SignUnknown
-            if all(
-                coefficient > 0 and all(symbol in self.floors for symbol in monomial)
-                for monomial, coefficient in argument.items()
-            ):
+            if is_non_negative(argument, self.floors):
                 return argument
         return self.table.call("abs", argument)
 
@@ -173,6 +175,14 @@ class Reader:
             pair = arguments[position : position + 2]
             result = self.table.product(result, self._call("<" if is_strict else "<=", pair))
         return result
+
+
+def is_non_negative(polynomial: Polynomial, floors: Mapping[int, float]) -> bool:
+    """Whether that follows from its symbols' being among the `floors`."""
+    return all(
+        coefficient > 0 and all(symbol in floors for symbol in monomial)
+        for monomial, coefficient in polynomial.items()
+    )
 
 
 def _constant(number: Any) -> Polynomial:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
-from thermohydraulic_mpc.algebra.arrays import Indices, Mask
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.compiled import CASADI_FUNCTIONS, column
 from thermohydraulic_mpc.algebra.mapped import Mapped
 from thermohydraulic_mpc.algebra.shapes import DATUM, VARIABLE, Family, families
@@ -26,6 +26,7 @@ class Template:
         self.data = casadi.SX.sym("data", family.data.shape[1])
         self.coefficients = casadi.SX.sym("coefficients", int(self.differs.sum()))
         self.terms = self._build()
+        self.weights = casadi.SX.sym("weights", self.terms.numel())
 
     def _build(self) -> casadi.SX:
         leaves = {VARIABLE: iter(self.variables.elements()), DATUM: iter(self.data.elements())}
@@ -60,87 +61,163 @@ class Template:
     def jacobian(self) -> casadi.SX:
         return casadi.jacobian(self.terms, self.variables)
 
+    @cached_property
+    def hessian(self) -> casadi.SX:
+        """That of the sum of the terms, each times one of the `weights`."""
+        return casadi.hessian(casadi.dot(self.weights, self.terms), self.variables)[0]
+
+
+class Instances(NamedTuple):
+    """The uses of one template. Each array has a row for each, and `data` holds symbols."""
+
+    template: Template
+    rows: Indices
+    columns: Indices
+    data: Indices
+    coefficients: Vector
+
 
 class Remainder:
     """Rows of one shape share a function, which is mapped over them.
 
     Attributes:
-        rows: the row of each of `values`.
+        rows: the row to which each of `values` adds.
         columns, parameters: the columns of `x` and the symbols of the data that its functions take.
+        polynomials: by row, what it was compiled from. Empty if it repeats another.
     """
 
-    def __init__(
-        self, polynomials: dict[int, Polynomial], table: SymbolTable, column_of: Mapping[int, int]
-    ) -> None:
+    def __init__(self, groups: Sequence[Instances], polynomials: dict[int, Polynomial]) -> None:
         self.polynomials = polynomials
-        found = sorted(families(polynomials, table), key=lambda family: -len(family.rows))
-        self._templates = list(map(Template, found))
-        self.rows = np.concatenate([family.rows.ravel() for family in found])
-        self._variables = np.unique(np.concatenate([family.variables.ravel() for family in found]))
-        self.columns = np.array([column_of[symbol] for symbol in self._variables.tolist()], np.intp)
-        self.parameters = np.unique(np.concatenate([family.data.ravel() for family in found]))
-        self.values = self._mapped([template.terms for template in self._templates])
+        self._groups = sorted(groups, key=lambda group: -len(group.rows))
+        self.rows = np.concatenate([group.rows.ravel() for group in self._groups])
+        self.columns = np.unique(np.concatenate([group.columns.ravel() for group in groups]))
+        self.parameters = np.unique(np.concatenate([group.data.ravel() for group in groups]))
 
-    def _places(self, family: Family) -> Indices:
-        return np.searchsorted(self._variables, family.variables)
+    @classmethod
+    def of(
+        cls, polynomials: dict[int, Polynomial], table: SymbolTable, column_of: Mapping[int, int]
+    ) -> "Remainder":
+        column_at = np.full(len(table.items), -1)
+        column_at[list(column_of)] = list(column_of.values())
+        groups = []
+        for family in families(polynomials, table):
+            template, columns = Template(family), column_at[family.variables]
+            coefficients = family.coefficients[:, template.differs]
+            groups.append(Instances(template, family.rows, columns, family.data, coefficients))
+        return cls(groups, polynomials)
 
-    def _mapped(self, outputs: Sequence[casadi.SX], weights: Sequence[casadi.SX] = ()) -> Mapped:
+    def select(self, renumbered: Indices, table: SymbolTable) -> "Remainder | None":
+        """The rows that get a new number which is not negative."""
+        groups: list[Instances] = []
+        for template, old_rows, columns, data, coefficients in self._groups:
+            rows = renumbered[old_rows]
+            if (whole := np.all(rows >= 0, axis=1)).any():
+                kept = rows[whole], columns[whole], data[whole], coefficients[whole]
+                groups.append(Instances(template, *kept))
+            elif np.any(rows >= 0):
+                # The rare rows make up one instance, which must be cut anew.
+                some = {int(renumbered[r]): self.polynomials[r] for r in old_rows[rows >= 0]}
+                symbols = template.family.variables[0].tolist()
+                column_of = dict(zip(symbols, columns[0].tolist(), strict=True))
+                groups += Remainder.of(some, table, column_of)._groups
+        taken = {int(renumbered[r]): p for r, p in self.polynomials.items() if renumbered[r] >= 0}
+        return Remainder(groups, taken) if groups else None
+
+    @classmethod
+    def repeated(
+        cls, originals: Sequence[tuple["Remainder", Indices]], columns: Indices
+    ) -> "Remainder":
+        """Copies of some remainders, each given with the table of where its rows go.
+
+        These tables and `columns` have a row for each copy. The data are the `parameters` of each
+        copy of the first remainder in turn, then those of the second, and so on.
+        """
+        copies, groups, taken = len(columns), [], 0
+
+        def stacked(by_copy: Indices) -> Indices:
+            return by_copy.reshape(copies * by_copy.shape[1], by_copy.shape[2])
+
+        for original, rows in originals:
+            first_datum = taken + len(original.parameters) * np.arange(copies)[:, None, None]
+            taken += len(original.parameters) * copies
+            groups += [
+                Instances(
+                    group.template,
+                    stacked(rows[:, group.rows]),
+                    stacked(columns[:, group.columns]),
+                    stacked(first_datum + np.searchsorted(original.parameters, group.data)),
+                    np.tile(group.coefficients, (copies, 1)),
+                )
+                for group in original._groups
+            ]
+        return cls(groups, {})
+
+    @cached_property
+    def values(self) -> Mapped:
+        return self._mapped([group.template.terms for group in self._groups])
+
+    def _mapped(self, outputs: Sequence[casadi.SX], weighted: bool = False) -> Mapped:
         """The entries of each template's output for each of its instances, one after the other."""
-        sizes = [len(self.columns), len(self.parameters), *([len(self.rows)] if weights else [])]
+        sizes = [len(self.columns), len(self.parameters), *([len(self.rows)] if weighted else [])]
         functions, places, coefficients = [], [], []
         first_weight = sizes[0] + sizes[1]
-        for number, (template, output) in enumerate(zip(self._templates, outputs, strict=True)):
-            family = template.family
+        for group, output in zip(self._groups, outputs, strict=True):
+            template = group.template
             symbols = [template.variables, template.data]
-            at = [self._places(family), sizes[0] + np.searchsorted(self.parameters, family.data)]
-            if weights:
-                symbols.append(weights[number])
-                at.append(first_weight + np.arange(family.rows.size).reshape(family.rows.shape))
-                first_weight += family.rows.size
+            at = [
+                np.searchsorted(self.columns, group.columns),
+                sizes[0] + np.searchsorted(self.parameters, group.data),
+            ]
+            if weighted:
+                symbols.append(template.weights)
+                at.append(first_weight + np.arange(group.rows.size).reshape(group.rows.shape))
+                first_weight += group.rows.size
             if output.nnz():
                 inputs, entries = casadi.vertcat(*symbols, template.coefficients), output.nonzeros()
                 functions.append(casadi.Function("one", [inputs], [column(entries)], {"cse": True}))
                 places.append(np.hstack(at))
-                coefficients.append(family.coefficients[:, template.differs])
+                coefficients.append(group.coefficients)
         return Mapped(sizes, functions, places, coefficients)
 
     @cached_property
-    def jacobian(self) -> tuple[Indices, Indices, Mapped]:
+    def jacobian_pattern(self) -> tuple[Indices, Indices]:
         rows, columns = [], []
-        for template in self._templates:
-            own_rows, own_columns = _triplet(template.jacobian.sparsity())
-            rows.append(template.family.rows[:, own_rows].ravel())
-            columns.append(self._places(template.family)[:, own_columns].ravel())
-        function = self._mapped([template.jacobian for template in self._templates])
-        return np.concatenate(rows), self.columns[np.concatenate(columns)], function
+        for group in self._groups:
+            own_rows, own_columns = _triplet(group.template.jacobian.sparsity())
+            rows.append(group.rows[:, own_rows].ravel())
+            columns.append(group.columns[:, own_columns].ravel())
+        return np.concatenate(rows), np.concatenate(columns)
 
     @cached_property
-    def hessian(self) -> tuple[Indices, Indices, Mapped]:
-        weights = [casadi.SX.sym("weights", t.terms.numel()) for t in self._templates]
-        matrices = [
-            casadi.hessian(casadi.dot(own, template.terms), template.variables)[0]
-            for own, template in zip(weights, self._templates, strict=True)
-        ]
-        places = [
-            [self._places(template.family)[:, side].ravel() for side in _triplet(matrix.sparsity())]
-            for template, matrix in zip(self._templates, matrices, strict=True)
-        ]
-        rows, columns = (self.columns[np.concatenate(side)] for side in zip(*places, strict=True))
-        return rows, columns, self._mapped(matrices, weights)
+    def jacobian(self) -> Mapped:
+        return self._mapped([group.template.jacobian for group in self._groups])
+
+    @cached_property
+    def hessian_pattern(self) -> tuple[Indices, Indices]:
+        rows, columns = [], []
+        for group in self._groups:
+            own_rows, own_columns = _triplet(group.template.hessian.sparsity())
+            rows.append(group.columns[:, own_rows].ravel())
+            columns.append(group.columns[:, own_columns].ravel())
+        return np.concatenate(rows), np.concatenate(columns)
+
+    @cached_property
+    def hessian(self) -> Mapped:
+        return self._mapped([group.template.hessian for group in self._groups], weighted=True)
 
     def is_linear(self, columns: Mask, rows: Mask | None) -> bool:
         """Whether no slope of these rows in these columns depends on one of these columns."""
-        for template in self._templates:
-            family, jacobian = template.family, template.jacobian
+        for group in self._groups:
+            jacobian = group.template.jacobian
             if not jacobian.nnz():
                 continue
             row_of, column_of = _triplet(jacobian.sparsity())
             slopes = column(jacobian.nonzeros())
-            entry, other = _triplet(casadi.jacobian_sparsity(slopes, template.variables))
-            chosen = columns[self.columns[self._places(family)]]
+            entry, other = _triplet(casadi.jacobian_sparsity(slopes, group.template.variables))
+            chosen = columns[group.columns]
             curved = chosen[:, column_of[entry]] & chosen[:, other]
             if rows is not None:
-                curved &= rows[family.rows[:, row_of[entry]]]
+                curved &= rows[group.rows[:, row_of[entry]]]
             if curved.any():
                 return False
         return True

@@ -67,8 +67,10 @@ class Structure:
         watched: the block in which changes count, if that is more than `model`.
     """
 
-    def __init__(self, model: BlockData, watched: BlockData | None = None) -> None:
-        refuse_unreadable(model)
+    def __init__(
+        self, model: BlockData, watched: BlockData | None = None, *, arcs_to_expand: bool = False
+    ) -> None:
+        refuse_unreadable(model, arcs_to_expand=arcs_to_expand)
         self.constraints = active_constraints(model)
         root = model if watched is None else watched
         found = (*blocks(root, active=False), *blocks_in_force(root, active=False))

@@ -89,20 +89,26 @@ def _grow(
     del vars(time)[_UNFINISHED]
 
 
+def even_points(first: float, last: float, elements: int) -> list[float]:
+    # Pyomo accumulates steps and rounds them to six decimals, which loses points on short spans.
+    inner = (first + (last - first) * count / elements for count in range(1, elements))
+    return [first, *(float(f"{point:.15g}") for point in inner), last]
+
+
+def tail_points(points: Sequence[float], multiples: Sequence[float]) -> list[float]:
+    return [points[-1] + (points[1] - points[0]) * total for total in accumulate(multiples)]
+
+
 def _add_points(time: ContinuousSet, elements: int) -> None:
     if len(time) > 2:
         generate_finite_elements(time, elements)
         return
-    # Pyomo accumulates steps and rounds them to six decimals, which loses points on short spans.
-    first, last = time.first(), time.last()
-    for count in range(1, elements):
-        time.add(float(f"{first + (last - first) * count / elements:.15g}"))
+    time.update(even_points(time.first(), time.last(), elements)[1:-1])
     time._fe = list(time)
 
 
 def _add_tail(time: ContinuousSet, multiples: Sequence[float]) -> None:
-    step = time.at(2) - time.first()
-    points = [time.last() + step * total for total in accumulate(multiples)]
+    points = tail_points(list(time), multiples)
     time._domain = RangeSet(time.first(), points[-1], 0)
     time.update(points)
     time._fe = list(time)

@@ -11,10 +11,9 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.quantities import Role, seconds_in
+from thermohydraulic_mpc.dynamics.physics import equations_at, expanded
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.simulation.plant import expanded
-from thermohydraulic_mpc.simulation.stepping import equations_at
 
 GROUPS = ("states", "controls", "algebraics", "disturbances")
 

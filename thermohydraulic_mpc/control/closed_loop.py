@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.components.base.arguments import require_non_negative
-from thermohydraulic_mpc.components.base.circuits import quantities_named
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.dynamics.signals import as_numbers, screened
@@ -222,7 +221,7 @@ class Loop:
         record = pd.DataFrame(self.record, index, [*self._controls, *LOG])
         outcome = pd.DataFrame(np.array(self._rows[:count]), index, [*totals, *self._states])
         trajectory = pd.concat([self._inputs.iloc[:count], record[self._controls], outcome], axis=1)
-        if not quantities_named(plant.signals.model, "unmet_heat"):
+        if not plant.signals.quantities("unmet_heat"):
             del trajectory["unmet_heat"]
         named = plant.signals.reported
         units = {name: totals.get(name) or named[name].unit for name in trajectory}

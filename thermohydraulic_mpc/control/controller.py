@@ -12,23 +12,28 @@ import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.bdf import history_of
-from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.control import memory
 from thermohydraulic_mpc.control.conflicts.breaches import breaches
-from thermohydraulic_mpc.control.estimation.forecasts import Outlook, in_model
+from thermohydraulic_mpc.control.estimation.forecasts import Outlook
 from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
 from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
 from thermohydraulic_mpc.control.fallback import Fallback
-from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds, lay_grid
+from thermohydraulic_mpc.control.horizon import lay_grid
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
-from thermohydraulic_mpc.control.planning.planner import Planner
+from thermohydraulic_mpc.control.planning.planner import Planner, needs_every_row
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.thermostat import refuse_constraints
+from thermohydraulic_mpc.decomposition.discretised_problem import DiscretisedProblem
+from thermohydraulic_mpc.decomposition.problem import Problem
+from thermohydraulic_mpc.decomposition.repeated_problem import RepeatedProblem
+from thermohydraulic_mpc.dynamics.grid import DeferredGrid, Grid
 from thermohydraulic_mpc.dynamics.profiles import Profiles
 from thermohydraulic_mpc.dynamics.signals import Signals
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 from thermohydraulic_mpc.files import write_json
 from thermohydraulic_mpc.indexing import collector_paused
@@ -43,7 +48,8 @@ class Controller:
     """Plans over the model's time set, and starts again from each new measurement.
 
     The model is discretised in place, unless that is done already, and read once. Changes to its
-    Params and bounds take effect at the next step; after other changes it is read again.
+    Params and bounds take effect at the next step; after other changes it is read again. If all its
+    time points are alike, one is read, and discretising waits until the model is next looked at.
 
     Args:
         model: a Block of components. Its time set spans the horizon.
@@ -51,50 +57,76 @@ class Controller:
         settings: see `Settings`.
     """
 
+    @stepping_over_wires()
     def __init__(self, model: BlockData, horizon: int | None = None, **settings: Any) -> None:
         self.settings = Settings.from_keywords(settings)
         #: The Pyomo name of the solver for nonlinear problems.
         self.solver = resolve(self.settings.solver)
         require_readable_system(model)
         self.model = model
-        self._time = time_set(model)
         self._optimises = self.settings.method != "thermostat"
-        self._memory = Memory()
+        self._memory, self._is_warm = Memory(), False
         with collector_paused():
-            lay_grid(model, horizon, self.settings.beyond_horizon and self._optimises)
-            self._points = horizon_points(self._time)
-            self._read_model()
+            started = time.perf_counter()
+            self._grid = self._lay_grid(horizon)
+            self._read_model(started)
 
-    def _read_model(self) -> None:
-        settings, known = self.settings, vars(self).get("_signals")
-        self._signals = signals = Signals(self.model)
-        self._observer = Observer(signals, self.step_length)
+    def _lay_grid(self, horizon: int | None) -> Grid:
+        beyond_horizon = self.settings.beyond_horizon and self._optimises
+        return lay_grid(self.model, horizon, beyond_horizon, not needs_every_row(self.settings))
+
+    def _read_model(self, started: float) -> None:
+        settings, grid = self.settings, self._grid
+        repeated = None
+        if isinstance(grid, DeferredGrid) and grid.is_deferred:
+            repeated = RepeatedProblem(grid.dynamics(self.model), grid)
+        self._signals = signals = repeated.signals if repeated else Signals(self.model)
+        self._observer = Observer(signals, grid)
         if settings.sensors:
             with within("sensors"):
                 self._observer = KalmanFilter(
-                    signals, self.step_length, settings.sensors, settings.sensor_noise
+                    signals, grid, settings.sensors, settings.sensor_noise
                 )
-        if not self._optimises:
-            refuse_constraints(signals)
-        self._planner = Planner(signals, settings, from_state=True)
-        self._reached_back_to = signals.dependents_taken_as_data(self._planner.problem.program)
-        self._fallback = Fallback(signals, settings.set_point)
-        self._profiles = Profiles(signals.inputs, self._points)
-        self._is_warm = False
-        if known and (list(known.states), list(known.controls)) != (
+        self._reached_back_to: set[str] = set()
+        self._profiles = None
+        if repeated:
+            problem: Problem = repeated
+        else:
+            if not self._optimises:
+                refuse_constraints(signals)
+            started = time.perf_counter()
+            problem = DiscretisedProblem(signals, from_state=True, drifting=self._observer.drifting)
+            self._reached_back_to = signals.dependents_taken_as_data(problem.program)
+            self._profiles = Profiles(signals.inputs, grid.horizon)
+        self._planner = Planner(problem, settings, True, time.perf_counter() - started)
+        self._fallback = Fallback(signals, grid, settings.set_point)
+
+    def _read_again(self) -> None:
+        known, planner, fallback = self._signals, self._planner, self._fallback
+        self._grid.discretise()
+        require_readable_system(self.model)
+        self._read_model(time.perf_counter())
+        signals = self._signals
+        if (list(known.states), list(known.controls)) != (
             list(signals.states),
             list(signals.controls),
         ):
-            self._memory = Memory()
+            self._memory, self._is_warm = Memory(), False
+        elif isinstance(planner.problem, RepeatedProblem):
+            # The user may only have looked at the model, and that must lose nothing.
+            self._is_warm = self._is_warm and self._planner.take_over(planner)
+            self._fallback.take_over(fallback)
+        else:
+            self._is_warm = False
 
     @property
     def horizon(self) -> int:
-        return len(self._points)
+        return len(self._grid.horizon)
 
     @property
     def step_length(self) -> float:
         """Seconds from one call of `step` to the next."""
-        return horizon_seconds(self._time)[0]
+        return self._grid.seconds[0]
 
     @property
     def sensors(self) -> list[str]:
@@ -109,6 +141,7 @@ class Controller:
         names = [*self._signals.states, *self._observer.disturbances]
         return pd.Series(np.append(estimate.past[0], estimate.disturbances), names)
 
+    @stepping_over_wires()
     def step(self, measurement: Measurement, forecast: Forecast | None = None) -> Plan:
         """Plan from the measurement. The result's `controls` are to be applied for one step.
 
@@ -133,7 +166,7 @@ class Controller:
         else:
             plan = self._optimised(estimate, started)
         plan.faults[:0] = [*estimate.faults, *outlook.faults]
-        if still := self._profiles.standing_still(outlook.values):
+        if self._profiles and (still := self._profiles.standing_still(outlook.values)):
             plan.faults.append(
                 f"the model's values of {some_of(still)} vary in time but have not moved on since "
                 "the last step, and count from now again. Give them in the forecast"
@@ -149,6 +182,7 @@ class Controller:
             )
         return plan
 
+    @stepping_over_wires()
     def prepare(self, measurement: Measurement, forecast: Forecast | None = None) -> None:
         """Do now the set-up that needs typical data, which is otherwise part of the first step.
 
@@ -156,14 +190,14 @@ class Controller:
         """
         estimate, _ = self._take(measurement, forecast)
         if self._optimises:
-            self._planner.prepare(self._observer.corrections(estimate))
+            self._planner.prepare(self._observer.situation(estimate))
             return
         rows = forecast if isinstance(forecast, pd.DataFrame) else None
         self._fallback.tune(estimate, rows)
 
     def size(self) -> dict[str, float]:
         """How large the problem is, as the solvers see it after aliases are removed."""
-        program, steps = self._planner.problem.program, len(self._time) - 1
+        program, steps = self._planner.problem.program, self._planner.problem.steps
         return {
             "states": len(self._signals.states),
             "controls": len(self._signals.controls),
@@ -176,7 +210,8 @@ class Controller:
         """Write the last plan into the model's Vars, to inspect it with Pyomo's tools."""
         if not self._is_warm:
             raise InputError("There is no plan yet. Call step first.")
-        self._planner.problem.program.load(self._planner.x)
+        with stepping_over_wires():
+            self._planner.problem.load(self._planner.x)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all that the next step depends on, as JSON."""
@@ -193,6 +228,7 @@ class Controller:
         warm_start = self._planner.warm_start() if self._is_warm else None
         return memory.saved(self._memory, self._layout(), warm_start)
 
+    @stepping_over_wires()
     def restore(self, state: Mapping[str, Any]) -> None:
         """What `load` does with the file's content."""
         state = self._signals.former_names.updated(state)
@@ -212,51 +248,40 @@ class Controller:
     def _take(
         self, measurement: Measurement, forecast: Forecast | None
     ) -> tuple[Estimate, Outlook]:
-        """Put the data into the model, and remember nothing yet."""
+        """Put the data on the grid, and remember nothing yet."""
         if not self._planner.problem.is_current():
-            require_readable_system(self.model)
-            self._read_model()
+            self._read_again()
         last, forecast = self._memory, self._signals.former_names.updated(forecast)
         outlook = last.outlook.following(
-            {} if forecast is None else forecast,
-            self._signals.inputs,
-            self._points,
-            horizon_seconds(self._time),
+            {} if forecast is None else forecast, self._signals.inputs, self._grid
         )
+        is_forecast = {name for name, trusted in outlook.trusted.items() if trusted.any()}
+        inputs = self._signals.inputs
+        self._grid.require_possible({n: inputs[n] for n in inputs if n not in is_forecast})
         estimate = self._observer.update(last.estimate, last.acted, measurement)
         self._write(estimate, outlook)
         self._write_last_step()
         return estimate, outlook
 
     def _write(self, estimate: Estimate | None, outlook: Outlook) -> None:
-        signals, now = self._signals, self._time.first()
-        for name in outlook.values.keys() & signals.inputs.keys():
-            values = outlook.values[name].tolist()
-            for point, number in zip([now, *self._points], [values[0], *values], strict=True):
-                signals.inputs[name].at(point).set_value(number)
-        if tail := list(self._time)[1 + self.horizon :]:
-            for signal in signals.inputs.values():
-                values = in_model(signal, self._points)
-                # Summing would change a constant by rounding.
-                mean = float(values.mean() if np.ptp(values) else values[0])
-                for point in tail:
-                    signal.at(point).set_value(mean)
-        if estimate is None:
-            return
-        past, history = estimate.past, self._time.get_discretization_info().get("history", ())
-        for signal, number in zip(signals.states.values(), past[0].tolist(), strict=True):
-            signal.at(now).set_value(number, skip_validation=True)
-        for lag, point in enumerate(reversed(history), 1):
-            earlier = past[min(lag, len(past) - 1)].tolist()
-            for signal, number in zip(signals.states.values(), earlier, strict=True):
-                signal.at(point, history_of(signal.component)).set_value(number)
-        # A user's constraint on the change of a control reaches back to this one.
-        for name in self._memory.acted.keys() & signals.controls.keys():
-            signals.controls[name].at(now).set_value(self._memory.acted[name], skip_validation=True)
+        grid = self._grid
+        for name, signal in self._signals.inputs.items():
+            if (values := outlook.values.get(name)) is not None:
+                values = np.append(values[0], values)
+            elif grid.tail:
+                values = grid.read(signal)[: -grid.tail]
+            else:
+                continue
+            # Summing would change a constant by rounding.
+            mean = values[1:].mean() if np.ptp(values[1:]) else values[1]
+            grid.write(signal, np.append(values, np.full(grid.tail, mean)))
+        if estimate is not None:
+            start = partial(_write_start, self._signals, estimate.past, self._memory.acted)
+            grid.once_discretised(id(self.model), start)
 
     def _write_last_step(self) -> None:
         """Other quantities that a user's constraint reaches back to come from the model."""
-        last, now = self._memory, self._time.first()
+        last, now = self._memory, self._grid.points[0]
         if last.estimate and self._reached_back_to:
             found = self._observer.after_a_step(last.estimate, last.acted)
             for name in found.keys() & self._reached_back_to:
@@ -264,12 +289,12 @@ class Controller:
 
     def _acting(self, controls: Mapping[str, float]) -> dict[str, float]:
         """The controls together with the inputs of the first step."""
-        inputs, first = self._signals.inputs.items(), self._points[:1]
-        return {**{name: float(in_model(s, first)[0]) for name, s in inputs}, **controls}
+        inputs = self._signals.inputs.items()
+        return {**{name: self._grid.read_first(signal) for name, signal in inputs}, **controls}
 
     def _optimised(self, estimate: Estimate, started: float) -> Plan:
         planner = self._planner
-        last = planner.prepare(self._observer.corrections(estimate))
+        last = planner.prepare(self._observer.situation(estimate))
         # After a failure the last plan may be the cause, so the next starts afresh.
         warm, self._is_warm = self._is_warm, False
         start = last[planner.problem.later_columns] if warm else planner.at_rest(estimate.past[0])
@@ -297,6 +322,21 @@ class Controller:
         plan = self._fallback.after(reason, estimate, self._memory)
         requirements = self._planner.diagnosis.requirements
         predict = partial(self._observer.after_a_step, estimate, self._acting(plan.controls))
-        if (broken := breaches(self._signals, requirements, plan.controls, predict)).missed:
+        broken = breaches(self._signals, self._grid, requirements, plan.controls, predict)
+        if broken.missed:
             plan.faults.append(f"with these controls {requirements.describe(broken)}")
         return plan
+
+
+def _write_start(signals: Signals, past: list[Vector], acted: Mapping[str, float]) -> None:
+    """Put the states now and before into a discretised model, and the controls that last acted."""
+    now, history = signals.time.first(), signals.time.get_discretization_info().get("history", ())
+    for signal, number in zip(signals.states.values(), past[0].tolist(), strict=True):
+        signal.at(now).set_value(number, skip_validation=True)
+    for lag, point in enumerate(reversed(history), 1):
+        earlier = past[min(lag, len(past) - 1)].tolist()
+        for signal, number in zip(signals.states.values(), earlier, strict=True):
+            signal.at(point, history_of(signal.component)).set_value(number)
+    # A user's constraint on the change of a control reaches back to this one.
+    for name in acted.keys() & signals.controls.keys():
+        signals.controls[name].at(now).set_value(acted[name], skip_validation=True)

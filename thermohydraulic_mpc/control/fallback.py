@@ -6,23 +6,22 @@ import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.control.estimation.forecasts import in_model
 from thermohydraulic_mpc.control.estimation.observer import Estimate
-from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.thermostat import Thermostat
+from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signals, as_numbers, screened
 from thermohydraulic_mpc.errors import InputError, SolveError
 from thermohydraulic_mpc.series.time_index import in_steps
 
 
 class Fallback:
-    """Reads the inputs from the model, into which the controller has put them."""
+    """Reads the inputs from the grid, on which the controller has put them."""
 
-    def __init__(self, signals: Signals, set_point: float | None) -> None:
+    def __init__(self, signals: Signals, grid: Grid, set_point: float | None) -> None:
         self._signals, self._set_point = signals, set_point
-        self._points, self._seconds = horizon_points(signals.time), horizon_seconds(signals.time)
+        self._grid, self._points, self._seconds = grid, grid.horizon, grid.seconds
         self._is_tuned = False
 
     @cached_property
@@ -34,11 +33,17 @@ class Fallback:
         self._thermostat.commission(self._table(estimate, rows))
         self._is_tuned = True
 
+    def take_over(self, other: "Fallback") -> None:
+        """Keep the set points that were chosen for the same model."""
+        if other._is_tuned:
+            self._thermostat.set_points.update(other._thermostat.set_points)
+            self._is_tuned = True
+
     def _table(self, estimate: Estimate, rows: pd.DataFrame | None = None) -> Vector:
         """Start the thermostat's model from the estimate, and give its inputs, a row a step."""
         plant, horizon = self._thermostat.plant, len(self._points)
         plant.start_from(estimate.past)
-        values = {name: in_model(s, self._points) for name, s in self._signals.inputs.items()}
+        values = {name: self._grid.read_horizon(s) for name, s in self._signals.inputs.items()}
         if rows is not None:
             rows = self._plausible_steps(rows)
         if rows is None or len(rows) < horizon or rows.isna().any(axis=None):
@@ -69,7 +74,8 @@ class Fallback:
                 plan = self.regulated(estimate)
         except (InputError, SolveError):
             controls = self._signals.controls.items()
-            held = [last.acted.get(n, s.at(self._points[0]).value or 0.0) for n, s in controls]
+            usual = {n: self._grid.item(s, self._points[0]).value or 0.0 for n, s in controls}
+            held = [last.acted.get(name, number) for name, number in usual.items()]
             plan = self._plan(np.array([held]), "", "", "the last setting of the controls")
         plan.status, plan.message = "fallback", reason
         plan.faults.append(f"{reason}, so {plan.route} is followed")
@@ -78,7 +84,7 @@ class Fallback:
     def _plan(self, controls: Vector, status: str, message: str, route: str) -> Plan:
         """The first row of `controls` is put within the bounds as they now are."""
         named = self._signals.controls
-        first = [signal.at(self._points[0]) for signal in named.values()]
+        first = [self._grid.item(signal, self._points[0]) for signal in named.values()]
         lower, upper = np.array([v.bounds for v in first], float).reshape(-1, 2).T
         controls = controls.copy()
         controls[0] = [v.value if v.fixed else n for v, n in zip(first, controls[0], strict=True)]

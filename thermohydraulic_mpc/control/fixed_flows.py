@@ -46,7 +46,7 @@ def fix_flows(model: BlockData) -> Callable[[], None]:
     program.refresh()
     x = program.start()
     if program.size:
-        stage = pair_equations(program), np.arange(program.size)
+        stage = pair_equations(program, program.functions), np.arange(program.size)
         system = StagedSystem(program.functions, [stage], program.functions.jacobian_entries(x))
         try:
             solve_stages(program, system.stages, program.row_sizes(x), x)

@@ -1,31 +1,38 @@
-"""The time points on which a controller plans."""
+"""Laying the grid on which a controller plans."""
+
+from contextlib import suppress
+from numbers import Integral
 
 from pyomo.core.base.block import BlockData
-from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.structure import active_objective
 from thermohydraulic_mpc.components.base.discretization import discretize, time_set
-from thermohydraulic_mpc.components.base.quantities import seconds_in
+from thermohydraulic_mpc.dynamics.grid import Grid, defer, deferred_grid
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import is_discretized, tail_length
 
 DEFAULT_HORIZON = 12
 
 
-def horizon_points(time: ContinuousSet) -> list[float]:
-    """The end of each step within the horizon."""
-    return list(time)[1 : len(time) - tail_length(time)]
-
-
-def horizon_seconds(time: ContinuousSet) -> list[float]:
-    """The same, in seconds from the start."""
-    return [float(point - time.first()) * seconds_in(time) for point in horizon_points(time)]
-
-
-def lay_grid(model: BlockData, horizon: int | None, beyond_horizon: bool) -> None:
+def lay_grid(model: BlockData, horizon: int | None, beyond_horizon: bool, may_defer: bool) -> Grid:
+    """Discretise the model, or put that off if its time points would all be alike."""
     time = time_set(model)
+    if grid := deferred_grid(time):
+        if may_defer and horizon in (None, len(grid.horizon)) and (grid.tail or not beyond_horizon):
+            return grid
+        grid.discretise()
     if horizon is None and len(time) == 2 and not is_discretized(time):
         horizon = DEFAULT_HORIZON
+    if may_defer and isinstance(horizon, Integral) and horizon >= 1:
+        # Reading every row may well succeed, and otherwise says better what is wrong.
+        with suppress(InputError):
+            if grid := defer(model, int(horizon), beyond_horizon):
+                return grid
+    return _discretised(model, horizon, beyond_horizon)
+
+
+def _discretised(model: BlockData, horizon: int | None, beyond_horizon: bool) -> Grid:
+    time = time_set(model)
     is_set = is_discretized(time) or active_objective(model) is not None
     if beyond_horizon and is_set and not tail_length(time):
         raise InputError(
@@ -40,7 +47,9 @@ def lay_grid(model: BlockData, horizon: int | None, beyond_horizon: bool) -> Non
             f"'{time.name}' is discretised by {scheme}, and a controller needs 'dae.bdf'. Pass "
             "the model before discretising it."
         )
-    if horizon not in (None, steps := len(horizon_points(time))):
+    grid = Grid(time)
+    if horizon not in (None, steps := len(grid.horizon)):
         raise InputError(
             f"horizon is {horizon}, but '{time.name}' has {steps} steps already. Leave horizon out."
         )
+    return grid

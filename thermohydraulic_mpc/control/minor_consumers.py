@@ -1,20 +1,19 @@
 """Which consumers' supply limits are not worth a whole network's effort."""
 
 import numpy as np
-from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.arrays import Mask, Vector
-from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.consumer import Consumer
 
 # The share of the whole demand that may go without its supply temperature.
 MINOR_SHARE = 0.05
 
 
-def limited_consumers(model: BlockData) -> list[Consumer]:
+def limited_consumers(parts: list[Component]) -> list[Consumer]:
     return [
         part
-        for part in parts(model)
+        for part in parts
         if isinstance(part, Consumer) and part.component("supply_temperature_limit") is not None
     ]
 

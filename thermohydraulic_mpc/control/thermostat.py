@@ -13,14 +13,13 @@ from scipy.optimize import brentq
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import owners
 from thermohydraulic_mpc.algebra.structure import active_constraints
-from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
 from thermohydraulic_mpc.control.minor_consumers import limited_consumers, waived
+from thermohydraulic_mpc.dynamics.physics import difference_formulas, equations_at
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import time_of
 from thermohydraulic_mpc.simulation.regulated_plant import RegulatedPlant
-from thermohydraulic_mpc.simulation.stepping import difference_formulas, equations_at
 
 # The range of each duty's set point, from the least effort to the most, and how finely it is set.
 RANGES = {
@@ -49,7 +48,7 @@ class Thermostat:
         #: For each consumer, the position of its supply's limit and that of its demand.
         self._consumers = [
             (limits[name], outputs[self._names[id(part.heat_demand)]])
-            for part in limited_consumers(signals.model)
+            for part in limited_consumers(signals.parts)
             if (name := self._names[id(part.inlet_temperature)]) in limits
         ]
         self._duties = [duty for duty in RANGES if self._on_duty(duty)]
@@ -174,7 +173,7 @@ def refuse_constraints(signals: Signals) -> None:
     That does no harm where an equation only defines a variable of its own, such as a total.
     """
     time, physics = signals.time, equations_at(signals, signals.time.last())
-    limits = {id(limit) for part in parts(signals.model) for limit in part.limits}
+    limits = {id(limit) for part in signals.parts for limit in part.limits}
     repeated = {*difference_formulas(signals), *map(id, owners(physics))}
     others = [
         row

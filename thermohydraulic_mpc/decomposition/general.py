@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.symbols import Polynomial
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
@@ -17,6 +18,12 @@ from thermohydraulic_mpc.solvers.flat_model import FlatModel
 IPOPT_OPTIONS = {"bound_relax_factor": 0.0, "tol": 1e-9}
 
 
+def _as_read(space: ReducedSpace) -> Program:
+    """Pyomo models are written from polynomials, which only a program read row by row has."""
+    assert isinstance(space.program, Program)
+    return space.program
+
+
 class Part:
     """The hydraulic or the thermal problem: HiGHS solves it if it is linear, else `solver`."""
 
@@ -24,7 +31,7 @@ class Part:
         self, space: ReducedSpace, free: Mask, rows: Mask, cost: Polynomial, solver: str
     ) -> None:
         self._space, self._free = space, free
-        program = space.program
+        program = _as_read(space)
         in_rows, columns = program.functions.pattern
         # A row that the fixed flows leave constant would make the NL writer raise.
         has_free = np.bincount(in_rows[free[columns]], minlength=len(rows) + 1)[:-1] > 0
@@ -41,7 +48,7 @@ class Part:
         soft = penalty is not None
         if soft not in self._models:
             self._models[soft] = FlatModel(
-                self._space.program,
+                _as_read(self._space),
                 self.solver,
                 cost=self.cost,
                 rows=self.rows,
@@ -82,7 +89,7 @@ class GeneralSubproblems:
 
     def __init__(self, space: ReducedSpace, solver: str, start: Vector) -> None:
         self._space = space
-        problem, program = space.problem, space.program
+        problem, program = space.problem, _as_read(space)
         for row in space.partition.coupling:
             raise InputError(
                 f"'{program.constraints[row].parent_component().name}' makes a flow depend on a "

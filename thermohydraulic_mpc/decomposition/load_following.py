@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
-from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.regulation import Duty
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.numerics.newton import solve_stages
@@ -40,16 +39,19 @@ class LoadFollowing:
     """Simulates the horizon step by step, with each generator under its own regulator."""
 
     def __init__(self, space: ReducedSpace) -> None:
-        self._space, problem, program = space, space.problem, space.program
+        self._space, problem = space, space.problem
         independent = set(space.independent.tolist())
         loops = {
             control: (measured, regulator.duty is Duty.HEATING)
-            for part in parts(problem.model)
+            for part in problem.signals.parts
             for regulator in part.regulators
             if regulator.duty in (Duty.HEATING, Duty.COOLING)
-            for t, item in regulator.control.items()
-            if (control := program.column(item)) in independent
-            and (measured := program.column(regulator.measured[t])) is not None
+            for control, measured in zip(
+                problem.columns_over_time(regulator.control).tolist(),
+                problem.columns_over_time(regulator.measured).tolist(),
+                strict=True,
+            )
+            if control in independent and measured >= 0
         }
         self._controls = np.array(list(loops), np.intp)
         self._measured = np.array([measured for measured, _ in loops.values()], np.intp)

@@ -52,7 +52,7 @@ class LocalModel:
         #: What tolerances are relative to. The cost alone may be zero, where prices change sign.
         self.cost_size = max(abs(plan.cost), 1e-3 * np.abs(self._gradient).max()) or 1.0
 
-        self._each = max(1, len(columns) // (len(space.problem.time) - 1))
+        self._each = max(1, len(columns) // space.problem.steps)
         rows = np.flatnonzero(
             (multipliers > 1e-3 * self.cost_size) | (plan.excess > VIOLATION_TOLERANCE)
         )

@@ -1,14 +1,11 @@
 """Which variables are free to choose, and which equations determine the rest."""
 
 import numpy as np
-from pyomo.network import Arc
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask
-from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.decomposition.problem import Problem
-from thermohydraulic_mpc.indexing import components
 
 
 class Partition:
@@ -22,9 +19,9 @@ class Partition:
         self._problem = problem
         program = problem.program
         rows, columns = program.functions.pattern
-        in_rows = rows < len(program.constraints)
+        in_rows = rows < len(program.equality)
         rows, columns = rows[in_rows], columns[in_rows]
-        row_stage = np.full(len(program.constraints), -1)
+        row_stage = np.full(len(program.equality), -1)
         np.maximum.at(row_stage, rows, problem.stage[columns])
 
         #: Controls that are determined after all, and the variables chosen in their place.
@@ -33,7 +30,7 @@ class Partition:
         chosen = problem.is_control.copy()
         self._prefer_power(chosen)
         edges = (
-            (self._is_physics() & program.equality)[rows]
+            (problem.is_physics & program.equality)[rows]
             & ~chosen[columns]
             & (problem.stage[columns] == row_stage[rows])
             & (problem.stage[columns] >= 0)
@@ -69,25 +66,6 @@ class Partition:
         is_hydraulic = self._problem.is_hydraulic & (len(self.coupling) == 0)
         return np.flatnonzero((self.row_of >= 0) & (is_hydraulic == hydraulic))
 
-    def _is_physics(self) -> Mask:
-        problem = self._problem
-        expansions = {
-            id(arc.expanded_block)
-            for container in components(problem.model, Arc, active=False)
-            for arc in container.values()
-        }
-        verdicts: dict[int, bool] = {}
-        for row in problem.program.constraints:
-            container = row.parent_component()
-            if id(container) not in verdicts:
-                block = container.parent_block()
-                ours = isinstance(block, Component) or id(block) in expansions
-                is_throughout = len(container) >= len(problem.time) - 1
-                verdicts[id(container)] = (
-                    ours and is_throughout
-                ) or block is problem.saturation.block
-        return np.array([verdicts[id(r.parent_component())] for r in problem.program.constraints])
-
     def _prefer_power(self, chosen: Mask) -> None:
         """Choose the power in place of the lift, where an equation says power = flow * lift.
 
@@ -99,10 +77,9 @@ class Partition:
         slots_in = np.bincount(functions.row, minlength=functions.count)
         if functions.remainder:
             slots_in[functions.remainder.rows] = 0
-        for slot in functions.quadratic:
+        is_candidate = (slots_in == 2) & np.append(program.equality, False)
+        for slot in functions.quadratic[is_candidate[functions.row[functions.quadratic]]]:
             row = functions.row[slot]
-            if slots_in[row] != 2 or row == len(program.equality) or not program.equality[row]:
-                continue
             other = slot - 1 if slot and functions.row[slot - 1] == row else slot + 1
             power, flow, lift = (
                 functions.first[other],

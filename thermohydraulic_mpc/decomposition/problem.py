@@ -1,118 +1,122 @@
-"""A model's optimisation problem, with what its components say about each variable."""
+"""An optimisation problem over time, with what the components say about each variable."""
 
-from collections.abc import Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Var
-from pyomo.core.base.block import BlockData
-from pyomo.core.expr import identify_variables
-from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
-from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
-from thermohydraulic_mpc.algebra.program import Program
-from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links
-from thermohydraulic_mpc.components.base.circuits import parts
-from thermohydraulic_mpc.components.base.quantities import Role
-from thermohydraulic_mpc.components.base.saturation import Saturation
-from thermohydraulic_mpc.indexing import (
-    collector_paused,
-    components,
-    derivatives,
-    items_at,
-    join_index,
-    split_index,
-    tail_length,
-    time_of,
-    time_position,
-)
+from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
+from thermohydraulic_mpc.dynamics.grid import Grid
+from thermohydraulic_mpc.dynamics.signals import Signal, Signals
 
 # Smaller violations are what is left of a solver's tolerance. In kelvins, for temperatures.
 VIOLATION_TOLERANCE = 1e-6
 
 
-class Problem:
-    """Minimise `cost` over the model's active constraints.
+@dataclass(frozen=True)
+class Situation:
+    """What a controller has estimated.
 
-    Args:
-        from_state: whether the first time point is the measured present. Its variables are then
-            data, and its constraints are left out unless they reach a later point.
-        outputs: further expressions that `program.outputs` evaluates.
+    Attributes:
+        past: the states, the latest first.
+        inputs: by name, values for each time point to take in place of the model's.
+        drifts: by a state's name, what is added to its rate, in its unit a second.
     """
 
-    def __init__(
-        self,
-        model: BlockData,
-        time: ContinuousSet,
-        cost: Any,
-        *,
-        from_state: bool = False,
-        outputs: Sequence[Any] = (),
-    ) -> None:
-        with collector_paused():
-            self.model, self.time = model, time
-            self._structure = Structure(model, watched=model.model())
-            self._parts = parts(model)
-            limits = [row for part in self._parts for c in part.limits for row in c.values()]
-            controls = [v for part in self._parts for c in part.controls for v in c.values()]
-            states = [v for d in derivatives(model, time) for v in d.get_state_var().values()]
-            present: list[Any] = []
-            past: set[int] = set()
-            if from_state:
-                present = [
-                    item
-                    for container in components(model, Var)
-                    for item in items_at(container, time, time.first())
-                ]
-                past.update(
-                    id(row)
-                    for container in components(model, Constraint)
-                    for row in items_at(container, time, time.first())
-                    if not _looks_ahead(row, time)
-                )
-            limits = [limit for limit in limits if limit.active and id(limit) not in past]
-            past.update(map(id, limits))
-            measured = set(map(id, present))
-            #: The set points that the user has fixed, which their units may not reach.
-            self.saturation = Saturation(model, lambda v: v.fixed and id(v) not in measured)
-            controls = [control for control in controls if not control.fixed]
-            rows = [row for row in self._structure.constraints if id(row) not in past]
-            self.program = program = Program(
-                [*rows, *self.saturation.block.rows.values()],
-                cost,
-                limits=limits,
-                frozen=present,
-                varied=self.saturation.controls,
-                keep=[*controls, *states],
-                outputs=outputs,
-            )
-            refuse_undiscretised(program.variables, program.expressions)
-            refuse_outside_links(model, lambda variable: program.symbol(variable) is not None)
-            self.is_control, self.is_state = self._mask(controls), self._mask(states)
-            self.is_flow = self._with_role(Role.FLOW)
-            self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
-            stage_of = {point: stage for stage, point in enumerate(time)}
-            #: The position of each column's time point, or -1 if it has none.
-            self.stage: Indices = np.array(
-                [stage_of.get(time_of(group[0], time), -1) for group in program.members], np.intp
-            )
+    past: Sequence[Vector] = ()
+    inputs: Mapping[str, Vector] = field(default_factory=dict)
+    drifts: Mapping[str, float] = field(default_factory=dict)
 
-    def _mask(self, variables: Iterable[Any]) -> Mask:
-        mask = np.zeros(self.program.size, bool)
-        mask[[j for j in map(self.program.column, variables) if j is not None]] = True
-        return mask
 
-    def _with_role(self, wanted: Role) -> Mask:
-        return self._mask(
-            item
-            for part in self._parts
-            for variable, role in part.roles
-            if role is wanted
-            for item in variable.values()
-        )
+class Problem(ABC):
+    """A nonlinear program whose columns are a model's variables over a grid.
+
+    Attributes:
+        stage: the position of each column's time point, or -1 if it has none.
+        limited_variable: by column, the Var over time that has a limit there.
+        set_points: likewise those that the user has fixed, and that their units may not reach.
+    """
+
+    signals: Signals
+    grid: Grid
+    program: NonlinearProgram
+    is_control: Mask
+    is_state: Mask
+    is_flow: Mask
+    is_hydraulic: Mask
+    stage: Indices
+    limited_variable: dict[int, Any]
+    set_points: dict[int, Any]
+
+    @property
+    def steps(self) -> int:
+        return len(self.grid.points) - 1
+
+    @abstractmethod
+    def is_current(self) -> bool:
+        """False once the model must be read again."""
+
+    @abstractmethod
+    def refresh(self, situation: Situation) -> None:
+        """Read the model's data and bounds."""
+
+    @abstractmethod
+    def allow_saturation(self, is_allowed: bool) -> None:
+        """Say whether a unit at its capacity may miss its set point."""
+
+    @abstractmethod
+    def given_set_points(self) -> Vector:
+        """The values of `set_points`, in their order."""
+
+    @abstractmethod
+    def columns_over_time(self, variable: Any) -> Indices:
+        """For each time point, the column of a Var, or -1."""
+
+    @abstractmethod
+    def data_over_time(self, quantities: Sequence[Any]) -> Vector:
+        """The values of inputs or of Expressions in them, with a row for each step."""
+
+    @abstractmethod
+    def present_states(self, columns: Indices) -> Vector:
+        """The values at the first time point of the limited states in these columns."""
+
+    @abstractmethod
+    def places(self, signals: Iterable[Signal]) -> Indices:
+        """Where each control or state stands in `with_data`, with a row for each step."""
+
+    @abstractmethod
+    def with_data(self, x: Vector) -> Vector:
+        """`x`, followed by the values of what is fixed."""
+
+    @abstractmethod
+    def cost_beyond_horizon(self, x: Vector) -> float: ...
+
+    @abstractmethod
+    def load(self, x: Vector) -> None:
+        """Write `x` into the model's Vars, the eliminated ones too."""
+
+    @cached_property
+    @abstractmethod
+    def is_physics(self) -> Mask:
+        """Which rows are the components' equations, each of which determines a variable."""
+
+    @cached_property
+    @abstractmethod
+    def later_columns(self) -> Indices:
+        """For each column, that of its variable one step later; from the horizon on, its own."""
+
+    @cached_property
+    @abstractmethod
+    def earlier_columns(self) -> Indices:
+        """For each column, that of its variable one step earlier; in the first step, its own."""
+
+    @cached_property
+    @abstractmethod
+    def later_rows(self) -> Indices: ...
 
     @cached_property
     def is_hydraulic_row(self) -> Mask:
@@ -121,40 +125,6 @@ class Problem:
         hydraulic = np.ones(self.program.functions.count, bool)
         hydraulic[rows[~self.is_hydraulic[columns]]] = False
         return hydraulic[:-1] & self.program.live
-
-    @cached_property
-    def later_columns(self) -> Indices:
-        """For each column, that of its variable one step later; from the horizon on, its own."""
-        return self._later([group[0] for group in self.program.members])
-
-    @cached_property
-    def earlier_columns(self) -> Indices:
-        """For each column, that of its variable one step earlier; in the first step, its own."""
-        items = [group[0] for group in self.program.members]
-        return self._shifted(items, dict(pairwise(list(self.time)[::-1])))
-
-    @cached_property
-    def later_rows(self) -> Indices:
-        return self._later(self.program.constraints)
-
-    def _later(self, items: Sequence[Any]) -> Indices:
-        following = dict(pairwise(list(self.time)[: len(self.time) - tail_length(self.time)]))
-        return self._shifted(items, following)
-
-    def _shifted(self, items: Sequence[Any], following: dict[float, float]) -> Indices:
-        position_of = {id(item): position for position, item in enumerate(items)}
-        later = np.arange(len(items))
-        for position, item in enumerate(items):
-            container = item.parent_component()
-            place = time_position(container, self.time)
-            if place is not None:
-                point, rest = split_index(item.index(), place)
-                twin = container._data.get(join_index(following.get(point, point), rest, place))
-                later[position] = position_of.get(id(twin), position)
-        return later
-
-    def is_current(self) -> bool:
-        return self._structure.is_current() and self.program.is_current()
 
     def violation(self, x: Vector) -> float:
         """The sum of all violations of limits, each relative to its variable's scale."""
@@ -169,13 +139,7 @@ class Problem:
         in_cost = rows == functions.count - 1
         sizes = np.maximum(self.program.scale, np.abs(x))[columns[in_cost]]
         total = np.abs(functions.jacobian_entries(x)[in_cost]) @ sizes
-        return float(total) / (len(self.time) - 1) or 1.0
+        return float(total) / self.steps or 1.0
 
     def cost(self, x: Vector) -> float:
         return float(self.program.functions(x)[-1])
-
-
-def _looks_ahead(row: Any, time: ContinuousSet) -> bool:
-    """Whether a row of the first time point involves a later one, as a rule with `next` does."""
-    points = (time_of(variable, time) for variable in identify_variables(row.expr))
-    return any(point not in (None, time.first()) for point in points)

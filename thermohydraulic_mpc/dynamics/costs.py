@@ -11,20 +11,13 @@ from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.structure import active_objective, as_cost
 from thermohydraulic_mpc.bdf.places import leaves
-from thermohydraulic_mpc.components.base.circuits import parts, quantities_named
+from thermohydraulic_mpc.components.base.circuits import parts, quantities_named, quantities_of
+from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.components.base.quantities import seconds_in, units
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import is_discretized, tail_length, time_of
-
-
-def cost_rates(model: BlockData) -> list[Any]:
-    return quantities_named(model, "cost_rate")
-
-
-def meters(model: BlockData) -> list[Meter]:
-    return [part for part in parts(model) if isinstance(part, Meter)]
 
 
 def total_cost(model: BlockData) -> Any:
@@ -39,7 +32,7 @@ def total_cost(model: BlockData) -> Any:
 
 
 def cost_over(model: BlockData, points: list[float]) -> Any:
-    rates, unit = cost_rates(model), seconds_in(time_set(model))
+    rates, unit = quantities_named(model, "cost_rate"), seconds_in(time_set(model))
     return quicksum(
         (end - start) * unit * units.s * rate[end]
         for start, end in pairwise(points)
@@ -51,11 +44,17 @@ def objective(model: BlockData) -> Any:
     """The model's own active Objective if it has one, and otherwise its total cost."""
     if (own := active_objective(model)) is not None:
         return as_cost(own)
-    loads = [load for meter in meters(model) for load in (meter, *meter.loads)]
+    require_metered(parts(model))
+    return total_cost(model)
+
+
+def require_metered(listed: list[Component]) -> None:
+    meters = (part for part in listed if isinstance(part, Meter))
+    loads = [load for meter in meters for load in (meter, *meter.loads)]
     metered = {id(part) for load in loads for part in parts(load)}
     unmetered = [
         power.parent_block().name
-        for power in quantities_named(model, "electric_power")
+        for power in quantities_of(listed, "electric_power")
         if id(power.parent_block()) not in metered
     ]
     if unmetered:
@@ -63,7 +62,6 @@ def objective(model: BlockData) -> Any:
             f"Nothing pays for the electricity of {some_of(unmetered)}. List each in the loads "
             "of a Meter, or give the model an Objective."
         )
-    return total_cost(model)
 
 
 def cost_beyond_horizon(model: BlockData) -> Any:

@@ -4,10 +4,9 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.components.base.quantities import seconds_in
+from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal
 from thermohydraulic_mpc.series.averaging import step_means
 
@@ -38,12 +37,11 @@ class Profiles:
 class Schedules:
     """For a plant: what the model gives these signals in each step, by their position."""
 
-    def __init__(self, signals: Mapping[str, Signal], time: ContinuousSet) -> None:
-        points, position = list(time), {name: i for i, name in enumerate(signals)}
+    def __init__(self, signals: Mapping[str, Signal], grid: Grid) -> None:
         # As in the discretised model, a point's value acts in the interval that it ends.
-        self._starts = (np.array(points[:-1], float) - points[0]) * seconds_in(time)
-        varying = Profiles(signals, points[1:]).varying()
-        self._values = {position[name]: values for name, values in varying.items()}
+        self._starts = (np.array(grid.points[:-1], float) - grid.points[0]) * grid.unit
+        given = enumerate(grid.read_given(signal)[1:] for signal in signals.values())
+        self._values = {i: v for i, v in given if np.isfinite(v).all() and np.ptp(v) > 0}
 
     def means(self, start: float, length: float) -> Iterator[tuple[int, float]]:
         edges = np.array([start, start + length])

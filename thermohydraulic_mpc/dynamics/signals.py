@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any
 
@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from pyomo.core import Expression, Param, Var
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.component_namer import name_repr
 from pyomo.dae import DerivativeVar
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.bdf import history_of
-from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.circuits import parts, quantities_of
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.components.base.inputs import (
@@ -26,7 +27,9 @@ from thermohydraulic_mpc.components.base.inputs import (
     kind_of,
     looks_like_celsius,
 )
+from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.pipe import Pipe
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
 from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.indexing import (
@@ -39,6 +42,8 @@ from thermohydraulic_mpc.indexing import (
     time_position,
 )
 from thermohydraulic_mpc.series.units import PLAUSIBLE_KELVINS
+
+_quoted = lru_cache(1024)(name_repr)
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ class Signal:
         return unit_of(self.component)
 
     @cached_property
+    @stepping_over_wires()
     def is_temperature(self) -> bool:
         """One of the user's own, in K, is taken for a difference if the model has it that small."""
         if kind_of(self.component) or self.unit != "K":
@@ -113,15 +119,31 @@ def unit_of(component: Any) -> str:
 class Signals:
     """Names are relative to the block given, as in `pump_1.mass_flow`."""
 
+    @stepping_over_wires()
     def __init__(self, model: BlockData) -> None:
         self.model, self.time = model, time_set(model)
+        self.parts = parts(model)
+        self.meters = [part for part in self.parts if isinstance(part, Meter)]
+        self._paths = {id(model): ""}
         self.former_names = FormerNames(model)
         self.rates = {id(d.get_state_var()): d for d in derivatives(model, self.time)}
         self.states = self._named(rate.get_state_var() for rate in self.rates.values())
-        self.controls = self._named(control for part in parts(model) for control in part.controls)
+        self.controls = self._named(control for part in self.parts for control in part.controls)
         histories = {id(history_of(state.component)) for state in self.states.values()}
         parameters = (p for p in components(model, Param) if p.mutable and id(p) not in histories)
         self.inputs = self._named([*parameters, *self._fixed_variables()])
+
+    @stepping_over_wires()
+    def quantities(self, name: str) -> list[Any]:
+        """Each part's Var or Expression of this name, but for those that only add up others."""
+        return quantities_of(self.parts, name)
+
+    def name_of(self, container: Any) -> str:
+        # Pyomo walks up the tree for every name, and a network has tens of thousands.
+        block = container.parent_block()
+        if (path := self._paths.get(id(block))) is None:
+            path = self._paths[id(block)] = f"{block.getname(True, relative_to=self.model)}."
+        return path + _quoted(container._name)
 
     def _fixed_variables(self) -> list[Var]:
         """A user's own Vars that are fixed throughout are data, as in `pyomo.contrib.mpc`."""
@@ -139,7 +161,7 @@ class Signals:
             position = time_position(container, self.time)
             if position is None or container.is_reference():
                 continue
-            name = container.getname(fully_qualified=True, relative_to=self.model)
+            name = self.name_of(container)
             if container.dim() == 1:
                 signals[name] = Signal(container, (), 0)
                 continue
@@ -148,6 +170,7 @@ class Signals:
         return signals
 
     @cached_property
+    @stepping_over_wires()
     def reported(self) -> dict[str, Signal]:
         """Inputs, controls, states, and every other Var and Expression outside a pipe's cells."""
         others = [
@@ -164,7 +187,7 @@ class Signals:
 
     def dependents_taken_as_data(self, program: Program) -> set[str]:
         """The components' free Vars, but for states and controls, whose values it reads."""
-        dependents = {id(variable) for part in parts(self.model) for variable, _ in part.roles}
+        dependents = {id(variable) for part in self.parts for variable, _ in part.roles}
         dependents -= {id(s.component) for s in (*self.states.values(), *self.controls.values())}
         items = (program.table.items[symbol] for symbol in program.functions.parameters)
         return {

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.numerics.staged import SingularSystem, Stage
 
 TOLERANCE = 1e-11
 
 
 def solve_stages(
-    program: Program, stages: Sequence[Stage], row_sizes: Vector, x: Vector, patience: int = 50
+    program: NonlinearProgram,
+    stages: Sequence[Stage],
+    row_sizes: Vector,
+    x: Vector,
+    patience: int = 50,
 ) -> None:
     """Solve for the stages' unknowns in `x`, in place, in at most `patience` iterations."""
     if not stages:

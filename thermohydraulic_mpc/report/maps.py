@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
 from thermohydraulic_mpc.dynamics.signals import Signals, look_up
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
@@ -37,6 +38,7 @@ class Celsius:
         return float(look_up(name, self._known, "among the given temperatures")) - ZERO_CELSIUS
 
 
+@stepping_over_wires()
 def plot_map(system: BlockData, temperatures: Mapping[str, float] | pd.Series) -> Figure:
     """A pitch's layers, a network's pipes, a floor's section, or else a bar for each state.
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.core import value
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.components.base.quantities import seconds_in
+from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.averaging import step_means
 from thermohydraulic_mpc.simulation.plant import Plant
@@ -21,6 +21,7 @@ from thermohydraulic_mpc.simulation.plant import Plant
 LONGEST_SCHEDULE = 10
 
 
+@stepping_over_wires()
 def simulate(
     model: BlockData,
     *,
@@ -47,8 +48,8 @@ def simulate(
     plant = Plant(model, step, initial_temperature, order=order)
     signals = plant.signals
     inputs, interpolate = map(signals.former_names.updated, (inputs, interpolate))
-    unit = seconds_in(signals.time)
-    first, last = unit * signals.time.first(), unit * signals.time.last()
+    grid = plant.grid
+    first, last = grid.unit * grid.points[0], grid.unit * grid.points[-1]
     steps = round((last - first) / step)
     if not steps or not np.isclose(steps * step, last - first, rtol=1e-9, atol=0):
         raise InputError(
@@ -59,7 +60,7 @@ def simulate(
     named = {**signals.inputs, **signals.controls}
     table = np.full((steps, len(named)), np.nan)
     for name, signal in named.items():
-        table[:, plant.position(name)] = _from_model(signal, list(signals.time), edges / unit)
+        table[:, plant.position(name)] = _from_model(signal, grid, edges / grid.unit)
     for name in interpolate or ():
         plant.position(name)
     for name, given in ({} if inputs is None else inputs).items():
@@ -79,11 +80,9 @@ def simulate(
     return signals.former_names.answering(result)
 
 
-def _from_model(signal: Signal, points: list[float], edges: Vector) -> Vector:
+def _from_model(signal: Signal, grid: Grid, edges: Vector) -> Vector:
     """As in the discretised model, a point's value acts in the interval that it ends."""
-    items = [signal.at(point) for point in points[1:]]
-    values = [value(item, exception=False) if item.is_fixed() else None for item in items]
-    return step_means(np.array(points[:-1], float), np.array(values, float), edges)
+    return step_means(np.array(grid.points[:-1], float), grid.read_given(signal)[1:], edges)
 
 
 def _is_sampled(signal: Signal, given: Any) -> bool:

@@ -1,49 +1,31 @@
 """A model that stands in for the real system."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyomo.core import value
 from pyomo.core.base.block import BlockData
-from pyomo.network import Arc
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.algebra.kinds import require_readable_system
-from thermohydraulic_mpc.algebra.program import scale_of
+from thermohydraulic_mpc.algebra.items import scale_of
 from thermohydraulic_mpc.bdf import derivative_weights
 from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
 from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
-from thermohydraulic_mpc.components.base.circuits import parts, quantities_named
-from thermohydraulic_mpc.components.base.discretization import discretize, time_set
-from thermohydraulic_mpc.dynamics.costs import cost_rates, meters
+from thermohydraulic_mpc.dynamics.grid import compiled
 from thermohydraulic_mpc.dynamics.profiles import Schedules
 from thermohydraulic_mpc.dynamics.signals import Signals, look_up, unit_of
+from thermohydraulic_mpc.dynamics.time_point import Dynamics
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import collector_paused, components, is_discretized
+from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.series.time_index import one_number
 from thermohydraulic_mpc.simulation.safeguards import Safeguards
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep
 from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION, Violation
 
 ROUNDING_WATTS = 1e-4
-
-
-def expanded(model: BlockData) -> BlockData:
-    """The model with its Arcs as equations: itself if they are, and otherwise a copy."""
-    require_readable_system(model)
-    if any(arc.active for arc in components(model, Arc)):
-        root = model.model()
-        twin = root.clone()
-        model = twin if model is root else twin.find_component(model)
-        # A block refers to its parent only weakly, and the parent may hold the time set.
-        vars(model)["_whole_model"] = (twin,)
-    elif not is_discretized(time_set(model)):
-        return model
-    discretize(model, len(time_set(model)) - 1, order=1)
-    return model
 
 
 class Plant:
@@ -62,6 +44,7 @@ class Plant:
         violations: the limits broken in the last step, each at its worst, the largest first.
     """
 
+    @stepping_over_wires()
     def __init__(
         self,
         model: BlockData,
@@ -77,21 +60,28 @@ class Plant:
             raise InputError(f"Plant: order is {order}. Give at most {HIGHEST_ORDER}.")
         self.step_length, self._substeps = float(step), substeps
         with collector_paused():
-            self.signals = signals = Signals(expanded(model))
-            self._safeguards = Safeguards(signals, {**signals.inputs, **signals.controls})
-            self.equations = self._implicit_step(signals, self._outputs())
+            dynamics, self.grid = compiled(model)
+            self.signals = signals = dynamics.signals
+            self.equations = self._implicit_step(dynamics)
+            self._safeguards = Safeguards(dynamics, self.equations.given)
+            self._describe_limits(dynamics)
+            self._heat_capacities = _heat_capacities(signals)
+        self._sections = dynamics.sections
+        self._usual = {
+            n: control.at(dynamics.point).value for n, control in signals.controls.items()
+        }
         self.weights = np.array(derivative_weights(range(-order, 1), 0)) * substeps / step
         state = signals.state_vector(initial_temperature, "initial temperature")
         self._past = np.tile(state, (order, 1))
         #: What is added to each state's rate, in its unit a second.
         self.drift = np.zeros(len(state))
-        self._first = self.equations.program.start()
+        self._first = self.equations.start
         self.unknowns = self._first.copy()
         self.unknowns[self.equations.state_columns] = state
         self._names = pd.Index(list(signals.reported))
         self._position = {name: i for i, name in enumerate(self.equations.given)}
-        self._given = np.array([self._preset(name) for name in self._position], float)
-        self._schedules = Schedules(self.equations.given, signals.time)
+        self._given = np.array([self.grid.read_given(s)[-1] for s in self.equations.given.values()])
+        self._schedules = Schedules(self.equations.given, self.grid)
         self._state_names = pd.Index(list(signals.states))
         self.measurement = pd.Series(state, index=self._state_names)
         self.time = self.cost = self.energy = self.unmet_heat = 0.0
@@ -99,43 +89,19 @@ class Plant:
         #: Each limited variable's lower and upper limit, and its least distance to each.
         self.limits = self.room = np.full((2, len(self.limited)), np.nan)
 
-    def _implicit_step(self, signals: Signals, outputs: list[Any]) -> ImplicitStep:
-        return ImplicitStep(signals, outputs)
+    def _implicit_step(self, dynamics: Dynamics) -> ImplicitStep:
+        return ImplicitStep(dynamics)
 
-    def _outputs(self) -> list[Any]:
-        """What is reported, the limits around their variables, one-way flows, and three totals."""
-        model, point = self.signals.model, self.signals.time.last()
-        limits = [c[point] for part in parts(model) for c in part.limits if c[point].active]
-        self.limited = [
-            limit.body.parent_component().getname(fully_qualified=True, relative_to=model)
-            for limit in limits
-        ]
-        problems = {
-            id(limit.constraint): limit.problem
-            for part in parts(model)
-            for limit in part.envelope.limits
-        }
+    def _describe_limits(self, dynamics: Dynamics) -> None:
+        variables = [limit.body.parent_component() for limit in dynamics.limits]
+        self.limited = list(map(self.signals.name_of, variables))
+        self.limit_units = list(map(unit_of, variables))
+        envelopes = (part.envelope for part in self.signals.parts)
+        problems = {id(one.constraint): one.problem for e in envelopes for one in e.limits}
         #: What it means to fall below each limit, where the model then no longer holds.
-        self._hazards = [problems.get(id(limit.parent_component())) for limit in limits]
-        self.limit_units = [unit_of(limit.body.parent_component()) for limit in limits]
-        scales = [scale_of(limit.body) for limit in limits]
+        self._hazards = [problems.get(id(limit.parent_component())) for limit in dynamics.limits]
+        scales = [scale_of(limit.body) for limit in dynamics.limits]
         self._reported_violation = REPORTED_VIOLATION * np.array(scales)
-        sides = [limit.to_bounded_expression() for limit in limits]
-        return [
-            *(signal.at(point) for signal in self.signals.reported.values()),
-            *(-np.inf if lower is None else lower for lower, _, _ in sides),
-            *(body for _, body, _ in sides),
-            *(np.inf if upper is None else upper for _, _, upper in sides),
-            *self._safeguards.flows,
-            sum(rate[point] for rate in cost_rates(model)),
-            sum(meter.electric_power[point] for meter in meters(model)),
-            sum(unmet[point] for unmet in quantities_named(model, "unmet_heat")),
-        ]
-
-    def _preset(self, name: str) -> Any:
-        """The value that the model itself gives an input, or a control that it fixes."""
-        item = self.equations.given[name].at(self.equations.point)
-        return value(item, exception=False) if item.is_fixed() else None
 
     def step(
         self,
@@ -170,7 +136,7 @@ class Plant:
         for _ in range(self._substeps):
             x = equations.solve(x, given, self.weights[-1], self.weights[:-1] @ past - self.drift)
             past = np.vstack([past[1:], x[equations.state_columns]])
-            outputs.append(equations.program.outputs(x))
+            outputs.append(equations.outputs(x))
         return x, past, np.array(outputs)
 
     def preview(self, given: Vector) -> Vector:
@@ -180,14 +146,16 @@ class Plant:
 
     def advance(self, given: Vector) -> Vector:
         unknowns, past, table = self._march(given)
-        limits_end = len(self._names) + 3 * len(self.limited)
-        self._safeguards.require_forward(table[:, limits_end:-3].min(axis=0), self.time)
+        lower, limited, upper, one_way, mixed, totals = (
+            table[:, self._sections[name]]
+            for name in ("lower", "limited", "upper", "one_way", "mixed", "totals")
+        )
+        self._safeguards.require_forward(one_way.min(axis=0), mixed.min(axis=0), self.time)
         self.unknowns, self._past = unknowns, past
         length, self._given = self.step_length / self._substeps, given
-        self.cost, self.energy, self.unmet_heat = (length * table[:, -3:].sum(axis=0)).tolist()
+        self.cost, self.energy, self.unmet_heat = (length * totals.sum(axis=0)).tolist()
         if abs(self.unmet_heat) < ROUNDING_WATTS * self.step_length:
             self.unmet_heat = 0.0
-        lower, limited, upper = np.split(table[:, len(self._names) : limits_end], 3, axis=1)
         self.limits = np.array([lower[-1], upper[-1]])
         self.room = np.array([(limited - lower).min(axis=0), (upper - limited).min(axis=0)])
         self.violations = self._violations(np.maximum(lower - limited, limited - upper), length)
@@ -214,6 +182,7 @@ class Plant:
         )
         self.measurement = pd.Series(self._past[-1], index=self._state_names)
 
+    @stepping_over_wires()
     def start_from(self, past: Sequence[Vector]) -> None:
         """Take these states, the latest first, and the model's Params as they now are.
 
@@ -229,9 +198,7 @@ class Plant:
 
     def at_rest(self, inputs: Mapping[str, float] | pd.Series) -> pd.Series:
         """All quantities now, with these inputs and each control at its starting value."""
-        point, controls = self.equations.point, self.signals.controls
-        usual = {name: signal.at(point).value for name, signal in controls.items()}
-        return pd.Series(self.snapshot(self.table({**usual, **inputs}, 1)[0]), self._names)
+        return pd.Series(self.snapshot(self.table({**self._usual, **inputs}, 1)[0]), self._names)
 
     @property
     def states(self) -> Vector:
@@ -242,18 +209,13 @@ class Plant:
         """In J above 0 K, in every volume that states its heat capacity."""
         return float(self._heat_capacities @ self._past[-1])
 
-    @cached_property
-    def _heat_capacities(self) -> Vector:
-        known = {id(v): value(c) for part in parts(self.signals.model) for v, c in part.heat_stores}
-        return np.array([known.get(id(s.component), 0.0) for s in self.signals.states.values()])
-
     def snapshot(self, given: Vector) -> Vector:
         """All quantities at the present states, found by a step too short to change them."""
         given = self._applied(given)
         gain, state = 1e9 / self.step_length, self._past[-1]
         x = self.equations.solve(self.unknowns, given, gain, -gain * state)
         x[self.equations.state_columns] = state
-        return self.equations.program.outputs(x)[: len(self._names)]
+        return self.equations.outputs(x)[: len(self._names)]
 
     def _applied(self, given: Vector) -> Vector:
         lacking = self.equations.needed & ~np.isfinite(given)
@@ -278,3 +240,9 @@ class Plant:
             for i in np.flatnonzero(excess.max(axis=0) > self._reported_violation)
         ]
         return sorted(found, key=lambda violation: -violation.amount)
+
+
+def _heat_capacities(signals: Signals) -> Vector:
+    stores = (store for part in signals.parts for store in part.heat_stores)
+    known = {id(state): value(capacity, exception=False) or 0.0 for state, capacity in stores}
+    return np.array([known.get(id(state.component), 0.0) for state in signals.states.values()])

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.inputs import input_fault, kind_of
-from thermohydraulic_mpc.dynamics.signals import Signal, Signals
+from thermohydraulic_mpc.dynamics.signals import Signal
+from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.errors import InputError, SolveError
 
 # What a solver may leave beyond a bound: relative for a control, and in kg/s for a flow.
@@ -23,21 +23,14 @@ def capacity_of(item: Any) -> float | None:
 
 
 class Safeguards:
-    """Checks a plant's inputs and controls, which are `given` in this order.
+    """Checks a plant's inputs and controls, which are `given` in this order, and its flows."""
 
-    Attributes:
-        flows: expressions for the flows that must not reverse, and for those that must not stop.
-    """
-
-    def __init__(self, signals: Signals, given: dict[str, Signal]) -> None:
-        self._given, self._point = given, signals.time.last()
-        envelopes = [part.envelope for part in parts(signals.model)]
+    def __init__(self, dynamics: Dynamics, given: dict[str, Signal]) -> None:
+        self._given, self._point = given, dynamics.point
+        envelopes = [part.envelope for part in dynamics.signals.parts]
         floored = {id(control) for envelope in envelopes for control in envelope.floored}
         self._capped = {id(control) for envelope in envelopes for control in envelope.capped}
-        self._one_way = [flow for envelope in envelopes for flow in envelope.one_way]
-        self._mixed = [envelope.mixed for envelope in envelopes if envelope.mixed]
-        self.flows = [flow[self._point] for flow in self._one_way]
-        self.flows += [sum(flow[self._point] for flow in flows) for flows in self._mixed]
+        self._one_way, self._mixed = dynamics.one_way, dynamics.mixed
         components = [signal.component for signal in given.values()]
         self._lower = np.array([0.0 if id(c) in floored else -np.inf for c in components])
         kinds = map(kind_of, components)
@@ -70,9 +63,8 @@ class Safeguards:
             )
         return reached
 
-    def require_forward(self, flows: Vector, time: float) -> None:
-        """Check the values of the attribute `flows`."""
-        one_way, mixed = np.split(flows, [len(self._one_way)])
+    def require_forward(self, one_way: Vector, mixed: Vector, time: float) -> None:
+        """Check the flows that must not reverse, and those that must not stop."""
         for position in np.flatnonzero(one_way < -ROUNDING):
             raise SolveError(
                 f"'{self._one_way[position].name}' runs backwards at {time:g} s, and its component "

@@ -1,23 +1,18 @@
 """One implicit time step of a model, solved by Newton's method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Param
-from pyomo.core.expr import identify_variables
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from thermohydraulic_mpc.algebra.arrays import Indices, Vector
-from thermohydraulic_mpc.algebra.kinds import owners, refuse_undiscretised
-from thermohydraulic_mpc.algebra.program import Program
-from thermohydraulic_mpc.algebra.structure import active_constraints
-from thermohydraulic_mpc.components.base.quantities import seconds_in
-from thermohydraulic_mpc.components.base.saturation import Saturation
-from thermohydraulic_mpc.dynamics.signals import Signal, Signals
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.functions import CompiledPolynomials, VectorFunction
+from thermohydraulic_mpc.algebra.reduction import Reduction
+from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
-from thermohydraulic_mpc.indexing import items_at, time_of
 from thermohydraulic_mpc.numerics.staged import SingularSystem, Stage
 from thermohydraulic_mpc.simulation.safeguards import capacity_of
 
@@ -30,173 +25,127 @@ FIRST_INERTIA, LEAST_INERTIA, MOST_INERTIA = 30.0, 0.3, 1e6
 MOST_PSEUDO_STEPS = 60
 
 
-def difference_formulas(signals: Signals) -> set[int]:
-    """The id of each Constraint with which discretising replaced a derivative."""
-    return {
-        id(rate.parent_block().component(f"{rate.local_name}_disc_eq"))
-        for rate in signals.rates.values()
-    }
+def pair_equations(
+    reduction: Reduction,
+    functions: VectorFunction,
+    rows: Sequence[int] | None = None,
+    is_unknown: Mask | None = None,
+) -> Indices:
+    """For each unknown, the row of `functions` that determines it. Raises unless they match.
 
-
-def equations_at(signals: Signals, point: float) -> list[Any]:
-    """The physics at one time point, without the formulas for its derivatives.
-
-    Inequalities, and equations among controls alone, bind a controller but not the plant.
+    Args:
+        rows: the reduction's rows that `functions` has, if not all.
+        is_unknown: which columns are unknowns, if not all.
     """
-    time = signals.time
-    differences = difference_formulas(signals)
-    controls = {id(control.component) for control in signals.controls.values()}
-
-    def is_on_controls(row: Any) -> bool:
-        variables = identify_variables(row.expr)
-        return all(id(variable.parent_component()) in controls for variable in variables)
-
-    equations = []
-    active = active_constraints(signals.model)
-    in_force = set(map(id, active))
-    for container in owners(active):
-        if id(container) in differences or len(container) < len(time) - 1:
-            continue
-        rows = [r for r in items_at(container, time, point) if id(r) in in_force and r.equality]
-        if container.parent_block().local_name.endswith("_expanded"):
-            equations += rows
-            continue
-        kept = [row for row in rows if not is_on_controls(row)]
-        earlier = items_at(container, time, time.prev(point))
-        if kept and earlier and _numbers_in(rows[0].expr) != _numbers_in(earlier[0].expr):
-            raise InputError(
-                f"'{container.name}' changes with the time itself, and a plant repeats one time "
-                "point. Put what changes into an input."
-            )
-        equations += kept
-    return equations
-
-
-def _numbers_in(node: Any) -> list[float]:
-    if isinstance(node, int | float):
-        return [node]
-    if not node.is_expression_type():
-        return []
-    return [number for argument in node.args for number in _numbers_in(argument)]
-
-
-def pair_equations(program: Program) -> Indices:
-    """For each unknown, the equation that determines it. Raises unless they match."""
-    rows, columns = program.functions.pattern
-    graph = sparse.csr_matrix(
-        (np.ones(len(rows)), (rows, columns)), (program.functions.count, program.size)
-    )
+    is_unknown = np.ones(functions.size, bool) if is_unknown is None else is_unknown
+    in_rows, columns = functions.pattern
+    entries = np.ones(len(in_rows)), (in_rows, columns)
+    graph = sparse.csr_matrix(entries, (functions.count, functions.size))[:, is_unknown]
     row_of = maximum_bipartite_matching(graph, perm_type="row").astype(np.intp)
-    if len(free := np.flatnonzero(row_of < 0)):
+    if len(free := np.flatnonzero(is_unknown)[row_of < 0]):
         raise InputError(
-            f"No equation determines {some_of(program.members[j][0].name for j in free)}. "
+            f"No equation determines {some_of(reduction.members[j][0].name for j in free)}. "
             "Add one, or declare the variable that is to be chosen with control=True."
         )
-    if len(surplus := np.setdiff1d(np.flatnonzero(program.live), row_of)):
+    if len(surplus := np.setdiff1d(np.flatnonzero(functions.has_variable(is_unknown)), row_of)):
+        named = surplus if rows is None else np.array(rows)[surplus]
         raise InputError(
-            f"{some_of(program.constraints[row].name for row in surplus)}: with the controls "
+            f"{some_of(reduction.constraints[row].name for row in named)}: with the controls "
             "given, there are more equations than unknowns. Remove one, or unfix a variable."
         )
     return row_of
 
 
 class ImplicitStep:
-    """The model's equations at one time point, with `rate = gain * state + offset` for each state.
+    """Solves a time point's equations, given its inputs, its controls and its offsets.
 
-    Every backward formula has this form, so one translation serves all orders and step lengths.
-    The model must have its Arcs expanded, and is only read. `outputs` must use every input and
-    control. `feedback` pairs controls that are not given after all with the rows that decide them.
+    Args:
+        regulated: the controls that are not given after all, but decided by their feedback.
+
+    Attributes:
+        given: the inputs and controls, in the order in which `solve` takes their values.
+        needed: which of them the equations need. A price, for one, is needed only for outputs.
     """
 
-    def __init__(
-        self, signals: Signals, outputs: Sequence[Any], feedback: Sequence[tuple[Any, Any]] = ()
-    ) -> None:
-        self._signals = signals
-        self.point = point = signals.time.last()
-        states = list(signals.states.values())
-        # Kept, as Pyomo's items refer to their model only weakly.
-        self._formula = formula = ConcreteModel()
-        formula.gain = Param(mutable=True, initialize=1.0)
-        formula.offset = Param(range(len(states)), mutable=True, initialize=0.0)
-        formula.rates = Constraint(
-            range(len(states)),
-            rule={
-                i: state.at(point, signals.rates[id(state.component)])
-                == seconds_in(signals.time) * (formula.gain * state.at(point) + formula.offset[i])
-                for i, state in enumerate(states)
-            },
-        )
+    def __init__(self, dynamics: Dynamics, regulated: Collection[str] = ()) -> None:
+        self.dynamics, self._reduction = dynamics, dynamics.reduction
+        reduction, signals, saturation = dynamics.reduction, dynamics.signals, dynamics.saturation
         self.given = {**signals.inputs, **signals.controls}
-        regulated = {id(control): control for control, _ in feedback}
-        self._saturation = saturation = Saturation(
-            signals.model, lambda v: v.index() == point and id(v) not in regulated
-        )
-        self.program = program = Program(
-            [
-                *equations_at(signals, point),
-                *formula.rates.values(),
-                *saturation.block.rows.values(),
-                *(row for _, row in feedback),
-            ],
-            frozen=[control.at(point) for control in signals.controls.values()],
-            varied=[*saturation.controls, *regulated.values()],
-            keep=[state.at(point) for state in states],
-            outputs=outputs,
-            keeps_bounds=False,
-        )
-        self._refuse_other_times()
-        rates = set(map(id, signals.rates.values()))
-        others = (v for v in program.variables if id(v.parent_component()) not in rates)
-        refuse_undiscretised(others, program.expressions)
-        self._gain = program.symbol(formula.gain)
-        self._offsets = np.array([program.symbol(p) for p in formula.offset.values()], np.intp)
-        wanted = dict(
-            zip(map(id, saturation.controls), saturation.block.wanted.values(), strict=True)
-        )
-        items = [signal.at(point) for signal in self.given.values()]
-        symbols = [program.symbol(wanted.get(id(item), item)) for item in items]
-        self._symbols = np.array(symbols, np.intp)
-        #: Which of `given` the equations need. A price, for one, is needed only for outputs.
-        self.needed = np.isin(self._symbols, list(program.functions.parameters))
-        self.state_columns = self._state_columns(states)
-        self._rows = pair_equations(program)
+        self.state_columns = dynamics.state_columns
+        rows = [*dynamics.physics.tolist()]
+        rows += [dynamics.row_of(dynamics.feedback.rows[name]) for name in regulated]
+        set_point = {id(control): i for i, control in enumerate(saturation.controls)}
+        # A given value goes into the data or into a column.
+        symbols, columns = {}, {}
+        for position, (name, signal) in enumerate(self.given.items()):
+            item = signal.at(dynamics.point)
+            if name in regulated:
+                continue
+            if (i := set_point.get(id(item))) is not None:
+                rows.append(dynamics.row_of(saturation.block.rows[i]))
+                symbols[position] = reduction.symbol(saturation.block.wanted[i])
+            elif (column := reduction.column(item)) is not None:
+                columns[position] = column
+            else:
+                symbols[position] = reduction.symbol(item)
+        self._refuse_tied_controls(columns)
+        self._in_data, self._symbols = _as_arrays(symbols)
+        self._in_columns, self._columns = _as_arrays(columns)
+        self._unread = {*symbols.values(), *map(reduction.symbol, saturation.block.wanted.values())}
+        self._functions = functions = dynamics.functions.select(rows)
+        is_unknown = np.ones(reduction.size, bool)
+        is_unknown[self._columns] = is_unknown[dynamics.offset_columns] = False
+        self._unknowns = np.flatnonzero(is_unknown)
+        self._rows = pair_equations(reduction, functions, rows, is_unknown)
+        self.needed = np.zeros(len(self.given), bool)
+        self.needed[self._in_data] = np.isin(self._symbols, list(functions.parameters))
+        self.needed[self._in_columns] = np.isin(self._columns, functions.pattern[1])
         self._stage: Stage | None = None
+        self._scale, self.start = reduction.scale, reduction.start()
         self.refresh()
+
+    def _refuse_tied_controls(self, columns: dict[int, int]) -> None:
+        names = list(self.given)
+        first: dict[int, int] = {}
+        for position, column in columns.items():
+            if (other := first.setdefault(column, position)) != position:
+                raise InputError(
+                    f"'{names[other]}' and '{names[position]}' are joined, and both are controls. "
+                    "Let only one of them be."
+                )
+
+    @cached_property
+    def _outputs(self) -> CompiledPolynomials:
+        outputs = self.dynamics.outputs
+        return outputs.select(np.arange(outputs.count))
+
+    def outputs(self, x: Vector) -> Vector:
+        """Those of the Dynamics, at the data of the last solution."""
+        self._outputs.set_parameters(self._data)
+        return self._outputs(x)
 
     def refresh(self) -> None:
         """Read the model's Params anew, and forget the old factors."""
-        self._saturation.refresh(capacity_of)
-        self._data = self.program.read_data(skip=set(self._symbols.tolist()))
+        self.dynamics.saturation.refresh(capacity_of)
+        self._data = self._reduction.read_data(skip=self._unread)
         self._factored = False
 
     def set_parameter(self, parameter: Any, number: float) -> None:
-        """Change one Param, which is quicker than `refresh`."""
-        parameter.set_value(number)
-        if (symbol := self.program.symbol(parameter)) is not None:
+        """Take another value for one Param. The model keeps its own."""
+        if (symbol := self._reduction.symbol(parameter)) is not None:
             self._data[symbol] = number
 
-    def _state_columns(self, states: list[Signal]) -> Indices:
-        for name, state in zip(self._signals.states, states, strict=True):
-            if self.program.column(state.at(self.point)) is None:
-                raise InputError(f"The state '{name}' is fixed at the last time point. Unfix it.")
-        return self.program.columns(state.at(self.point) for state in states)
-
-    def _refuse_other_times(self) -> None:
-        time = self._signals.time
-        for item in self.program.table.items:
-            if item is not None and time_of(item, time) not in (None, self.point):
-                raise InputError(
-                    f"An equation at time {self.point} uses '{item.name}', from another time. A "
-                    "plant steps one point at a time: write the link with a DerivativeVar."
-                )
-
     def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
-        """`given` holds the values of the attribute of that name."""
-        self._data[self._symbols] = given
-        self._set_formula(gain, offsets)
-        if not len(guess):
+        """All columns, of which `guess` has a start."""
+        self._data[self._symbols] = given[self._in_data]
+        self._set_gain(gain)
+        guess = self._holding(guess, given, offsets)
+        if not len(self._unknowns):
             return guess
-        for start in self._starts(guess):
+        # At rest, a quadratic pressure loss has no slope to lead Newton's method away.
+        flowing = self._holding(self.start, given, offsets)
+        flowing[self.state_columns] = guess[self.state_columns]
+        for start in (guess.copy(), flowing):
             try:
                 return self._newton(start)
             except SingularSystem:
@@ -208,13 +157,21 @@ class ImplicitStep:
             )
         return found
 
-    def _set_formula(self, gain: float, offsets: Vector) -> None:
-        data = self._data
-        data[self._offsets] = offsets
-        if self._gain is not None and data[self._gain] != gain:
+    def _holding(self, x: Vector, given: Vector, offsets: Vector) -> Vector:
+        x = x.copy()
+        x[self._columns], x[self.dynamics.offset_columns] = given[self._in_columns], offsets
+        return x
+
+    def _set_gain(self, gain: float) -> None:
+        data, symbol = self._data, self.dynamics.gain
+        if symbol is not None and data[symbol] != gain:
             # Factors for a much shorter step would make every correction look converged.
-            data[self._gain], self._factored = gain, False
-        self.program.set_data(data)
+            data[symbol], self._factored = gain, False
+        self._set_data(data)
+
+    def _set_data(self, data: Vector) -> None:
+        self._reduction.derive(data)
+        self._functions.set_parameters(data)
 
     def _continued(self, x: Vector, gain: float, offsets: Vector) -> Vector | None:
         """Pseudo-transient continuation: approach the solution in short steps of a second time.
@@ -223,9 +180,10 @@ class ImplicitStep:
         state gets extra inertia, which shrinks after a success and grows after a failure.
         """
         inertia = FIRST_INERTIA
-        for _ in range(MOST_PSEUDO_STEPS if self._gain is not None else 0):
+        for _ in range(MOST_PSEUDO_STEPS if len(offsets) else 0):
             extra = inertia * gain if inertia >= LEAST_INERTIA else 0.0
-            self._set_formula(gain + extra, offsets - extra * x[self.state_columns])
+            self._set_gain(gain + extra)
+            x[self.dynamics.offset_columns] = offsets - extra * x[self.state_columns]
             try:
                 x = self._newton(x.copy())
             except SingularSystem:
@@ -238,56 +196,45 @@ class ImplicitStep:
             inertia /= 3
         return None
 
-    def _starts(self, guess: Vector) -> Iterator[Vector]:
-        yield guess.copy()
-        # At rest, a quadratic pressure loss has no slope to lead Newton's method away.
-        flowing = self.program.start()
-        flowing[self.state_columns] = guess[self.state_columns]
-        yield flowing
-
     def slopes(
-        self, x: Vector, outputs: Sequence[int], given: Sequence[int]
+        self, x: Vector, outputs: Sequence[int], inputs: Sequence[int]
     ) -> tuple[Vector, Vector]:
-        """How the states, and below them some outputs, follow each offset and some of `given`.
+        """How the states, and below them some outputs, follow each offset and some inputs.
 
-        `x` is the last solution.
+        `x` is the last solution, and `inputs` are positions in `given`.
         """
-        program, stage, data = self.program, self._stage, self._data
-        functions = program.functions
+        functions, stage, data = self._functions, self._stage, self._data
         assert stage is not None
-        jacobian, residual, values = functions.jacobian(x), functions(x), program.outputs(x)
-        by_given, direct = (
-            np.zeros((functions.count, len(given))),
-            np.zeros((len(outputs), len(given))),
-        )
-        for column, symbol in enumerate(self._symbols[list(given)]):
+        residual, values = functions(x), self.outputs(x)
+        by_input = np.zeros((functions.count, len(inputs)))
+        direct = np.zeros((len(outputs), len(inputs)))
+        for column, symbol in enumerate(self._symbols[np.searchsorted(self._in_data, inputs)]):
             changed, size = data.copy(), 1e-6 * max(abs(data[symbol]), 1.0)
             changed[symbol] += size
-            program.set_data(changed)
-            by_given[:, column] = (functions(x) - residual) / size
-            direct[:, column] = (program.outputs(x)[outputs] - values[outputs]) / size
-        # An offset enters the equations just as the gain times its state does.
-        changed = data.copy()
-        changed[self._gain] *= 2
-        program.set_data(changed)
-        by_offset = (functions.jacobian(x) - jacobian)[:, self.state_columns] / data[self._gain]
-        program.set_data(data)
+            self._set_data(changed)
+            self._outputs.set_parameters(changed)
+            by_input[:, column] = (functions(x) - residual) / size
+            direct[:, column] = (self._outputs(x)[outputs] - values[outputs]) / size
+        self._set_data(data)
+        self._outputs.set_parameters(data)
+        offsets, count = self.dynamics.offset_columns, len(self.state_columns)
+        by_offset = functions.jacobian(x)[:, offsets].toarray()
         stage.factorise(functions.jacobian_entries(x))
-        moves = np.zeros((program.size, by_offset.shape[1] + len(given)))
-        moves[stage.unknowns] = -stage.solve(np.hstack([by_offset.toarray(), by_given])[stage.rows])
-        shown = np.vstack([moves[self.state_columns], program.outputs.jacobian(x)[outputs] @ moves])
-        count = len(self.state_columns)
+        moves = np.zeros((functions.size, count + len(inputs)))
+        moves[offsets, np.arange(count)] = 1.0
+        moves[stage.unknowns] = -stage.solve(np.hstack([by_offset, by_input])[stage.rows])
+        shown = np.vstack([moves[self.state_columns], self._outputs.jacobian(x)[outputs] @ moves])
         shown[count:, count:] += direct
         return shown[:, :count], shown[:, count:]
 
     def _newton(self, x: Vector) -> Vector:
-        functions = self.program.functions
+        functions = self._functions
         if self._stage is None:
             typical = functions.jacobian_entries(x)
-            entries, columns = np.arange(len(typical)), np.arange(len(x))
-            self._stage = Stage(functions, entries, self._rows, columns, typical)
+            entries = np.flatnonzero(np.isin(functions.pattern[0], self._rows))
+            self._stage = Stage(functions, entries, self._rows, self._unknowns, typical)
         stage = self._stage
-        scale = self.program.scale[stage.unknowns]
+        scale = self._scale[stage.unknowns]
 
         def correction() -> tuple[Vector, float]:
             step = stage.solve(functions(x)[stage.rows])
@@ -321,8 +268,12 @@ class ImplicitStep:
 
     def _is_down_to_rounding(self, x: Vector) -> bool:
         """At a double root, such as a flow at rest, the residual vanishes before the step does."""
-        functions = self.program.functions
+        functions = self._functions
         rows, columns = functions.pattern
-        sizes = np.maximum(np.abs(x), self.program.scale)[columns]
+        sizes = np.maximum(np.abs(x), self._scale)[columns]
         terms = np.bincount(rows, np.abs(functions.jacobian_entries(x)) * sizes, functions.count)
         return bool(np.all((np.abs(functions(x)) <= 1e-14 * terms)[self._rows]))
+
+
+def _as_arrays(mapping: dict[int, Any]) -> tuple[Indices, Indices]:
+    return np.array(list(mapping), np.intp), np.array(list(mapping.values()), np.intp)

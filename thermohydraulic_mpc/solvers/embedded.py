@@ -1,4 +1,4 @@
-"""Ipopt from the CasADi wheel, compiled once for a Program."""
+"""Ipopt from the CasADi wheel, compiled once for a nonlinear program."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from pyomo.opt import TerminationCondition
 from scipy import sparse
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
-from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.solvers.solution import Solution
 
@@ -28,7 +28,7 @@ DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_he
 
 
 class EmbeddedIpopt:
-    """Solves a Program again and again as its data change.
+    """Solves a program again and again as its data change.
 
     Args:
         soft: whether limits get slack variables. Otherwise they are bounds.
@@ -38,7 +38,7 @@ class EmbeddedIpopt:
 
     def __init__(
         self,
-        program: Program,
+        program: NonlinearProgram,
         *,
         row_sizes: Vector,
         column_sizes: Vector | None = None,
@@ -139,7 +139,7 @@ class EmbeddedIpopt:
             raise KeyboardInterrupt
         if status == "Invalid_Option":
             raise _refused(options, "one of them needs a library that is missing, such as HSL")
-        row_duals = np.zeros(len(program.constraints))
+        row_duals = np.zeros(len(program.equality))
         row_duals[self._rows] = -result["lam_g"][: len(self._rows)] * cost_size / self._row_sizes
         return Solution(
             CONDITIONS.get(status, TerminationCondition.error),

@@ -1,8 +1,8 @@
 """Checking how components are joined, and closing the loops that they form."""
 
 from collections import defaultdict
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 from pyomo.core import Constraint, Param
 from pyomo.core.base.block import BlockData
@@ -23,8 +23,11 @@ def parts(model: BlockData) -> list[Component]:
 
 def quantities_named(model: BlockData, name: str) -> list[Any]:
     """Each part's Var or Expression of this name, but for those that only add up others."""
-    found = (part.component(name) for part in parts(model) if not part.totals_its_parts)
-    return [quantity for quantity in found if quantity is not None]
+    return quantities_of(parts(model), name)
+
+
+def quantities_of(listed: Iterable[Component], name: str) -> list[Any]:
+    return [p.component(name) for p in listed if name in p._decl and not p.totals_its_parts]
 
 
 def _arcs(port: Port) -> list[Arc]:
@@ -45,6 +48,18 @@ def _path(record: FluidPort) -> Hashable:
 def _suits_a_reference(inlet: Port) -> tuple[bool, bool]:
     part = inlet.parent_block()
     return part.reference_pressure is not None, part.sets_flow
+
+
+class Closure(NamedTuple):
+    """A closed circuit has one mass balance too many, and no pressure of its own.
+
+    So the `arc` goes without its balance, and the Var `held` is kept at `pressure`. It is None if
+    the user has fixed a pressure.
+    """
+
+    arc: Arc
+    held: Any
+    pressure: float
 
 
 class Circuits:
@@ -154,31 +169,33 @@ class Circuits:
         for group in groups.values():
             share_fluid(group)
 
-    def close(self) -> None:
-        """In each closed circuit, replace the mass balance that is one too many by a pressure.
-
-        The Arcs must be expanded. The pressure is held on the Arc into the first pump, at the
-        Param `reference_pressure` of that Arc's expanded block.
-        """
+    def closures(self) -> Iterator[Closure]:
+        """One for each circuit that is still to be closed, on the Arc into its first pump."""
         for circuit in self._circuits:
             inlets = [record.port for record in circuit if record.is_inlet and _arcs(record.port)]
-            expansions = [_arcs(port)[0].expanded_block for port in inlets]
+            expansions = (_arcs(port)[0].expanded_block for port in inlets)
             if any(map(self._is_open, circuit)) or not all(
-                block.mass_flow_equality.active for block in expansions
+                block is None or block.mass_flow_equality.active for block in expansions
             ):
                 continue
             port = max(inlets, key=_suits_a_reference)
             part = port.parent_block()
-            pressure = part.reference_pressure
+            pressure, last = part.reference_pressure, part.time.last()
             held = (part.outlet if part.reference_at_outlet else port).pressure
-            block, time = _arcs(port)[0].expanded_block, part.time
+            yield Closure(
+                _arcs(port)[0],
+                None if any(record.port.pressure[last].is_fixed() for record in circuit) else held,
+                QUANTITIES["pressure"].start if pressure is None else pressure,
+            )
+
+    def close(self) -> None:
+        """Put the `closures` on the expanded Arcs, each with a Param `reference_pressure`."""
+        for arc, held, pressure in self.closures():
+            block = arc.expanded_block
             block.mass_flow_equality.deactivate()
-            if not any(record.port.pressure[time.last()].is_fixed() for record in circuit):
-                block.reference_pressure = Param(
-                    initialize=QUANTITIES["pressure"].start if pressure is None else pressure,
-                    units=units.Pa,
-                    mutable=True,
-                )
+            if held is not None:
+                time = held.index_set()
+                block.reference_pressure = Param(initialize=pressure, units=units.Pa, mutable=True)
                 block.pressure_reference = Constraint(
                     time, rule={t: held[t] == block.reference_pressure for t in time}
                 )

@@ -14,6 +14,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.network import Port
 
 from thermohydraulic_mpc.components.base.arguments import require_possible
+from thermohydraulic_mpc.components.base.as_built import note_as_built
 from thermohydraulic_mpc.components.base.envelope import Envelope
 from thermohydraulic_mpc.components.base.inputs import kind_named, mark, unnamed
 from thermohydraulic_mpc.components.base.ports import FluidPort, balance_heat_flows
@@ -88,6 +89,8 @@ class Component(ScalarComponentBlock):  # noqa: F821
 
     def add_component(self, name: str, val: Any) -> None:
         super().add_component(name, val)
+        if val.ctype in (Constraint, Expression):
+            note_as_built(val)
         if kind := kind_named(name):
             require_possible(self, name, mark(val, kind))
 

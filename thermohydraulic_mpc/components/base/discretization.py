@@ -27,7 +27,8 @@ def time_set(model: BlockData) -> ContinuousSet:
     return next(iter(sets.values()))
 
 
-def _tail(steps: int) -> list[float]:
+def tail_steps(steps: int) -> list[float]:
+    """The lengths of those beyond a horizon, as multiples of its step."""
     lengths = [TAIL_GROWTH]
     while sum(lengths) < TAIL_HORIZONS * steps:
         lengths.append(TAIL_GROWTH * lengths[-1])
@@ -54,7 +55,7 @@ def discretize(
     with collector_paused():
         circuits = Circuits(model)
         if not is_discretized(time):
-            tail = _tail(max(steps or 0, len(time) - 1)) if beyond_horizon else ()
+            tail = tail_steps(max(steps or 0, len(time) - 1)) if beyond_horizon else ()
             TransformationFactory("dae.bdf").apply_to(
                 model, wrt=time, nfe=steps, order=order, history=history, tail=tail, keep_fixed=True
             )

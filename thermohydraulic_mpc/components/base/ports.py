@@ -39,6 +39,21 @@ def balance_heat_flows(port: Port, name: str, index_set: Any) -> None:
     A port that holds a temperature takes any number of Arcs, and its heat flow becomes the sum of
     the others'. This needs no variable for each Arc, and without Arcs it is adiabatic.
     """
+    others = heat_partners(port)
+    if holds_temperature(port):
+        inflow: Expression = port.vars[name]
+        outflows = [other.vars[name] for other in others]
+        for t in index_set:
+            inflow[t].set_value(inflow[t].expr - sum(outflow[t] for outflow in outflows))
+    elif not holds_temperature(others[0]) and (arc := port.arcs(active=True)[0]).ports[0] is port:
+        first, second = port.vars[name], others[0].vars[name]
+        arc.expanded_block.heat_balance = Constraint(
+            index_set, rule={t: first[t] + second[t] == 0 for t in index_set}
+        )
+
+
+def heat_partners(port: Port) -> list[Port]:
+    """The ports that a heat port's Arcs lead to. Raises if it cannot be joined to them."""
     arcs = port.arcs(active=True)
     others = [arc.ports[arc.ports[0] is port] for arc in arcs]
     if holds_temperature(port):
@@ -48,20 +63,12 @@ def balance_heat_flows(port: Port, name: str, index_set: Any) -> None:
                     f"Arc '{arc.name}' joins '{port.name}' and '{other.name}', which each hold a "
                     "temperature of their own. Put a Conduction between them."
                 )
-        inflow: Expression = port.vars[name]
-        outflows = [other.vars[name] for other in others]
-        for t in index_set:
-            inflow[t].set_value(inflow[t].expr - sum(outflow[t] for outflow in outflows))
     elif len(arcs) > 1:
         raise InputError(
             f"The heat port '{port.name}' has {len(arcs)} Arcs but takes one. "
             "Give each path its own Conduction."
         )
-    elif not holds_temperature(others[0]) and arcs[0].ports[0] is port:
-        first, second = port.vars[name], others[0].vars[name]
-        arcs[0].expanded_block.heat_balance = Constraint(
-            index_set, rule={t: first[t] + second[t] == 0 for t in index_set}
-        )
+    return others
 
 
 def holds_temperature(port: Port) -> bool:

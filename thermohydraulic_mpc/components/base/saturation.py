@@ -5,17 +5,16 @@ value that it cannot reach. One that is given may be out of reach, so here its V
 unknown, and the given value a Param.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pyomo.core import ConcreteModel, Constraint, Param
-from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.components.base.circuits import parts
+from thermohydraulic_mpc.components.base.component import Component
 
 
 class Saturation:
-    """Rows for those of a model's set points, each at one time, that `is_given` picks.
+    """Rows for those of the parts' set points, each at one time, that `is_given` picks.
 
     Attributes:
         controls: the picked Vars, which a program must take as unknowns although they are fixed.
@@ -23,10 +22,10 @@ class Saturation:
             control equals its set point whatever that takes.
     """
 
-    def __init__(self, model: BlockData, is_given: Callable[[Any], bool]) -> None:
+    def __init__(self, parts: Iterable[Component], is_given: Callable[[Any], bool]) -> None:
         picked = [
             (part, set_point, t)
-            for part in parts(model)
+            for part in parts
             for set_point in part.envelope.set_points
             for t, control in set_point.control.items()
             if is_given(control)

@@ -1,6 +1,7 @@
 """Which of the user's hard requirements some controls break, that were found without them."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from pyomo.common.errors import PyomoException
@@ -8,13 +9,14 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import Var, value
 from pyomo.core.expr import identify_variables, replace_expressions
 
-from thermohydraulic_mpc.algebra.program import scale_of
+from thermohydraulic_mpc.algebra.items import scale_of
 from thermohydraulic_mpc.control.conflicts.requirements import (
     Conflict,
     Rank,
     Requirement,
     Requirements,
 )
+from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.indexing import components, items_at, time_of
 from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION
@@ -22,6 +24,7 @@ from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION
 
 def breaches(
     signals: Signals,
+    grid: Grid,
     requirements: Requirements,
     controls: Mapping[str, float],
     predict: Callable[[], Mapping[str, float]],
@@ -53,6 +56,8 @@ def breaches(
             continue  # It has no value here, and the controls must be returned all the same.
         excess = np.fmax(least - requirement.upper, requirement.lower - most)
         if excess > REPORTED_VIOLATION * max(map(scale_of, variables)):
+            if grid.is_deferred:
+                requirement = replace(requirement, point=grid.points[1])
             conflict.missed.append((requirement, float(excess)))
     return conflict
 

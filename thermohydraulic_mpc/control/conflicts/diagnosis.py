@@ -11,7 +11,8 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import identify_variables
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.algebra.program import ROW_TOLERANCE, scale_of
+from thermohydraulic_mpc.algebra.items import scale_of
+from thermohydraulic_mpc.algebra.nonlinear_program import ROW_TOLERANCE
 from thermohydraulic_mpc.control.conflicts.elastic import Elastic
 from thermohydraulic_mpc.control.conflicts.requirements import (
     Conflict,
@@ -19,9 +20,9 @@ from thermohydraulic_mpc.control.conflicts.requirements import (
     Requirements,
     crossed,
 )
+from thermohydraulic_mpc.decomposition.discretised_problem import DiscretisedProblem
 from thermohydraulic_mpc.decomposition.driver import Outcome
-from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
-from thermohydraulic_mpc.dynamics.signals import Signals
+from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.indexing import time_of
 from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION
 
@@ -35,8 +36,8 @@ BUILDING_EFFORT = 4
 class Diagnosis:
     """`reading` is the seconds that it took to read the problem."""
 
-    def __init__(self, problem: Problem, signals: Signals, hard: bool, reading: float) -> None:
-        self._problem, self._program = problem, problem.program
+    def __init__(self, problem: DiscretisedProblem, hard: bool, reading: float) -> None:
+        self._problem, self._program, signals = problem, problem.program, problem.signals
         self._hard, self._reading = hard, reading
         self.requirements = Requirements(signals)
         table, first = self._program.table, signals.time.first()

@@ -16,7 +16,8 @@ from pyomo.core import ConcreteModel, Constraint, Var
 from pyomo.core.expr import identify_variables
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.algebra.program import Program, scale_of
+from thermohydraulic_mpc.algebra.items import scale_of
+from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.control.conflicts.requirements import (
     Conflict,
     Rank,

@@ -17,13 +17,12 @@ from pyomo.network import Arc
 from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.bdf.aspects import PACKAGE, Bound, function_of, is_users
 from thermohydraulic_mpc.bdf.places import Place, same
-from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import seconds_in, units
+from thermohydraulic_mpc.dynamics.physics import difference_formulas
 from thermohydraulic_mpc.dynamics.signals import Signals, unit_of
 from thermohydraulic_mpc.errors import some_of
 from thermohydraulic_mpc.indexing import components, split_index, time_of, time_position
-from thermohydraulic_mpc.simulation.stepping import difference_formulas
 from thermohydraulic_mpc.simulation.violation import Violation
 
 MOST_NAMED = 3
@@ -44,7 +43,8 @@ class Rank(IntEnum):
 class Requirement:
     """`lower <= item <= upper`, for a Var or a row. `kind` is what it is called.
 
-    An equation stands for the difference of its sides.
+    An equation stands for the difference of its sides. `point` is the time at which it is meant, if
+    that is not the item's own.
     """
 
     item: Any
@@ -52,6 +52,7 @@ class Requirement:
     rank: Rank
     lower: float = -np.inf
     upper: float = np.inf
+    point: float | None = None
 
     @property
     def is_row(self) -> bool:
@@ -86,7 +87,7 @@ class Requirements:
         #: The rows of the components' limits.
         self.limits = [
             row
-            for part in parts(signals.model)
+            for part in signals.parts
             for limit in part.limits
             for row in limit.values()
             if row.active
@@ -148,7 +149,8 @@ class Requirements:
         return max((p for p in points if p is not None), default=self._time.first())
 
     def violation(self, requirement: Requirement, amount: float) -> Violation:
-        seconds = (self.point(requirement.item) - self._time.first()) * seconds_in(self._time)
+        point = self.point(requirement.item) if requirement.point is None else requirement.point
+        seconds = (point - self._time.first()) * seconds_in(self._time)
         return Violation(self._name(requirement.item), seconds, float(amount), _unit(requirement))
 
     def _name(self, item: Any) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.intake import nothing, over_steps
+from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal
 
 DAY = 86400.0
@@ -30,19 +31,15 @@ class Outlook:
     past: dict[str, Vector] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
 
-    def following(
-        self, forecast: Any, inputs: Mapping[str, Signal], points: list[float], ends: list[float]
-    ) -> "Outlook":
-        """The outlook one step later, given the new forecast.
-
-        The steps end at the time points `points`, which are `ends` seconds from now.
-        """
+    def following(self, forecast: Any, inputs: Mapping[str, Signal], grid: Grid) -> "Outlook":
+        """The outlook one step later, given the new forecast."""
+        ends = grid.seconds
         edges = np.array([0.0, *ends])
         given = over_steps(forecast, inputs, edges)
         for name in self.values.keys() & inputs.keys() - given.keys():
             # What is left out keeps its values. But an old forecast that varies is out of date.
             old = self.values[name]
-            if np.ptp(old) > 0 and np.array_equal(old, in_model(inputs[name], points)):
+            if np.ptp(old) > 0 and np.array_equal(old, grid.read_horizon(inputs[name])):
                 given[name] = nothing(edges)
         day, new = round(DAY / ends[0]), Outlook()
         for name, taken in given.items():
@@ -58,7 +55,7 @@ class Outlook:
             new.trusted[name], new.past[name] = np.isfinite(values), past
             stand_in = "its earlier or neighbouring values stand in"
             if np.isnan(values).all() and np.isnan(past).all():
-                values = in_model(inputs[name], points)
+                values = grid.read_horizon(inputs[name])
                 stand_in = "the model's values stand in, if it has any"
             elif len(gaps):
                 values = _made_up(past, values, day)
@@ -83,10 +80,6 @@ class Outlook:
             for key, kind in (("values", float), ("trusted", bool), ("past", float))
         )
         return cls(values, trusted, past)
-
-
-def in_model(signal: Signal, points: list[float]) -> Vector:
-    return np.array([signal.at(point)(exception=False) for point in points], float)
 
 
 def _made_up(past: Vector, values: Vector, day: int) -> Vector:

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pyomo.core import Param
 from scipy.linalg import block_diag, solve
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.components.base.quantities import seconds_in
-from thermohydraulic_mpc.control.estimation.forecasts import in_model
 from thermohydraulic_mpc.control.estimation.observer import MOST_PAST_STATES, Estimate, Observer
-from thermohydraulic_mpc.dynamics.signals import Signal, Signals, look_up
+from thermohydraulic_mpc.decomposition.problem import Situation
+from thermohydraulic_mpc.dynamics.grid import Grid
+from thermohydraulic_mpc.dynamics.signals import Signals, look_up
 from thermohydraulic_mpc.errors import InputError, SolveError
 
 HOUR = 3600.0
@@ -39,8 +38,8 @@ class KalmanFilter(Observer):
     without a sensor, and a drift of each volume that has one.
     """
 
-    def __init__(self, signals: Signals, step: float, sensors: Sequence[str], noise: float) -> None:
-        super().__init__(signals, step)
+    def __init__(self, signals: Signals, grid: Grid, sensors: Sequence[str], noise: float) -> None:
+        super().__init__(signals, grid)
         plant, states = self.plant, list(signals.states)
         sensors = signals.former_names.updated(sensors)
         self.sensors = {name: look_up(name, signals.reported, "a quantity") for name in sensors}
@@ -58,8 +57,8 @@ class KalmanFilter(Observer):
         self._drifting = [states.index(name) for name in self.sensors if name in signals.states]
         #: How each state, and then each sensor that is on one, shares a state's error.
         self._seen_through = np.array([*states, *self.sensors])[:, None] == np.array(states)
-        self._drifts = [_drift_of(signals, signals.states[states[i]]) for i in self._drifting]
-        kinds = [signal.unit for signal in self._inputs.values()] + ["drift"] * len(self._drifts)
+        self.drifting = [states[i] for i in self._drifting]
+        kinds = [signal.unit for signal in self._inputs.values()] + ["drift"] * len(self.drifting)
         self.disturbances = [*self._inputs, *(f"{states[i]} drift" for i in self._drifting)]
         self._start, self._growth = np.reshape([DISTURBANCES[k] for k in kinds], (-1, 2)).T ** 2
 
@@ -138,37 +137,23 @@ class KalmanFilter(Observer):
 
     def _sizes(self) -> Vector:
         """What each disturbance's standard deviation is a multiple of."""
-        points = list(self._signals.time)[1:]
         sizes = [
-            np.nan_to_num(np.abs(in_model(signal, points))).max() if signal.unit == "W" else 1.0
+            np.nan_to_num(np.abs(self._grid.read(signal)[1:])).max() if signal.unit == "W" else 1.0
             for signal in self._inputs.values()
         ]
-        return np.append(sizes, np.ones(len(self._drifts)))
+        return np.append(sizes, np.ones(len(self.drifting)))
 
-    def corrections(self, estimate: Estimate) -> list[tuple[Any, float]]:
+    def situation(self, estimate: Estimate) -> Situation:
         errors, drifts = np.split(estimate.disturbances, [len(self._inputs)])
-        found = list(zip(self._drifts, drifts / HOUR * seconds_in(self._signals.time), strict=True))
-        points = list(self._signals.time)
-        for signal, error in zip(self._inputs.values(), errors, strict=True):
-            values = _corrected(in_model(signal, points), error)
-            found += zip(map(signal.at, points), values, strict=True)
-        return found
+        inputs = {
+            name: _corrected(self._grid.read(signal), error)
+            for (name, signal), error in zip(self._inputs.items(), errors, strict=True)
+        }
+        return Situation(
+            estimate.past, inputs, dict(zip(self.drifting, drifts / HOUR, strict=True))
+        )
 
 
 def _corrected(values: Vector, errors: Any) -> Vector:
     """No error turns a demand into a supply."""
     return np.where(values >= 0, np.maximum(values + errors, 0.0), values + errors)
-
-
-def _drift_of(signals: Signals, state: Signal) -> Param:
-    """A Param, zero in the model, by which the state changes faster than its physics says."""
-    rate = signals.rates[id(state.component)]
-    block = rate.parent_block()
-    name = "_".join([rate.local_name, *map(str, state.rest), "drift"])
-    if block.component(name) is None:
-        block.add_component(name, Param(initialize=0.0, mutable=True, units=rate.get_units()))
-        for point in list(signals.time)[1:]:
-            row = state.at(point, block.component(f"{rate.local_name}_disc_eq"))
-            derivative, formula = row.expr.args
-            row.set_value(derivative == formula - block.component(name))
-    return block.component(name)

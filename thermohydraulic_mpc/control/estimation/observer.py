@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.decomposition.problem import Situation
+from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals, as_numbers, why_no_temperature
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.series.units import PLAUSIBLE_KELVINS
@@ -38,8 +40,10 @@ class Estimate:
 class Observer:
     """Takes each state as it is measured, and from the model's prediction where it is not."""
 
-    def __init__(self, signals: Signals, step: float) -> None:
-        self._signals, self._step = signals, step
+    def __init__(self, signals: Signals, grid: Grid) -> None:
+        self._signals, self._grid, self._step = signals, grid, grid.seconds[0]
+        #: The states to which a `situation` gives a drift.
+        self.drifting: list[str] = []
         self.sensors: Mapping[str, Signal] = signals.states
         #: The names of the estimate's disturbances, in order.
         self.disturbances: list[str] = []
@@ -104,6 +108,6 @@ class Observer:
             return dict(zip(self.plant.signals.reported, outputs.tolist(), strict=True))
         return {}
 
-    def corrections(self, estimate: Estimate) -> list[tuple[Any, float]]:
-        """Items of the model's data, each with the value that a plan takes in its place."""
-        return []
+    def situation(self, estimate: Estimate) -> Situation:
+        """What a plan starts from."""
+        return Situation(estimate.past)

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.control.horizon import horizon_points
 from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.dynamics.signals import unit_of
 
@@ -20,25 +19,15 @@ class Margins:
     """Tightens a problem's limits for the time of one solve."""
 
     def __init__(self, problem: Problem, margin: float) -> None:
-        self._program, self._margin = problem.program, margin
-        variables = problem.program.limited_variable.values()
-        containers = {id(v.parent_component()): v.parent_component() for v in variables}
-        in_kelvins = {key: unit_of(container) == "K" for key, container in containers.items()}
-        limited = {
-            column: variable
-            for column, variable in problem.program.limited_variable.items()
-            if in_kelvins[id(variable.parent_component())]
-        }
-        self._columns = np.array(list(limited), np.intp)
-        stages = problem.stage[self._columns]
-        self._progress = np.minimum(stages / len(horizon_points(problem.time)), 1.0)
-        first = problem.time.first()
-        now = {
-            j: v.parent_component()[first]
-            for j, v in limited.items()
-            if v.index() == problem.time.at(2)
-        }
-        self._present = {j: variable for j, variable in now.items() if problem.is_state[j]}
+        self._problem, self._program, self._margin = problem, problem.program, margin
+        variables = {id(variable): variable for variable in problem.limited_variable.values()}
+        in_kelvins = {key: unit_of(variable) == "K" for key, variable in variables.items()}
+        self._columns = columns = np.array(
+            [j for j, variable in problem.limited_variable.items() if in_kelvins[id(variable)]],
+            np.intp,
+        )
+        self._progress = np.minimum(problem.stage[columns] / len(problem.grid.horizon), 1.0)
+        self._first_states = columns[problem.is_state[columns] & (problem.stage[columns] == 1)]
 
     @contextmanager
     def applied(self, expected: Vector | None, may_recover: bool) -> Iterator[None]:
@@ -69,7 +58,7 @@ class Margins:
 
     def _starts_outside(self) -> tuple[bool, bool]:
         """Whether a state is now below its lower limit, and whether one is above its upper."""
-        program, columns = self._program, np.array(list(self._present), np.intp)
-        now = np.array([variable.value for variable in self._present.values()], float)
+        program, columns = self._program, self._first_states
+        now = self._problem.present_states(columns)
         below, above = program.limit_lower[columns] - now, now - program.limit_upper[columns]
         return bool(np.any(below > RECOVERY)), bool(np.any(above > RECOVERY))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed, restarts_for
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.driver import Outcome
@@ -102,6 +103,7 @@ class Monolithic:
         if soft not in self._backends and self._solver == EMBEDDED:
             self._backends[soft] = EmbeddedIpopt(program, soft=soft, row_sizes=self._row_sizes)
         elif soft not in self._backends:
+            assert isinstance(program, Program)
             self._backends[soft] = FlatModel(
                 program,
                 self._solver,

@@ -3,7 +3,7 @@
 import hashlib
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,9 +15,8 @@ from thermohydraulic_mpc import __version__
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.components.base.discretization import discretize
-from thermohydraulic_mpc.control.conflicts.diagnosis import Diagnosis
+from thermohydraulic_mpc.control.conflicts.repeated import diagnosis_of
 from thermohydraulic_mpc.control.conflicts.requirements import Conflict
-from thermohydraulic_mpc.control.horizon import horizon_points, horizon_seconds
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
@@ -25,74 +24,76 @@ from thermohydraulic_mpc.control.planning.monolithic import Monolithic
 from thermohydraulic_mpc.control.planning.set_points import as_given, holding_set_points
 from thermohydraulic_mpc.control.planning.waivers import Waivers
 from thermohydraulic_mpc.control.settings import Settings
+from thermohydraulic_mpc.decomposition.discretised_problem import DiscretisedProblem
 from thermohydraulic_mpc.decomposition.driver import Outcome
-from thermohydraulic_mpc.decomposition.problem import Problem
-from thermohydraulic_mpc.dynamics.costs import cost_beyond_horizon, objective
+from thermohydraulic_mpc.decomposition.problem import Problem, Situation
+from thermohydraulic_mpc.decomposition.repeated_problem import RepeatedProblem
 from thermohydraulic_mpc.dynamics.signals import Signals, unit_of
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
-from thermohydraulic_mpc.indexing import tail_length
 from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION, Violation
-from thermohydraulic_mpc.solvers.choice import resolve
+from thermohydraulic_mpc.solvers.choice import EMBEDDED, resolve
 from thermohydraulic_mpc.solvers.threads import one_thread
 
 
-class Planner:
-    """A discretised model's Problem together with the method that solves it."""
+def needs_every_row(settings: Settings) -> bool:
+    """Whether the method hands Pyomo models to its solvers, which are written from the rows."""
+    is_external = settings.method == "monolithic" and resolve(settings.solver) != EMBEDDED
+    return is_external or settings.method == "subgradient"
 
-    def __init__(self, signals: Signals, settings: Settings, from_state: bool) -> None:
-        self._signals, self._settings = signals, settings
+
+class Planner:
+    """A Problem together with the method that solves it.
+
+    Args:
+        from_state: whether the problem starts from a measurement.
+        reading: the seconds that it took to read the problem.
+    """
+
+    def __init__(
+        self, problem: Problem, settings: Settings, from_state: bool, reading: float
+    ) -> None:
+        self.problem, self._settings = problem, settings
+        self._signals = signals = problem.signals
         self.solver = resolve(settings.solver)
-        model = signals.model
-        points = horizon_points(signals.time)
-        # What a plan is said to cost leaves out the steps beyond the horizon.
-        beyond = [cost_beyond_horizon(model)] if tail_length(signals.time) else []
-        started = time.perf_counter()
-        self.problem = Problem(
-            model, signals.time, objective(model), from_state=from_state, outputs=beyond
-        )
-        reading = time.perf_counter() - started
-        self.diagnosis = Diagnosis(self.problem, signals, settings.limits == "hard", reading)
+        self.diagnosis = diagnosis_of(problem, settings.limits == "hard", reading)
         self._resumed: Any = None
-        self._margins, self._from_state = Margins(self.problem, settings.margin), from_state
-        self._waivers = Waivers(self.problem)
+        self._margins, self._from_state = Margins(problem, settings.margin), from_state
+        self._waivers = Waivers(problem)
         self.method: Monolithic | Decomposed | None = None
         self.x = self._first = np.zeros(0)
         self._names = pd.Index([*signals.controls, *signals.states])
-        self._times = pd.Index(horizon_seconds(signals.time), name="time")
-        shown = (*signals.controls.values(), *signals.states.values())
-        #: Where each control and state stands in `x` followed by the program's data.
-        self._all_places = np.array(
-            [[self._place(s.at(point)) for s in shown] for point in list(signals.time)[1:]], np.intp
-        )
-        self._places = self._all_places[: len(points)]
+        self._times = pd.Index(problem.grid.seconds, name="time")
+        self._all_places = problem.places([*signals.controls.values(), *signals.states.values()])
+        self._places = self._all_places[: len(self._times)]
 
-    def _place(self, variable: Any) -> int:
+    def prepare(self, situation: Situation) -> Vector:
+        """Read the model's data, set the method up if that is still to do, and give a start."""
         program = self.problem.program
-        column = program.column(variable)
-        return program.size + (program.symbol(variable) or 0) if column is None else column
-
-    def prepare(self, corrections: Iterable[tuple[Any, float]] = ()) -> Vector:
-        """Read the model's data, set the method up if that is still to do, and give a start.
-
-        Each correction is an item of the data, with the value to take in its place.
-        """
-        program = self.problem.program
-        self.problem.saturation.refresh(lambda effort: effort.ub)
-        program.refresh()
-        if corrections:
-            data = program.data.copy()
-            for item, number in corrections:
-                if (symbol := program.symbol(item)) is not None:
-                    data[symbol] = number
-            program.set_data(data)
+        self.problem.refresh(situation)
         if self.method is None:
             self.x = self._first = np.clip(program.start(), program.lower, program.upper)
             kind = Monolithic if self._settings.method == "monolithic" else Decomposed
             self.method = kind(self.problem, self._settings, self.solver, self.x)
         if self._resumed:
-            self.x, self.method.hints = self._resumed
+            self.x, hints = self._resumed
+            if hints is not None:
+                self.method.hints = hints
             self._resumed = None
         return self.x
+
+    def take_over(self, other: "Planner") -> bool:
+        """Start from the last plan of the same model, from before it was discretised."""
+        old, new = other.problem, self.problem
+        if not (isinstance(old, RepeatedProblem) and isinstance(new, DiscretisedProblem)):
+            return False
+        if other.method is None:
+            return False
+        self._resumed = new.point_from(old.values(other.last_plan)), None
+        return True
+
+    @property
+    def last_plan(self) -> Vector:
+        return np.asarray(self._resumed[0]) if self._resumed else self.x
 
     def at_rest(self, state: Vector) -> Vector:
         """A start in which nothing changes from this state."""
@@ -116,8 +117,10 @@ class Planner:
     def _fingerprint(self) -> str:
         program, settings = self.problem.program, self._settings
         shape = [*program.functions.pattern, self._all_places]
-        text = f"{__version__} {settings.method} {settings.scout} {[a.tolist() for a in shape]}"
-        return hashlib.sha256(text.encode()).hexdigest()
+        digest = hashlib.sha256(f"{__version__} {settings.method} {settings.scout}".encode())
+        for indices in shape:
+            digest.update(indices.astype("<i8").tobytes())
+        return digest.hexdigest()
 
     def plan(self, start: Vector, warm: bool, started: float) -> Plan:
         """Solve from `start`."""
@@ -132,8 +135,8 @@ class Planner:
                 outcome = self._solve(start, warm, deadline)
                 conflict = self._judge(outcome, start, deadline)
         self.x = np.clip(start if outcome.x is None else outcome.x, program.lower, program.upper)
-        values = np.append(self.x, program.data)[self._places]
-        now = np.append(as_given(problem, self.x), program.data)[self._places[0]]
+        values = problem.with_data(self.x)[self._places]
+        now = problem.with_data(as_given(problem, self.x))[self._places[0]]
         plan = Plan(
             dict(zip(self._signals.controls, now.tolist(), strict=False)),
             "fallback" if outcome.x is None else "optimal" if outcome.converged else "stopped",
@@ -144,7 +147,7 @@ class Planner:
             _log=outcome.iterations,
         )
         if outcome.x is not None:
-            plan.cost = problem.cost(self.x) - float(program.outputs(self.x).sum())
+            plan.cost = problem.cost(self.x) - problem.cost_beyond_horizon(self.x)
             plan.violations = self._violations()
         plan.violations += [self.diagnosis.requirements.violation(*m) for m in conflict.missed]
         plan.violations.sort(key=lambda violation: -violation.amount)
@@ -183,14 +186,13 @@ class Planner:
         problem, program = self.problem, self.problem.program
         missed = np.abs(self.x - as_given(problem, self.x))
         amounts, found = np.maximum(program.violations(self.x), missed), []
-        named = {program.column(control): control for control in problem.saturation.controls}
-        named.update(program.limited_variable)
+        named = {**problem.set_points, **problem.limited_variable}
         within = problem.stage <= len(self._times)
         for j in np.flatnonzero(within & (amounts > REPORTED_VIOLATION * program.scale)).tolist():
-            variable = named[j].parent_component()
+            variable = named[j]
             found.append(
                 Violation(
-                    variable.getname(True, relative_to=problem.model),
+                    self._signals.name_of(variable),
                     float(self._times[problem.stage[j] - 1]) if problem.stage[j] else 0.0,
                     float(amounts[j]),
                     unit_of(variable),
@@ -229,9 +231,12 @@ def solve(model: BlockData, **settings: Any) -> Plan:
             "start. Call fix_start, unless a constraint of yours determines them.",
             stacklevel=2,
         )
-    planner = Planner(signals, chosen, from_state=False)
-    plan = planner.plan(planner.prepare(), warm=False, started=time.perf_counter())
+    started = time.perf_counter()
+    problem = DiscretisedProblem(signals, from_state=False)
+    problem.grid.require_possible(signals.inputs)
+    planner = Planner(problem, chosen, False, time.perf_counter() - started)
+    plan = planner.plan(planner.prepare(Situation()), warm=False, started=time.perf_counter())
     if plan.status == "fallback":
         raise SolveError(f"No plan: {plan.message}. Check the model's bounds and constraints.")
-    planner.problem.program.load(planner.x)
+    problem.load(planner.x)
     return plan

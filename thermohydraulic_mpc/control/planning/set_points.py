@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
@@ -14,7 +12,7 @@ def holding_set_points(problem: Problem, solve: Callable[[], Outcome]) -> Outcom
 
     Were they free to, a plan would let a supply sag below its set point just to save money.
     """
-    if not problem.saturation.controls:
+    if not problem.set_points:
         return solve()
     held = _attempt(problem, solve, may_saturate=False)
     if held.x is not None and not problem.violation(held.x):
@@ -28,15 +26,12 @@ def holding_set_points(problem: Problem, solve: Callable[[], Outcome]) -> Outcom
 
 
 def _attempt(problem: Problem, solve: Callable[[], Outcome], may_saturate: bool) -> Outcome:
-    program = problem.program
-    data = program.data.copy()
-    data[program.symbol(problem.saturation.block.allowed)] = float(may_saturate)
-    program.set_data(data)
+    problem.allow_saturation(may_saturate)
     return solve()
 
 
 def as_given(problem: Problem, x: Vector) -> Vector:
     """`x` with the fixed set points in place of the values that are reached."""
-    controls, given = problem.saturation.controls, x.copy()
-    given[problem.program.columns(controls)] = np.array([control.value for control in controls])
+    given = x.copy()
+    given[list(problem.set_points)] = problem.given_set_points()
     return given

@@ -4,10 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from pyomo.core import value
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
-from thermohydraulic_mpc.control.horizon import horizon_points
 from thermohydraulic_mpc.control.minor_consumers import MINOR_SHARE, limited_consumers, waived
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
@@ -21,15 +19,15 @@ class Waivers:
     """A waived limit does not steer the plan. Its violation is reported like any other."""
 
     def __init__(self, problem: Problem) -> None:
-        self._program, self._points = problem.program, horizon_points(problem.time)
+        self._problem, self._program = problem, problem.program
+        self._steps = len(problem.grid.horizon)
         limited = set(problem.program.limited.tolist())
-        later = list(problem.time)[1:]
         supplies = [
-            (part, [problem.program.column(part.inlet_temperature[t]) for t in later])
-            for part in limited_consumers(problem.model)
+            (part, problem.columns_over_time(part.inlet_temperature)[1:].tolist())
+            for part in limited_consumers(problem.signals.parts)
         ]
         supplies = [(part, columns) for part, columns in supplies if limited.issuperset(columns)]
-        self._consumers = [part for part, _ in supplies]
+        self._demands = [part.heat_demand for part, _ in supplies]
         #: The supply temperatures: a row for each consumer, and a column for each step.
         self._columns: Indices = np.array([columns for _, columns in supplies], np.intp)
 
@@ -41,11 +39,9 @@ class Waivers:
     ) -> Outcome:
         """`last` is the last plan. Finding what is out of reach takes a simulation, which is
         spared for as long as the plans keep the limits of all small consumers."""
-        if len(self._consumers) < 2:
+        if len(self._demands) < 2:
             return solve()
-        demands = np.array(
-            [max(value(part.heat_demand[t]) for t in self._points) for part in self._consumers]
-        )
+        demands = self._problem.data_over_time(self._demands)[: self._steps].max(axis=0)
         is_minor = demands <= MINOR_SHARE * demands.sum()
         outcome = None
         if not is_minor.any() or (last is not None and not self._broken(last)[is_minor].any()):
@@ -64,7 +60,7 @@ class Waivers:
     def _out_of_reach(self, demands: Vector, best: Vector | None) -> Indices:
         if best is None:
             return np.zeros(0, np.intp)
-        broken, steps = self._broken(best), len(self._points)
+        broken, steps = self._broken(best), self._steps
         # A consumer that is cold only at first is warmed up as soon as it can be.
         lasting = waived(demands, np.any(broken[:, steps // 2 : steps], axis=1))
         passing = broken & waived(demands, np.any(broken, axis=1))[:, None]

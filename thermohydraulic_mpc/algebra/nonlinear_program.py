@@ -1,0 +1,83 @@
+"""The form in which every optimising method takes its problem."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.functions import VectorFunction
+
+ROW_TOLERANCE = 1e-8
+
+
+class NonlinearProgram(ABC):
+    """Minimise `f(x)` with `row_lower <= g(x) <= row_upper` and `lower <= x <= upper`.
+
+    Attributes:
+        functions: `g(x)` followed by `f(x)`.
+        equality, live: which rows are equations, and which have a variable.
+        limited, limit_lower, limit_upper: the columns with limits, which a method may soften, and
+            the limits of all columns.
+    """
+
+    size: int
+    functions: VectorFunction
+    equality: Mask
+    live: Mask
+    limited: Indices
+    lower: Vector
+    upper: Vector
+    limit_lower: Vector
+    limit_upper: Vector
+    row_lower: Vector
+    row_upper: Vector
+
+    @cached_property
+    @abstractmethod
+    def scale(self) -> Vector:
+        """Each column's typical size."""
+
+    @cached_property
+    @abstractmethod
+    def floors(self) -> Vector:
+        """For each column, a non-negative lower bound that the rows imply, or else NaN."""
+
+    @abstractmethod
+    def start(self) -> Vector:
+        """The values that the model gives the columns."""
+
+    @abstractmethod
+    def column_name(self, column: int) -> str: ...
+
+    @abstractmethod
+    def row_name(self, row: int) -> str: ...
+
+    def row_sizes(self, x: Vector) -> Vector:
+        """How much each of `functions` changes with a typical change of one variable."""
+        rows, columns = self.functions.pattern
+        sizes = np.zeros(self.functions.count)
+        np.maximum.at(sizes, rows, np.abs(self.functions.jacobian_entries(x)) * self.scale[columns])
+        return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+
+    def bounds(self, with_limits: bool) -> tuple[Vector, Vector]:
+        if not with_limits:
+            return self.lower, self.upper
+        return np.maximum(self.lower, self.limit_lower), np.minimum(self.upper, self.limit_upper)
+
+    def violations(self, x: Vector) -> Vector:
+        """How far each column is outside its limits, in its own unit."""
+        return np.maximum(0.0, np.maximum(self.limit_lower - x, x - self.limit_upper))
+
+    def contradiction(self, tolerance: float = ROW_TOLERANCE) -> str | None:
+        """What makes the program infeasible whatever `x` is, if anything does."""
+        for j in np.flatnonzero(self.lower > self.upper).tolist():
+            return f"the bounds of {self.column_name(j)} exclude each other"
+        for row in np.flatnonzero(self.row_lower > self.row_upper).tolist():
+            return f"the two sides of '{self.row_name(row)}' exclude each other"
+        if not self.live.all():
+            rows = self.functions(np.ones(self.size))[:-1]
+            holds = (rows >= self.row_lower - tolerance) & (rows <= self.row_upper + tolerance)
+            for row in np.flatnonzero(~holds & ~self.live).tolist():
+                return f"'{self.row_name(row)}' has no free variable and does not hold"
+        return None

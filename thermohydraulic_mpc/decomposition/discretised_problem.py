@@ -1,0 +1,245 @@
+"""The problem of a discretised model, whatever its user has added: each row is read."""
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Param, Var, value
+from pyomo.core.expr import identify_variables
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
+from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.quantities import Role, seconds_in
+from thermohydraulic_mpc.components.base.saturation import Saturation
+from thermohydraulic_mpc.decomposition.problem import Problem, Situation
+from thermohydraulic_mpc.dynamics.connections import arcs_in
+from thermohydraulic_mpc.dynamics.costs import cost_beyond_horizon, objective
+from thermohydraulic_mpc.dynamics.grid import Grid
+from thermohydraulic_mpc.dynamics.signals import Signal, Signals
+from thermohydraulic_mpc.indexing import (
+    collector_paused,
+    components,
+    items_at,
+    join_index,
+    split_index,
+    time_of,
+    time_position,
+)
+
+
+class DiscretisedProblem(Problem):
+    """Minimise the model's objective over its active constraints.
+
+    Args:
+        from_state: whether the first time point is the measured present. Its variables are then
+            data, and its constraints are left out unless they reach a later point.
+        drifting: the states that a Situation may give a drift.
+    """
+
+    program: Program
+
+    def __init__(
+        self, signals: Signals, *, from_state: bool, drifting: Collection[str] = ()
+    ) -> None:
+        self.signals, self.grid = signals, Grid(signals.time)
+        model, time, parts = signals.model, signals.time, signals.parts
+        self._drifts = {name: _drift_of(signals, signals.states[name]) for name in drifting}
+        with collector_paused():
+            self._structure = Structure(model, watched=model.model())
+            limits = [row for part in parts for c in part.limits for row in c.values()]
+            controls = [v for part in parts for c in part.controls for v in c.values()]
+            states = [v for d in signals.rates.values() for v in d.get_state_var().values()]
+            present, past = _first_point(signals) if from_state else ([], set())
+            limits = [limit for limit in limits if limit.active and id(limit) not in past]
+            past.update(map(id, limits))
+            measured = set(map(id, present))
+            self.saturation = Saturation(parts, lambda v: v.fixed and id(v) not in measured)
+            controls = [control for control in controls if not control.fixed]
+            rows = [row for row in self._structure.constraints if id(row) not in past]
+            cost = objective(model)
+            self.program = program = Program(
+                [*rows, *self.saturation.block.rows.values()],
+                cost,
+                limits=limits,
+                frozen=present,
+                varied=self.saturation.controls,
+                keep=[*controls, *states],
+                outputs=[cost_beyond_horizon(model)] if self.grid.tail else [],
+            )
+            refuse_undiscretised(program.variables, program.expressions)
+            refuse_outside_links(model, lambda variable: program.symbol(variable) is not None)
+            self.is_control, self.is_state = self._mask(controls), self._mask(states)
+            self.is_flow = self._with_role(Role.FLOW)
+            self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
+            stage_of = {point: stage for stage, point in enumerate(time)}
+            self.stage = np.array(
+                [stage_of.get(time_of(group[0], time), -1) for group in program.members], np.intp
+            )
+            self.limited_variable = self._by_column(limit.body for limit in limits)
+            self.set_points = self._by_column(self.saturation.controls)
+
+    def _by_column(self, variables: Iterable[Any]) -> dict[int, Any]:
+        columns = ((self.program.column(v), v.parent_component()) for v in variables)
+        return {column: container for column, container in columns if column is not None}
+
+    def _mask(self, variables: Iterable[Any]) -> Mask:
+        mask = np.zeros(self.program.size, bool)
+        mask[[j for j in map(self.program.column, variables) if j is not None]] = True
+        return mask
+
+    def _with_role(self, wanted: Role) -> Mask:
+        return self._mask(
+            item
+            for part in self.signals.parts
+            for variable, role in part.roles
+            if role is wanted
+            for item in variable.values()
+        )
+
+    def is_current(self) -> bool:
+        return self._structure.is_current() and self.program.is_current()
+
+    def refresh(self, situation: Situation) -> None:
+        program, signals = self.program, self.signals
+        self.saturation.refresh(lambda effort: effort.ub)
+        program.refresh()
+        unit = seconds_in(signals.time)
+        corrected = [(self._drifts[name], unit * drift) for name, drift in situation.drifts.items()]
+        for name, values in situation.inputs.items():
+            corrected += zip(map(signals.inputs[name].at, self.grid.points), values, strict=True)
+        if corrected:
+            self._set(corrected)
+
+    def _set(self, numbers: Iterable[tuple[Any, float]]) -> None:
+        data = self.program.data.copy()
+        for item, number in numbers:
+            if (symbol := self.program.symbol(item)) is not None:
+                data[symbol] = number
+        self.program.set_data(data)
+
+    def allow_saturation(self, is_allowed: bool) -> None:
+        self._set([(self.saturation.block.allowed, float(is_allowed))])
+
+    def given_set_points(self) -> Vector:
+        given = {self.program.column(v): v.value for v in self.saturation.controls}
+        return np.array(list(given.values()), float)
+
+    def columns_over_time(self, variable: Any) -> Indices:
+        found = (self.program.column(variable[point]) for point in self.grid.points)
+        return np.array([-1 if column is None else column for column in found], np.intp)
+
+    def data_over_time(self, quantities: Sequence[Any]) -> Vector:
+        return np.array([[value(q[point]) for q in quantities] for point in self.grid.points[1:]])
+
+    def present_states(self, columns: Indices) -> Vector:
+        first = self.grid.points[0]
+        return np.array([self.limited_variable[j][first].value for j in columns.tolist()], float)
+
+    def places(self, signals: Iterable[Signal]) -> Indices:
+        listed = list(signals)
+        found = [[self._place(s.at(point)) for s in listed] for point in self.grid.points[1:]]
+        return np.array(found, np.intp)
+
+    def _place(self, variable: Any) -> int:
+        column = self.program.column(variable)
+        return (
+            self.program.size + (self.program.symbol(variable) or 0) if column is None else column
+        )
+
+    def with_data(self, x: Vector) -> Vector:
+        return np.append(x, self.program.data)
+
+    def cost_beyond_horizon(self, x: Vector) -> float:
+        return float(self.program.outputs(x).sum())
+
+    def load(self, x: Vector) -> None:
+        self.program.load(x)
+
+    def point_from(self, values: dict[int, Vector]) -> Vector:
+        """`x`, given values for each step by the id of a Var over time. Others keep their own."""
+        x = self.program.start()
+        for column, group in enumerate(self.program.members):
+            known = (values.get(id(variable.parent_component())) for variable in group)
+            found = next((by_step for by_step in known if by_step is not None), None)
+            if found is not None and self.stage[column] > 0:
+                x[column] = found[self.stage[column] - 1]
+        return x
+
+    @cached_property
+    def is_physics(self) -> Mask:
+        expansions = {id(arc.expanded_block) for arc in arcs_in(self.signals.model, active=False)}
+        verdicts: dict[int, bool] = {}
+        for row in self.program.constraints:
+            container = row.parent_component()
+            if id(container) not in verdicts:
+                block = container.parent_block()
+                is_ours = isinstance(block, Component) or id(block) in expansions
+                is_throughout = len(container) >= self.steps
+                verdicts[id(container)] = (
+                    is_ours and is_throughout or block is self.saturation.block
+                )
+        return np.array([verdicts[id(r.parent_component())] for r in self.program.constraints])
+
+    @cached_property
+    def later_columns(self) -> Indices:
+        return self._later([group[0] for group in self.program.members])
+
+    @cached_property
+    def earlier_columns(self) -> Indices:
+        items = [group[0] for group in self.program.members]
+        return self._shifted(items, dict(pairwise(self.grid.points[::-1])))
+
+    @cached_property
+    def later_rows(self) -> Indices:
+        return self._later(self.program.constraints)
+
+    def _later(self, items: Sequence[Any]) -> Indices:
+        return self._shifted(items, dict(pairwise([self.grid.points[0], *self.grid.horizon])))
+
+    def _shifted(self, items: Sequence[Any], following: dict[float, float]) -> Indices:
+        position_of = {id(item): position for position, item in enumerate(items)}
+        later = np.arange(len(items))
+        for position, item in enumerate(items):
+            container = item.parent_component()
+            place = time_position(container, self.signals.time)
+            if place is not None:
+                point, rest = split_index(item.index(), place)
+                twin = container._data.get(join_index(following.get(point, point), rest, place))
+                later[position] = position_of.get(id(twin), position)
+        return later
+
+
+def _first_point(signals: Signals) -> tuple[list[Any], set[int]]:
+    """Its variables, and the ids of those of its rows that involve no later one."""
+    model, time = signals.model, signals.time
+    present = [v for found in components(model, Var) for v in items_at(found, time, time.first())]
+    rows = (
+        r for found in components(model, Constraint) for r in items_at(found, time, time.first())
+    )
+    return present, {id(row) for row in rows if not _looks_ahead(row, time)}
+
+
+def _looks_ahead(row: Any, time: ContinuousSet) -> bool:
+    """Whether a row of the first time point involves a later one, as a rule with `next` does."""
+    points = (time_of(variable, time) for variable in identify_variables(row.expr))
+    return any(point not in (None, time.first()) for point in points)
+
+
+def _drift_of(signals: Signals, state: Signal) -> Param:
+    """A Param, zero in the model, by which the state changes faster than its physics says."""
+    rate = signals.rates[id(state.component)]
+    block = rate.parent_block()
+    name = "_".join([rate.local_name, *map(str, state.rest), "drift"])
+    if block.component(name) is None:
+        block.add_component(name, Param(initialize=0.0, mutable=True, units=rate.get_units()))
+        for point in list(signals.time)[1:]:
+            row = state.at(point, block.component(f"{rate.local_name}_disc_eq"))
+            derivative, formula = row.expr.args
+            row.set_value(derivative == formula - block.component(name))
+    return block.component(name)

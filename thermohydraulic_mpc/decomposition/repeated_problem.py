@@ -1,0 +1,167 @@
+"""The problem of a model whose time points are all alike: one of them is read, and repeated."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.functions import CompiledPolynomials
+from thermohydraulic_mpc.algebra.structure import refuse_outside_links
+from thermohydraulic_mpc.components.base.quantities import Role
+from thermohydraulic_mpc.decomposition.problem import Problem, Situation
+from thermohydraulic_mpc.dynamics.costs import require_metered
+from thermohydraulic_mpc.dynamics.grid import DeferredGrid
+from thermohydraulic_mpc.dynamics.repeated import RepeatedProgram
+from thermohydraulic_mpc.dynamics.signals import Signal
+from thermohydraulic_mpc.dynamics.time_point import Dynamics
+
+
+class RepeatedProblem(Problem):
+    """Minimise the total cost over a grid from a measured state.
+
+    Attributes:
+        situation: that of the last `refresh`.
+    """
+
+    grid: DeferredGrid
+    program: RepeatedProgram
+
+    def __init__(self, dynamics: Dynamics, grid: DeferredGrid) -> None:
+        self.dynamics, self.signals, self.grid = dynamics, dynamics.signals, grid
+        signals, point = self.signals, dynamics.point
+        self._reduction = reduction = dynamics.reduction
+        require_metered(signals.parts)
+        refuse_outside_links(signals.model, lambda v: reduction.symbol(v) is not None)
+        self.program = program = RepeatedProgram(dynamics, grid)
+        controls = (control.at(point) for control in signals.controls.values())
+        self.is_control = self._mask(control for control in controls if not control.fixed)
+        self.is_state = self._mask(state.at(point) for state in signals.states.values())
+        self.is_flow = self._with_role(Role.FLOW)
+        self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
+        self._width = len(program.own_columns)
+        self.stage = np.repeat(np.arange(1, self.steps + 1), self._width)
+        self.limited_variable = self._by_column(limit.body for limit in dynamics.limits)
+        self.set_points = self._by_column(v for v in dynamics.saturation.controls if v.fixed)
+        self._inputs = {name: reduction.symbol(s.at(point)) for name, s in signals.inputs.items()}
+        self._data_functions: dict[tuple[int, ...], CompiledPolynomials] = {}
+        self.situation = Situation()
+
+    def _mask(self, variables: Iterable[Any]) -> Mask:
+        mask = np.zeros(self._reduction.size, bool)
+        mask[[j for j in map(self._reduction.column, variables) if j is not None]] = True
+        return np.asarray(self.program.repeat(mask))
+
+    def _with_role(self, wanted: Role) -> Mask:
+        point = self.dynamics.point
+        roles = (pair for part in self.signals.parts for pair in part.roles)
+        return self._mask(variable[point] for variable, role in roles if role is wanted)
+
+    def _by_column(self, variables: Iterable[Any]) -> dict[int, Any]:
+        containers = [variable.parent_component() for variable in variables]
+        return {j: c for c in containers for j in self.columns_over_time(c).tolist() if j >= 0}
+
+    def is_current(self) -> bool:
+        return self.grid.is_current()
+
+    def refresh(self, situation: Situation) -> None:
+        self.situation, signals, saturation = situation, self.signals, self.dynamics.saturation
+        saturation.refresh(lambda effort: effort.ub)
+        inputs = {
+            symbol: situation.inputs.get(name, self.grid.read(signals.inputs[name]))[1:]
+            for name, symbol in self._inputs.items()
+            if symbol is not None
+        }
+        chosen = zip(saturation.controls, saturation.block.wanted.values(), strict=True)
+        unused = {self._reduction.symbol(wanted) for control, wanted in chosen if not control.fixed}
+        constants = self._reduction.read_data(skip={*inputs, *unused})
+        drift = np.zeros(len(signals.states))
+        if situation.drifts:
+            drift[:] = [situation.drifts.get(name, 0.0) for name in signals.states]
+        self.program.set_data(constants, inputs, np.array(situation.past), drift)
+
+    def allow_saturation(self, is_allowed: bool) -> None:
+        symbol = self._reduction.symbol(self.dynamics.saturation.block.allowed)
+        assert symbol is not None
+        self.program.set_constant(symbol, float(is_allowed))
+
+    def given_set_points(self) -> Vector:
+        return np.array([v[self.dynamics.point].value for v in self.set_points.values()], float)
+
+    def columns_over_time(self, variable: Any) -> Indices:
+        column = self._reduction.column(variable[self.dynamics.point])
+        if column is None:
+            return np.full(self.steps + 1, -1)
+        return np.append(-1, self.program.column_at[:, column])
+
+    def data_over_time(self, quantities: Sequence[Any]) -> Vector:
+        if (key := tuple(map(id, quantities))) not in self._data_functions:
+            polynomials = [self._reduction.read(q[self.dynamics.point]) for q in quantities]
+            self._data_functions[key] = self._reduction.compile(polynomials)
+        return self.program.over_steps(self._data_functions[key])
+
+    def present_states(self, columns: Indices) -> Vector:
+        values = np.full(self._reduction.size, np.nan)
+        values[self.dynamics.state_columns] = self.situation.past[0]
+        return values[self.program.own_columns[columns % self._width]]
+
+    def places(self, signals: Iterable[Signal]) -> Indices:
+        reduction, program = self._reduction, self.program
+        items = [signal.at(self.dynamics.point) for signal in signals]
+        places = np.empty((self.steps, len(items)), np.intp)
+        for place, item in zip(places.T, items, strict=True):
+            column, symbol = reduction.column(item), reduction.symbol(item)
+            assert symbol is not None
+            place[:] = program.size + symbol if column is None else program.column_at[:, column]
+        return places
+
+    def with_data(self, x: Vector) -> Vector:
+        return np.append(x, self.program.constants)
+
+    @cached_property
+    def _cost_of_a_step(self) -> CompiledPolynomials:
+        return self.dynamics.functions.select([self.dynamics.cost_row])
+
+    def cost_beyond_horizon(self, x: Vector) -> float:
+        if not self.grid.tail:
+            return 0.0
+        return float(self.program.over_steps(self._cost_of_a_step, x)[-self.grid.tail :].sum())
+
+    def values(self, x: Vector) -> dict[int, Vector]:
+        """By the id of each free Var over time, its value in each step."""
+        variables, positions, function = self._reduction.recovery
+        table = self.program.over_steps(function, x).T
+        return {
+            id(v.parent_component()): table[i] for v, i in zip(variables, positions, strict=True)
+        }
+
+    def load(self, x: Vector) -> None:
+        values = self.values(x)
+        self.grid.discretise()
+        for container in (v.parent_component() for v in self._reduction.recovery[0]):
+            by_step = zip(self.grid.points[1:], values[id(container)].tolist(), strict=True)
+            for point, number in by_step:
+                if not container[point].fixed:
+                    container[point].set_value(number, skip_validation=True)
+
+    @cached_property
+    def is_physics(self) -> Mask:
+        return np.ones(len(self.program.live), bool)
+
+    def _later(self, count: int) -> Indices:
+        own, width = np.arange(count), count // self.steps
+        return np.where(own < (len(self.grid.horizon) - 1) * width, own + width, own)
+
+    @cached_property
+    def later_columns(self) -> Indices:
+        return self._later(self.program.size)
+
+    @cached_property
+    def earlier_columns(self) -> Indices:
+        own = np.arange(self.program.size)
+        return np.where(own < self._width, own, own - self._width)
+
+    @cached_property
+    def later_rows(self) -> Indices:
+        return self._later(len(self.program.live))
