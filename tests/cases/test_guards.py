@@ -96,12 +96,12 @@ def test_a_list_that_holds_itself(small_case, tmp_path):
     ],
 )
 def test_a_network_too_large_is_refused_from_its_tables(case, monkeypatch, settings):
-    rows = (f"n{number},n{number + 1},3000,0.1\n" for number in range(100))
+    rows = (f"n{number},n{number + 1},3000,0.1\n" for number in range(275))
     (case.parent / "long.csv").write_text("from,to,length,inner_diameter\n" + "".join(rows))
     monkeypatch.setattr(th.DistrictHeating, "__init__", None)
     network = case.with_name("district_heating.toml")
     message = refusal("check", network, assignments=["system.pipes=long.csv", *settings])
-    assert "400,000 cells times steps" in message
+    assert "1,000,000 cells times steps" in message
 
 
 def test_a_size_that_vanishes_in_a_table(case):

@@ -9,7 +9,11 @@ import thermohydraulic_mpc as th
 from tests.models import HOUR, empty
 from tests.systems.test_networks import IDEAL, network, pipes
 from thermohydraulic_mpc.systems.networks.columns import PIPE_FIELDS
-from thermohydraulic_mpc.systems.networks.district_heating import count_volumes
+from thermohydraulic_mpc.systems.networks.network_tables import NetworkTables
+
+
+def count_volumes(**arguments):
+    return NetworkTables(plants={"a": IDEAL}, **arguments).volumes()
 
 
 @pytest.mark.parametrize(("options", "held"), [({}, 2e5), ({"static_pressure": 7e5}, 7e5)])
@@ -167,7 +171,7 @@ def test_a_workbook_of_several_tables_asks_for_what_can_be_done(tmp_path):
     with pd.ExcelWriter(tmp_path / "town.xlsx") as book:
         pipes().to_excel(book, sheet_name="east", index=False)
         pipes().to_excel(book, sheet_name="west", index=False)
-    with pytest.raises(th.InputError, match="east, west. Save, as a file of its own"):
+    with pytest.raises(th.InputError, match="east, west. Add sheets.pipes, with the name"):
         network(empty(), pipes=tmp_path / "town.xlsx")
 
 

@@ -93,7 +93,7 @@ def test_a_second_plant_can_reverse_the_first():
         ({"pipes": pipes().drop(columns="length")}, "no column for 'length'"),
         ({"pipes": pipes().rename(columns={"diameter [mm]": "diameter"})}, "32 m, which is not"),
         ({"rows": [*RING, ("a", "e", "far")]}, "row 6: length is 'far'"),
-        ({"rows": [*RING, ("a", "e", -3)]}, "row 6: Pipe: length is -3"),
+        ({"rows": [*RING, ("a", "e", -3)]}, "row 6: length is -3"),
         ({"plants": {"z": IDEAL}}, "plants: 'z' is not a node"),
         ({"plants": {"a": IDEAL, "c": IDEAL}}, "a, c would hold the network's pressure"),
         ({"plants": {"a": {"heatpump": 1}}}, "plants.a: .* Did you mean 'heat_pump'"),

@@ -2,7 +2,8 @@
 
 import copy
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
@@ -13,10 +14,11 @@ import pandas as pd
 from pyomo.core import ConcreteModel
 from pyomo.dae import ContinuousSet
 
+from thermohydraulic_mpc.cases.blueprints import Blueprint, blueprint_of
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY, Currency
 from thermohydraulic_mpc.cases.fields import quantity, validated
-from thermohydraulic_mpc.cases.inputs import OWN_DEMANDS, name_demands, read_inputs
-from thermohydraulic_mpc.cases.kinds import KINDS, TABLE_KEYS, SystemTable
+from thermohydraulic_mpc.cases.inputs import read_inputs
+from thermohydraulic_mpc.cases.kinds import KINDS, SystemTable, files_of
 from thermohydraulic_mpc.cases.mismatch import with_errors
 from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, LAST_YEAR, SECONDS_PER_YEAR, CaseTable
 from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
@@ -25,18 +27,16 @@ from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
-from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.indexing import derivatives
 from thermohydraulic_mpc.series.units import currencies_of
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.solvers.choice import resolve
-from thermohydraulic_mpc.systems.networks.district_heating import MOST_VOLUMES
+from thermohydraulic_mpc.systems.networks.network_tables import MOST_VOLUMES
+from thermohydraulic_mpc.systems.networks.tables import GridReader
 
-# A volume takes about 32 kB in each step of the horizon.
-MOST_VOLUME_STEPS = 400_000
+MOST_VOLUME_STEPS = 1_000_000
 # Their values name a file or a part of one, however much they look like a unit.
-NAMING_KEYS = {*PATH_KEYS, "column", "part"}
-FILE_KEYS = {f"{table}.{key}" for table in ("system", "plant.system") for key in TABLE_KEYS}
+NAMING_KEYS = {*PATH_KEYS, "column", "part", "row", "sheet"}
 
 
 class Case:
@@ -64,7 +64,9 @@ class Case:
             self.table: CaseTable = validated(CaseTable, data)
             self.system = _system(self.table.system, "system")
             plant = _merged(self.table.system, self.table.plant.system)
-            self._plant_system = _system(plant, "plant.system")
+            self._plant_system = self.system
+            if self.table.plant.system:
+                self._plant_system = _system(plant, "plant.system")
             if self._plant_system.kind != self.system.kind:
                 raise InputError("plant.system.kind differs from system.kind. Leave it out.")
             for system in (self.system, self._plant_system):
@@ -78,6 +80,8 @@ class Case:
                 resolve(Settings(**self._settings).solver)
             self.stated_currency()
         self.steps = self.table.time.steps
+        self._blueprints: dict[str, Blueprint] = {}
+        self._read_grid = GridReader()
 
     @cached_property
     def inputs(self) -> pd.DataFrame:
@@ -116,10 +120,8 @@ class Case:
             if start.year + count * step / SECONDS_PER_YEAR > LAST_YEAR + 1:
                 raise InputError("time.step: the steps do not fit the calendar. Check its unit.")
             edges = pd.date_range(start, periods=count + 1, freq=pd.Timedelta(seconds=step))
-            columns = read_inputs(self.table.inputs, self.system, folder, edges, currency)
-            if self.system.kind == "district_heating":
-                network = self._build(self.system, 1.0).system
-                columns = name_demands(columns, network, "heat_demand" in self.table.inputs)
+            blueprint = self._blueprint(self.system)
+            columns = read_inputs(self.table.inputs, blueprint, folder, edges, currency)
         return pd.DataFrame(columns, edges[:-1].rename("time"))
 
     @cached_property
@@ -138,25 +140,28 @@ class Case:
 
     def present_name(self, name: str) -> str:
         """That of an input, which may be given with underscores for the letters of its node."""
-        return name if name in self.inputs else str(self._former_names.updated(name))
+        return name if name in self.inputs else self._blueprint(self.system).present_name(name)
 
-    @cached_property
-    def _former_names(self) -> FormerNames:
-        return FormerNames(self.model().system)
+    def _blueprint(self, system: SystemTable) -> Blueprint:
+        """Its files are read once, and their size is checked before anything else."""
+        place = self._place(system)
+        if place not in self._blueprints:
+            blueprint = blueprint_of(system, self.path.parent, self.table.inputs, self._read_grid)
+            with within(place), _computable_sizes():
+                _check_size(blueprint.volumes(), self.table.controller.horizon)
+                blueprint.read()
+            self._blueprints[place] = blueprint
+        return self._blueprints[place]
+
+    def _place(self, system: SystemTable) -> str:
+        return "system" if system is self.system else "plant.system"
 
     def _build(self, system: SystemTable, seconds: float) -> ConcreteModel:
+        blueprint = self._blueprint(system)
         model = ConcreteModel()
         model.time = ContinuousSet(bounds=(0, seconds))
-        with within("system" if system is self.system else "plant.system"):
-            _check_size(system.volumes_in_files(self.path.parent), self.table.controller.horizon)
-            own_demands = self.table.inputs.get(OWN_DEMANDS, ())
-            try:
-                model.system = system.build(model.time, self.path.parent, own_demands)
-            except (OverflowError, ZeroDivisionError):
-                raise InputError(
-                    "a size is too large or too small beside the others to compute with. Check "
-                    "the exponents and units, here and in any tables."
-                ) from None
+        with within(self._place(system)), _computable_sizes():
+            model.system = blueprint.build(model.time)
         return model
 
     def model(self) -> ConcreteModel:
@@ -204,13 +209,29 @@ class Case:
         )
         found = flattened(tables)
         del found["format_version"]
-        for key in found.keys() & FILE_KEYS if self.system.kind == "district_heating" else ():
-            found[key] = _digest(located(self.path.parent, found[key]).read_bytes())
+        for place, system in (
+            ("system", self.table.system),
+            ("plant.system", self.table.plant.system),
+        ):
+            for key, table, last in files_of(system):
+                content = located(self.path.parent, table[last]).read_bytes()
+                found[f"{place}.{key}"] = _digest(content)
         for name, values in self.inputs.items():
             found[f"inputs.{name}"] = _digest(" ".join(map("{:.9g}".format, values)).encode())
         if self.currency != USUAL_CURRENCY:
             found["currency"] = self.currency
         return found
+
+
+@contextmanager
+def _computable_sizes() -> Iterator[None]:
+    try:
+        yield
+    except (OverflowError, ZeroDivisionError):
+        raise InputError(
+            "a size is too large or too small beside the others to compute with. Check the "
+            "exponents and units, here and in any tables."
+        ) from None
 
 
 def _digest(content: bytes) -> str:

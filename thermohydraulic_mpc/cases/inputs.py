@@ -1,101 +1,138 @@
 """The table `[inputs]`: constants, daily schedules and files, as means over the steps."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.core import Param
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, wide_demands
 from thermohydraulic_mpc.cases.currency import Currency
 from thermohydraulic_mpc.cases.fields import computable, quantity, validated
-from thermohydraulic_mpc.cases.kinds import SystemTable
-from thermohydraulic_mpc.cases.schema import DailyInput, FileInput
-from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
+from thermohydraulic_mpc.cases.schema import CurveInput, DailyInput, FileInput
+from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.series.averaging import means_over
 from thermohydraulic_mpc.series.currencies import OtherCurrency
-from thermohydraulic_mpc.series.reading import Source, read_steps
+from thermohydraulic_mpc.series.reading import read_steps
+from thermohydraulic_mpc.series.records import SeriesFiles, Source
 from thermohydraulic_mpc.series.schedules import daily_series
 from thermohydraulic_mpc.series.units import PRICE, plausible
-
-OWN_DEMANDS = "heat_demands"
+from thermohydraulic_mpc.systems.networks.demands import read_demand_columns
 
 
 def read_inputs(
     given: Mapping[str, Any],
-    system: SystemTable,
+    blueprint: Blueprint,
     folder: Path | None,
     edges: pd.DatetimeIndex,
     currency: Currency,
 ) -> dict[str, Vector]:
-    """By key below `inputs`, in SI units. Without a `folder`, files are left out.
+    """By the names of the system's inputs, in SI units. Without a `folder`, files are left out.
 
     Files of prices narrow `currency`, and it chooses among their columns.
     """
-    kinds = system.inputs
+    kinds = blueprint.table.inputs
     known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
     for name in given.keys() - known:
         raise InputError(f"inputs.{name} is an unknown key. {suggestion(name, known)}")
-    for name in sorted(system.required_inputs() - given.keys()):
+    for name in sorted(blueprint.table.required_inputs() - given.keys()):
         raise InputError(f"inputs.{name} is missing. Add it, as a constant or from a file.")
     wanted = {name: (given[name], kind.unit) for name, kind in kinds.items() if name in given}
-    if not isinstance(own := given.get(OWN_DEMANDS, {}), dict):
-        raise InputError(f"inputs.{OWN_DEMANDS} is {own!r}. Write it as a table of consumers.")
-    wanted.update((f"{OWN_DEMANDS}.{name}", (source, "W")) for name, source in own.items())
-    return {
-        key: _read(key, source, unit, folder or Path(), edges, currency)
-        for key, (source, unit) in wanted.items()
-        if folder or not (isinstance(source, dict) and "file" in source)
-    }
+    wide = wide_demands(given)
+    if wide is None:
+        own = given.get(OWN_DEMANDS, {})
+        wanted.update((f"{OWN_DEMANDS}.{name}", (source, "W")) for name, source in own.items())
+    reader = _Reader(wanted, folder, edges, currency)
+    columns = {key: values for key in wanted if (values := reader.values(key)) is not None}
+    blueprint.check_inputs()
+    if wide and folder:
+        headers = {f"{OWN_DEMANDS}.{name}": found for name, found in blueprint.own_demands.items()}
+        with within(f"inputs.{OWN_DEMANDS}"):
+            demands = read_demand_columns(_source(wide, folder), headers, edges, reader.files)
+            computable(max(1.0, *(values.max() for values in demands.values())))
+        columns.update(demands)
+    return {blueprint.input_name(key): values for key, values in columns.items()}
 
 
-def _read(
-    key: str, given: Any, unit: str, folder: Path, edges: pd.DatetimeIndex, currency: Currency
-) -> Vector:
-    source = None
-    if isinstance(given, dict):
+def _source(table: FileInput, folder: Path) -> Source:
+    return Source(located(folder, table.file), **table.model_dump(exclude={"file", "consumers"}))
+
+
+@dataclass
+class _Reader:
+    """`wanted` holds, by key, what the case file says of each input and its SI unit."""
+
+    wanted: Mapping[str, tuple[Any, str]]
+    folder: Path | None
+    edges: pd.DatetimeIndex
+    currency: Currency
+    files: SeriesFiles = field(default_factory=SeriesFiles)
+    found: dict[str, Vector | None] = field(default_factory=dict)
+
+    def values(self, key: str) -> Vector | None:
+        """None for an input that needs a file while there is no folder."""
+        if key not in self.found:
+            self.found[key] = values = self._read(key, *self.wanted[key])
+            if values is not None:
+                with within(f"inputs.{key}"):
+                    _check(key, values, self.wanted[key][1])
+        return self.found[key]
+
+    def _read(self, key: str, given: Any, unit: str) -> Vector | None:
+        if not isinstance(given, dict):
+            with within(f"inputs.{key}"):
+                return np.full(len(self.edges) - 1, quantity(given, unit, key))
+        if given.keys() & {"follows", "curve"}:
+            return self._follow(key, validated(CurveInput, given, "inputs", key), unit)
+        if "file" in given and self.folder is None:
+            return None
         source = validated(DailyInput if "daily" in given else FileInput, given, "inputs", key)
-    with within(f"inputs.{key}"):
-        if source is None:
-            values = np.full(len(edges) - 1, quantity(given, unit, key))
-        elif isinstance(source, DailyInput):
+        with within(f"inputs.{key}"):
+            if isinstance(source, FileInput):
+                return self._from_file(key, _source(source, self.folder or Path()), unit)
             levels = {clock: quantity(level, unit, key) for clock, level in source.daily.items()}
-            values = means_over(daily_series(levels, source.timezone, edges), edges)
-        else:
-            options = source.model_dump(exclude={"file"})
-            found = Source(located(folder, source.file), **options)
-            if unit == PRICE:
-                values = _read_prices(key, found, edges, currency)
-            else:
-                values = read_steps(found, edges, unit, key).to_numpy()
-        computable(max(np.abs(values).max(), 1.0))
-        for extreme in (values.min(), values.max()) if unit == "K" else ():
-            plausible(extreme, key)
-        if key.startswith("heat_demand") and values.min() < 0:
-            raise InputError(f"the demand falls to {values.min():g} W. Give zero or more.")
-    return values
+            return means_over(daily_series(levels, source.timezone, self.edges), self.edges)
+
+    def _from_file(self, key: str, source: Source, unit: str) -> Vector:
+        if unit != PRICE:
+            return read_steps(source, self.edges, unit, key, self.files).to_numpy()
+        try:
+            prices = read_steps(source, self.edges, f"{self.currency.likeliest}/J", key, self.files)
+        except OtherCurrency:
+            prices = read_steps(source, self.edges, PRICE, key, self.files)
+        self.currency.narrow(f"inputs.{key}", (prices.attrs["currency"],))
+        return prices.to_numpy()
+
+    def _follow(self, key: str, source: CurveInput, unit: str) -> Vector | None:
+        leaders = [
+            name
+            for name, (given, _) in self.wanted.items()
+            if not (isinstance(given, dict) and "follows" in given)
+        ]
+        with within(f"inputs.{key}"):
+            if (leader := source.follows) not in leaders:
+                raise InputError(f"it cannot follow '{leader}'. {suggestion(leader, leaders)}")
+            points = {
+                quantity(at, self.wanted[leader][1], leader): quantity(level, unit, key)
+                for at, level in source.curve.items()
+            }
+            if len(points) < max(2, len(source.curve)):
+                raise InputError(
+                    "the curve needs two or more points, each at another value. Write it like "
+                    '{ "-10 degC" = "90 kW", "15 degC" = "20 kW" }.'
+                )
+        if (followed := self.values(leader)) is None:
+            return None
+        return np.asarray(np.interp(followed, *np.array(sorted(points.items())).T))
 
 
-def _read_prices(key: str, source: Source, edges: pd.DatetimeIndex, currency: Currency) -> Vector:
-    try:
-        prices = read_steps(source, edges, f"{currency.likeliest}/J", key)
-    except OtherCurrency:
-        prices = read_steps(source, edges, PRICE, key)
-    currency.narrow(f"inputs.{key}", (prices.attrs["currency"],))
-    return prices.to_numpy()
-
-
-def name_demands(columns: dict[str, Vector], network: Any, has_shared: bool) -> dict[str, Vector]:
-    """The columns under the names of the network's inputs, once every consumer has a demand."""
-    consumers = network.consumers.items()
-    sharing = [name for name, consumer in consumers if not isinstance(consumer.heat_demand, Param)]
-    if sharing and not has_shared:
-        raise InputError(
-            f"inputs.heat_demand is missing, and {some_of(sharing)} have no demand of their own. "
-            "Add it, as a constant or from a file."
-        )
-    names = {f"{OWN_DEMANDS}.{name}": f"{c.local_name}.heat_demand" for name, c in consumers}
-    return {names.get(key, key): values for key, values in columns.items()}
+def _check(key: str, values: Vector, unit: str) -> None:
+    computable(max(np.abs(values).max(), 1.0))
+    for extreme in (values.min(), values.max()) if unit == "K" else ():
+        plausible(extreme, key)
+    if key.startswith("heat_demand") and values.min() < 0:
+        raise InputError(f"the demand falls to {values.min():g} W. Give zero or more.")

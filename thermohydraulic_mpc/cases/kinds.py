@@ -1,12 +1,10 @@
 """The kinds of system that a case file can describe: its `[system]` table and its inputs."""
 
-from collections.abc import Collection
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
-from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.cases.fields import (
     Conductance,
@@ -21,6 +19,7 @@ from thermohydraulic_mpc.cases.fields import (
     Power,
     Pressure,
     Price,
+    Switch,
     Table,
     Temperature,
     TemperatureDifference,
@@ -32,10 +31,9 @@ from thermohydraulic_mpc.cases.fields import (
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.errors import InputError, suggestion
-from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.series.units import PRICE
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
-from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating, count_volumes
+from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 
@@ -79,17 +77,9 @@ class SystemTable(Table):
         own = self.model_dump(exclude_none=True, exclude={"kind", "initial_temperature"})
         return {**own, "fluid": replace(self.usual_fluid, **own["fluid"])}
 
-    def build(self, time: ContinuousSet, folder: Path, own_demands: Collection[str]) -> Component:
-        """Files are relative to `folder`. `own_demands` are the keys of `inputs.heat_demands`."""
-        return self.block(time=time, **self.arguments())
-
     def volumes(self) -> int:
         """About how many there will be, as far as the case file tells."""
         return 1
-
-    def volumes_in_files(self, folder: Path) -> int:
-        """The same once the system's own files are read, and still without building."""
-        return self.volumes()
 
     def required_inputs(self) -> set[str]:
         return {name for name, kind in self.inputs.items() if kind.required}
@@ -184,6 +174,18 @@ class SupplyPlantTable(Table):
     mass_flow: MassFlow | None = None
 
 
+class NetworkPlantTable(SupplyPlantTable):
+    return_node: str | int | None = None
+
+
+class ValuesTable(Table):
+    file: str
+    unit: str | None = None
+    row: str | int | None = None
+    column: str | int | None = None
+    sheet: str | None = None
+
+
 class PipeDefaultsTable(Table):
     inner_diameter: Length | None = None
     roughness: Thickness | None = None
@@ -193,6 +195,10 @@ class PipeDefaultsTable(Table):
     wall_thickness: Thickness | None = None
     wall_conductivity: Conductivity | None = None
     wall_heat_capacity: Annotated[float, NonNegative, in_unit("J/m/K")] | None = None
+    casing_thickness: Thickness | None = None
+    casing_conductivity: Conductivity | None = None
+    burial_depth: Length | None = None
+    soil_conductivity: Conductivity | None = None
 
 
 class DistrictHeatingTable(SystemTable):
@@ -210,8 +216,10 @@ class DistrictHeatingTable(SystemTable):
     initial_temperature: Temperature = 328.15
     pipes: str
     nodes: str | None = None
-    plants: dict[str, SupplyPlantTable]
+    substations: str | None = None
+    plants: dict[str, NetworkPlantTable]
     consumers: list[str | int] | None = None
+    consumer_values: dict[str, ValuesTable] | None = None
     supply_temperature_limit: Temperature | None = None
     min_pressure_difference: Pressure | None = None
     temperature_drop: TemperatureDifference | None = None
@@ -220,26 +228,17 @@ class DistrictHeatingTable(SystemTable):
     room_temperature: Temperature | None = None
     static_pressure: Pressure | None = None
     cell_length: Length | None = None
+    join_pipes: Switch | None = None
     pipe_defaults: PipeDefaultsTable | None = None
     node_columns: dict[str, str] | None = None
     pipe_columns: dict[str, str] | None = None
+    substation_columns: dict[str, str] | None = None
+    sheets: dict[str, str] | None = None
     decimal: Literal[".", ","] | None = None
-
-    def build(self, time: ContinuousSet, folder: Path, own_demands: Collection[str]) -> Component:
-        demands = dict.fromkeys(own_demands)
-        return DistrictHeating(time=time, heat_demands=demands, **self._arguments_in(folder))
 
     def volumes(self) -> int:
         tanks = (plant for plant in self.plants.values() if plant.tank_volume)
         return sum(plant.tank_layers or 1 for plant in tanks)
-
-    def volumes_in_files(self, folder: Path) -> int:
-        return self.volumes() + count_volumes(**self._arguments_in(folder))
-
-    def _arguments_in(self, folder: Path) -> dict[str, Any]:
-        arguments = self.arguments()
-        paths = {key: located(folder, arguments[key]) for key in arguments.keys() & TABLE_KEYS}
-        return {**arguments, **paths}
 
     def required_inputs(self) -> set[str]:
         required = super().required_inputs()
@@ -250,7 +249,16 @@ class DistrictHeatingTable(SystemTable):
         return required
 
 
-TABLE_KEYS = ("nodes", "pipes")
+def files_of(system: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
+    """For each file that a `[system]` table names: its dotted key, and the table and key of it."""
+    for key in ("nodes", "pipes", "substations", "net"):
+        if isinstance(system.get(key), str):
+            yield key, system, key
+    for name, table in (system.get("consumer_values") or {}).items():
+        if "file" in table:
+            yield f"consumer_values.{name}.file", table, "file"
+
+
 KINDS: dict[str, type[SystemTable]] = {
     "underground_heating": UndergroundHeatingTable,
     "district_heating": DistrictHeatingTable,

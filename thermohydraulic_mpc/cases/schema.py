@@ -73,6 +73,19 @@ class FileInput(Table):
     time_marks: str | None = None
 
 
+class WideInput(FileInput):
+    """A file with a column for each of the `consumers`, by default for all."""
+
+    consumers: list[str | int] | None = None
+
+
+class CurveInput(Table):
+    """An input that `follows` another, along straight lines between the points of the `curve`."""
+
+    follows: str
+    curve: dict[str, Any]
+
+
 class DailyInput(Table):
     daily: dict[str, Any]
     timezone: str

@@ -14,7 +14,7 @@ LARGEST_CASE_FILE = 2 * MEGABYTE
 DEEPEST, LONGEST_TEXT, MOST_DIGITS = 16, 4_096, 100
 # The parser takes about a kilobyte for each table.
 MOST_TABLES = 200_000
-PATH_KEYS = ("file", "nodes", "pipes")
+PATH_KEYS = ("file", "nodes", "pipes", "substations", "net")
 _PATH = re.compile(rf"""(\b(?:{"|".join(PATH_KEYS)})["']?[ \t]*=[ \t]*")([^"\n]*)(?=")""")
 # The closing quotes are optional, so that a text without them is passed over only once.
 _TEXT_OR_COMMENT = re.compile(

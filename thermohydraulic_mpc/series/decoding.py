@@ -62,7 +62,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK") and "xl/workbook.xml" in _archive(content).namelist()
 
 
-def unpacked(content: bytes, part: str | None, takes_part: bool) -> tuple[bytes, str | None]:
+def unpacked(content: bytes, part: str | None, part_key: str) -> tuple[bytes, str | None]:
     """The data file inside a zip or gzip file, or the content as it is, and what is left of `part`.
 
     A sheet of a workbook in a zip file is "book.xlsx/sheet".
@@ -70,7 +70,7 @@ def unpacked(content: bytes, part: str | None, takes_part: bool) -> tuple[bytes,
     try:
         if content.startswith(b"PK\x03\x04") and not is_workbook(content):
             archive = _archive(content)
-            name, part = _data_file(archive.namelist(), part, takes_part)
+            name, part = _data_file(archive.namelist(), part, part_key)
             with archive.open(name) as member:
                 content = member.read(LARGEST_UNZIPPED)
         if content.startswith(b"\x1f\x8b"):
@@ -102,7 +102,7 @@ def check_unzipped(size: int) -> None:
         )
 
 
-def _data_file(names: list[str], part: str | None, takes_part: bool) -> tuple[str, str | None]:
+def _data_file(names: list[str], part: str | None, part_key: str) -> tuple[str, str | None]:
     files = [n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")]
     if not files:
         raise InputError("the zip file is empty. Download it again.")
@@ -121,7 +121,7 @@ def _data_file(names: list[str], part: str | None, takes_part: bool) -> tuple[st
         found = [n for n in found if not beside.match(PurePosixPath(n).name)] or found
     found = [n for n in found if PurePosixPath(n).suffix.lower() in DATA_SUFFIXES] or found
     if len(found) != 1:
-        remedy = "Add part, with the name of" if takes_part else "Unzip it, and give the path of"
+        remedy = f"Add {part_key}, with the name of"
         raise InputError(f"it holds {some_of(files)}. {remedy} one table in it.")
     return found[0], rest
 

@@ -32,14 +32,14 @@ class Grid:
     notes: dict[str, str] = field(default_factory=dict)
 
 
-def read_grid(path: Path, part: str | None = None, *, takes_part: bool = False) -> Grid:
+def read_grid(path: Path, part: str | None = None, *, part_key: str = "part") -> Grid:
     """`part` names a sheet, a file in a zip file, or a key in JSON.
 
-    Messages ask for it only if the caller `takes_part` from its user.
+    `part_key` is what the caller's user gives it as, for messages.
     """
-    content, part = unpacked(read_bytes(path), part, takes_part)
+    content, part = unpacked(read_bytes(path), part, part_key)
     if is_workbook(content):
-        return _tidied(Grid(_from_rows(_sheet(content, part, takes_part))))
+        return _tidied(Grid(_from_rows(_sheet(content, part, part_key))))
     if content.startswith(b"PAR1") and b"\0" in content[:1000]:
         return _tidied(Grid(_from_rows(parquet_rows(content))))
     text = decoded(content)
@@ -140,7 +140,7 @@ def _separator(lines: list[str]) -> str:
     return " " if found == "," and is_decimal and not has_header else found
 
 
-def _sheet(content: bytes, part: str | None, takes_part: bool) -> list[list[Any]]:
+def _sheet(content: bytes, part: str | None, part_key: str) -> list[list[Any]]:
     import openpyxl
 
     try:
@@ -163,7 +163,7 @@ def _sheet(content: bytes, part: str | None, takes_part: bool) -> list[list[Any]
     # A sheet of notes beside the data is no rival.
     rivals = [title for title, size in sizes.items() if size >= max(2, max(sizes.values()) / 4)]
     if len(rivals) != 1:
-        remedy = "Add part, with the name of" if takes_part else "Save, as a file of its own,"
+        remedy = f"Add {part_key}, with the name of"
         raise InputError(
             f"its sheets are {some_of(book.sheetnames)}. {remedy} the one that holds the table."
         )

@@ -10,7 +10,7 @@ import pandas as pd
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.series.averaging import means_over
 from thermohydraulic_mpc.series.defects import mended
-from thermohydraulic_mpc.series.records import Source, read_record
+from thermohydraulic_mpc.series.records import SeriesFiles, Source, read_record
 
 MOST_STEPS = 1_000_000
 
@@ -48,35 +48,49 @@ def read_series(
         step: seconds. If given, the result is the mean of each step from `start` to `end`.
     """
     source = Source(Path(path), column, unit, timezone, day_first, decimal, part, meter, time_marks)
-    start, end = _instant(start, "start"), _instant(end, "end")
-    if start is not None and end is not None and end <= start:
-        raise InputError("end is not after start. Correct one.")
+    start, end = _period(start, end)
     if step is None:
         with within(path):
             rows = mended(read_record(source, None, "", start, end), start, end)
         return rows if end is None else rows[rows.index < end]
+    return read_steps(source, step_edges(start, end, step))
+
+
+def step_edges(start: Any, end: Any, step: float) -> pd.DatetimeIndex:
+    start, end = _period(start, end)
     if (
         start is None
         or end is None
         or not 1 <= (end - start).total_seconds() / (step or np.inf) <= MOST_STEPS
     ):
         raise InputError(f"step needs a start and an end, with 1 to {MOST_STEPS:,} steps between.")
-    return read_steps(source, pd.date_range(start, end, freq=pd.Timedelta(seconds=step)))
+    return pd.date_range(start, end, freq=pd.Timedelta(seconds=step))
 
 
 def read_steps(
-    source: Source, edges: pd.DatetimeIndex, target: str | None = None, purpose: str = ""
+    source: Source,
+    edges: pd.DatetimeIndex,
+    target: str | None = None,
+    purpose: str = "",
+    files: SeriesFiles | None = None,
 ) -> pd.Series:
     """The mean in each step, in the SI unit `target`. `purpose` names the input that it is for.
 
     The target `PRICE` takes any currency, and one like "GBP/J" no other.
     """
     with within(source.path):
-        record = read_record(source, target, purpose, edges[0], edges[-1])
+        record = read_record(source, target, purpose, edges[0], edges[-1], files)
         rows = mended(record, edges[0], edges[-1])
     means = pd.Series(means_over(rows, edges), edges[:-1].rename("time"), name=rows.name)
     means.attrs = {key: value for key, value in rows.attrs.items() if key != "interpolated"}
     return means
+
+
+def _period(start: Any, end: Any) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
+    start, end = _instant(start, "start"), _instant(end, "end")
+    if start is not None and end is not None and end <= start:
+        raise InputError("end is not after start. Correct one.")
+    return start, end
 
 
 def _instant(given: Any, name: str) -> pd.Timestamp | None:

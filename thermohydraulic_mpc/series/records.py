@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast, get_args
 
@@ -56,20 +56,48 @@ class Source:
     time_marks: str | None = None
 
 
+@dataclass(frozen=True)
+class SeriesFile:
+    """What all columns of a file share."""
+
+    table: Table
+    conventions: Conventions
+    timeline: Timeline
+    columns: list[Column]
+
+
+class SeriesFiles:
+    """Reads each file once, however many of its columns are wanted."""
+
+    def __init__(self) -> None:
+        self._read: dict[tuple[Path, str | None, bool | None], SeriesFile] = {}
+
+    def opened(self, source: Source) -> SeriesFile:
+        key = source.path, source.part, source.day_first
+        if key not in self._read:
+            table, conventions = recognise(read_grid(source.path, source.part))
+            timeline = read_timeline(table, conventions, source.day_first)
+            others = timeline.columns + conventions.ignored
+            columns = value_columns(table, others, timeline.wall, conventions.label)
+            self._read[key] = SeriesFile(table, conventions, timeline, columns)
+        return self._read[key]
+
+
 def read_record(
     source: Source,
     target: str | None,
     purpose: str,
     start: pd.Timestamp | None,
     end: pd.Timestamp | None,
+    files: SeriesFiles | None = None,
 ) -> Record:
     target = _checked_options(source, target)
     given_zone = None if source.timezone is None else time_zone(source.timezone)
-    table, conventions = recognise(read_grid(source.path, source.part, takes_part=True))
-    timeline = read_timeline(table, conventions, source.day_first)
-    column = _column(source, table, timeline, conventions, target, purpose)
+    file = (files or SeriesFiles()).opened(source)
+    table, conventions, timeline = file.table, file.conventions, file.timeline
+    column = _column(source, file, target, purpose)
     if column.rows is not None:
-        table.rows, timeline = table.rows[column.rows], timeline.only(column.rows)
+        table, timeline = replace(table, rows=table.rows[column.rows]), timeline.only(column.rows)
     unit = unit_of(column, source.unit)
     target = _si_unit(table, column, unit, target)
     values, unreadable = _values(table, column, source.decimal, target)
@@ -131,19 +159,10 @@ def _check_kind(unit: str, target: str) -> None:
     to_si(1.0, unit, AMOUNTS.get(target, target) if is_amount(unit) else target)
 
 
-def _column(
-    source: Source,
-    table: Table,
-    timeline: Timeline,
-    conventions: Conventions,
-    target: str | None,
-    purpose: str,
-) -> Column:
-    others = timeline.columns + conventions.ignored
-    columns = value_columns(table, others, timeline.wall, conventions.label)
+def _column(source: Source, file: SeriesFile, target: str | None, purpose: str) -> Column:
     if source.unit and target == PRICE:
         target = f"{currency_of(normalised(source.unit))}/J"
-    return choose(columns, source.column, target, purpose, conventions.usual)
+    return choose(file.columns, source.column, target, purpose, file.conventions.usual)
 
 
 def _si_unit(table: Table, column: Column, unit: str, target: str | None) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from thermohydraulic_mpc.cases.case import Case
-from thermohydraulic_mpc.cases.kinds import TABLE_KEYS
+from thermohydraulic_mpc.cases.kinds import files_of
 from thermohydraulic_mpc.cases.results import FILES
 from thermohydraulic_mpc.cases.running import run_case
 from thermohydraulic_mpc.errors import InputError, SolveError, within
@@ -56,7 +56,7 @@ def pack(case: Case, contents: dict[Path, bytes]) -> Parcel:
 
 def _paths(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     for system in (data["system"], data.get("plant", {}).get("system", {})):
-        yield from ((system, key) for key in TABLE_KEYS if isinstance(system.get(key), str))
+        yield from ((table, key) for _, table, key in files_of(system))
     tables = [data["inputs"]]
     for table in tables:
         tables += [inner for inner in table.values() if isinstance(inner, dict)]

@@ -20,11 +20,13 @@ class Field:
         unit: its SI unit, "" for a ratio, or None for text.
         synonyms: the other headers under which it is found.
         largest: anything larger was written in a thousandth of the unit without saying so.
+        is_weight: only its ratio between rows counts, so that it may be in any unit.
     """
 
     unit: str | None
     synonyms: tuple[str, ...] = ()
     largest: float = float("inf")
+    is_weight: bool = False
 
 
 Fields: TypeAlias = dict[str, Field]
@@ -36,15 +38,25 @@ SUBSTATION_FIELDS: Fields = {
     "min_pressure_difference": Field("Pa"),
     "bypass_mass_flow": Field("kg/s"),
 }
+DEMAND_FIELDS: Fields = {
+    "demand_factor": Field(""),
+    "demand_share": Field("", is_weight=True),
+    "heat_demand": Field("W", ("demand",)),
+}
+CONSUMER_FIELDS: Fields = {**DEMAND_FIELDS, **SUBSTATION_FIELDS}
+SUBSTATION_TABLE_FIELDS: Fields = {
+    "name": Field(None, ("substation", "substation_id", "sub_id", "consumer", "consumer_id", "id")),
+    "node": Field(None, ("supply_node", "inlet_node", "node_id", "from", "from_node")),
+    "return_node": Field(None, ("outlet_node", "to", "to_node")),
+    **CONSUMER_FIELDS,
+}
 NODE_FIELDS: Fields = {
     "name": Field(None, ("node", "node_name", "node_id", "id", "junction")),
     "kind": Field(None, ("type", "role", "node_type")),
     "x": Field("m", ("x_position", "x_coordinate")),
     "y": Field("m", ("y_position", "y_coordinate")),
     "height": Field("m", ("elevation", "z", "z_position")),
-    "demand_factor": Field(""),
-    "heat_demand": Field("W", ("demand",)),
-    **SUBSTATION_FIELDS,
+    **CONSUMER_FIELDS,
 }
 PIPE_FIELDS: Fields = {
     "name": Field(None, ("pipe", "pipe_name", "pipe_id", "id")),
@@ -61,6 +73,12 @@ PIPE_FIELDS: Fields = {
     "wall_conductivity": Field("W/m/K"),
     "wall_heat_capacity": Field("J/m/K"),
     "nominal_mass_flow": Field("kg/s"),
+    "casing_thickness": Field("m", largest=0.2),
+    "casing_conductivity": Field("W/m/K"),
+    "burial_depth": Field("m", largest=50),
+    "soil_conductivity": Field("W/m/K", largest=20),
+    "in_air": Field(None),
+    "is_supply": Field(None),
 }
 # Words that add nothing to what a header means.
 FILLERS = {"pipe", "node", "absolute", "thermal", "value", "meters", "metres", "watts"}
@@ -80,8 +98,14 @@ def split_header(header: str) -> tuple[str, str | None]:
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_"), unit
 
 
+def without_unit(header: str) -> str:
+    """A name as it is written, before any unit in brackets."""
+    opening = _BRACKETS.get(header[-1:])
+    return header.rpartition(opening)[0].strip() if opening and opening in header else header
+
+
 def in_si(values: Any, unit: str | None, field: Field) -> Any:
-    if not unit or unit.strip() in ("", "-", "–", "1"):
+    if field.is_weight or not unit or unit.strip() in ("", "-", "–", "1"):
         return values
     if field.unit:
         return to_si(values, _spelt(unit, field), field.unit)

@@ -1,9 +1,9 @@
 """A district heating or cooling network, from a table of nodes and one of pipes."""
 
 import math
-import warnings
 from collections.abc import Collection, Mapping
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 from pyomo.core import Expression
@@ -15,20 +15,21 @@ from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
 from thermohydraulic_mpc.components.pipe import Pipe
-from thermohydraulic_mpc.errors import InputError, suggestion, within
+from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.series.grids import as_text
-from thermohydraulic_mpc.systems.networks.columns import NODE_FIELDS, SUBSTATION_FIELDS
+from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS
+from thermohydraulic_mpc.systems.networks.demands import demand_factors, own_demands_of
+from thermohydraulic_mpc.systems.networks.heat_loss import OUTSIDE
 from thermohydraulic_mpc.systems.networks.network import Branch, Network
-from thermohydraulic_mpc.systems.networks.pipe_rows import cell_count, read_pipes
+from thermohydraulic_mpc.systems.networks.network_tables import CELL_LENGTH, NetworkTables
 from thermohydraulic_mpc.systems.networks.plant_options import check_plants
 from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
-from thermohydraulic_mpc.systems.networks.tables import Row, TableSource, read_rows
-from thermohydraulic_mpc.systems.networks.topology import Topology
+from thermohydraulic_mpc.systems.networks.tables import Row, TableSource
+from thermohydraulic_mpc.systems.networks.topology import SIDES, Topology
 
-CELL_LENGTH = 100.0
-MOST_VOLUMES = 20_000
-SIDES = ("supply", "return")
+# What a pipe's row holds beside the arguments of Pipe.
+NO_DIMENSIONS = {"place", "name", "from", "to", "is_supply", "laid_length", *OUTSIDE}
 # In m/s. It sets the film coefficient of a wall where the table gives no nominal flow.
 NOMINAL_SPEED = 1.0
 # In Pa. Water boils below this even when it is cold, so such a number is in bar.
@@ -36,26 +37,35 @@ LEAST_PRESSURE = 600.0
 
 
 class DistrictHeating(Network):
-    """Each pipe of the table twice, as supply and return, with Consumers and SupplyPlants between.
+    """The supply and return pipes of a table, with Consumers and SupplyPlants between them.
 
     Inputs: `price`, `fuel_price`, `air_temperature`, `soil_temperature`, `heat_demand` and
     `supply_temperature_limit`. Controls: those of the plants. Beside a System's totals it has
     `heat_loss`, of the pipes, and `unmet_heat`, in W.
 
     Args:
-        nodes, pipes: CSV files or DataFrames. Without nodes, they are the pipes' ends.
+        nodes, pipes: CSV files or DataFrames. Without nodes, they are the pipes' ends. Each
+            pipe is laid twice, unless the column `is_supply` marks some as the return.
+        substations: a table of the consumers, with the `node` of each, if they have own names.
         plants: the arguments of a SupplyPlant by node. Exactly one holds the pressure, and the
             others have a `max_mass_flow` or `mass_flow`. With chillers, the network cools.
+            `return_node` says where a plant meets a return whose nodes have other names.
         consumers: their nodes. By default the nodes whose kind is "consumer", or else those with a
             demand, or else the ends of branches.
-        heat_demand: W, for each consumer, times its node's `demand_factor`.
-        heat_demands: by node, the consumers that have an input `heat_demand` of their own instead.
+        heat_demand: W, for each consumer, times its `demand_factor`. Where consumers have a
+            `demand_share`, it is their total.
+        heat_demands: the consumers that have an input `heat_demand` of their own instead, each
+            with its value or None; or "all".
+        consumer_values: by column of the node table, its values: a dictionary by consumer, or
+            `{"file": ..., "unit": ...}` for a table with a column or a row for each consumer.
         supply_temperature_limit, min_pressure_difference, temperature_drop, return_temperature,
             bypass_mass_flow, room_temperature: those of every Consumer whose node has none.
         static_pressure: Pa, held at the return of the plant that holds the pressure.
         cell_length: m, the most for a control volume.
-        pipe_defaults: arguments of Pipe where the table has no value.
-        node_columns, pipe_columns: by field, the headers that are not recognised.
+        join_pipes: whether pipes in series become one, of the same volume, loss and friction.
+        pipe_defaults: by column, the value where the pipe table has none.
+        node_columns, pipe_columns, substation_columns: by field, headers that are not recognised.
+        sheets: by table, such as "pipes", its sheet in a workbook.
         decimal: "." or ",", for tables in which no number tells which is the decimal mark.
 
     Attributes:
@@ -67,12 +77,14 @@ class DistrictHeating(Network):
         self,
         *,
         time: ContinuousSet,
-        pipes: TableSource,
+        pipes: TableSource | NetworkTables,
         plants: Mapping[str, Mapping[str, Any]],
         nodes: TableSource | None = None,
+        substations: TableSource | None = None,
         consumers: Collection[str] | None = None,
+        consumer_values: Mapping[str, Any] | None = None,
         heat_demand: Any = None,
-        heat_demands: Mapping[str, Any] | None = None,
+        heat_demands: Mapping[str, Any] | str | None = None,
         supply_temperature_limit: Any = None,
         min_pressure_difference: float | None = 5e4,
         temperature_drop: float | None = None,
@@ -81,9 +93,12 @@ class DistrictHeating(Network):
         room_temperature: float | None = 293.15,
         static_pressure: float = 2e5,
         cell_length: float = CELL_LENGTH,
+        join_pipes: bool = False,
         pipe_defaults: Mapping[str, float] | None = None,
         node_columns: Mapping[str, str] | None = None,
         pipe_columns: Mapping[str, str] | None = None,
+        substation_columns: Mapping[str, str] | None = None,
+        sheets: Mapping[str, str] | None = None,
         decimal: str | None = None,
         price: Any = None,
         surcharge: float = 0.0,
@@ -98,20 +113,32 @@ class DistrictHeating(Network):
             raise InputError(
                 f"static_pressure is {static_pressure:g} Pa. For bar, multiply by 1e5."
             )
-        if node_columns and nodes is None:
-            warnings.warn("node_columns is not used without nodes. Give the table.", stacklevel=2)
         plants = {as_text(name): options for name, options in plants.items()}
         cooling = check_plants(plants)
-        pipe_rows = read_pipes(pipes, pipe_defaults, pipe_columns, decimal)
-        _count_volumes(pipe_rows, cell_length)
-        topology = Topology(
-            None
-            if nodes is None
-            else read_rows(nodes, "node", NODE_FIELDS, {"name"}, node_columns or {}, decimal),
-            pipe_rows,
-            plants,
-            _listed(consumers),
+        # A case reads the tables once for all of its models.
+        tables = (
+            pipes
+            if isinstance(pipes, NetworkTables)
+            else NetworkTables(
+                pipes=pipes,
+                plants=plants,
+                nodes=nodes,
+                substations=substations,
+                consumers=consumers,
+                consumer_values=consumer_values,
+                cell_length=cell_length,
+                join_pipes=join_pipes,
+                pipe_defaults=pipe_defaults,
+                node_columns=node_columns,
+                pipe_columns=pipe_columns,
+                substation_columns=substation_columns,
+                sheets=sheets,
+                decimal=decimal,
+                fluid=fluid,
+            )
         )
+        tables.volumes()
+        topology = tables.topology
         self.fuel_price = self.input(fuel_price, units.EUR / units.J)
         self.air_temperature = self.input(air_temperature, units.K)
         self.soil_temperature = self.input(soil_temperature, units.K)
@@ -131,12 +158,12 @@ class DistrictHeating(Network):
             "cooling": cooling,
             "fluid": fluid,
         }
-        own_demands = {as_text(name): given for name, given in (heat_demands or {}).items()}
+        own_demands = own_demands_of(heat_demands, topology.consumers)
         with collector_paused():
             branches = [
                 *self._add_plants(topology, plants, fluid),
                 *self._add_consumers(topology, own_demands, substation),
-                *self._add_pipes(topology, cell_length, fluid),
+                *self._add_pipes(tables, fluid),
             ]
             self._add_nodes(topology, branches, fluid)
         all_pipes = (*self.supply_pipes.values(), *self.return_pipes.values())
@@ -159,64 +186,76 @@ class DistrictHeating(Network):
                     fuel_price=self.fuel_price,
                     check_valve=len(plants) > 1,
                     fluid=fluid,
-                    **options,
+                    **{key: given for key, given in options.items() if key != "return_node"},
                 )
             self.plants[name] = self.add_named("plant", name, plant)
-        site = topology.site
-        return [(p, ("return", site[n]), ("supply", site[n])) for n, p in self.plants.items()]
+        return [
+            (plant, _site(topology, "return", topology.plants[n]), _site(topology, "supply", n))
+            for n, plant in self.plants.items()
+        ]
 
     def _add_consumers(
         self, topology: Topology, own_demands: Mapping[str, Any], substation: dict[str, Any]
     ) -> list[Branch]:
-        for name in own_demands.keys() - topology.consumers:
-            raise InputError(
-                f"heat_demands: '{name}' is not a consumer. {suggestion(name, topology.consumers)}"
-            )
         self.consumers: dict[str, Consumer] = {}
-        for name in topology.consumers:
-            node = topology.nodes[name]
-            demand = own_demands.get(name, node.get("heat_demand", self.heat_demand))
-            if demand is self.heat_demand and "demand_factor" in node:
-                rule = partial(_scaled_demand, node["demand_factor"])
+        factors, branches = demand_factors(topology.consumers, own_demands), list[Branch]()
+        for name, row in topology.consumers.items():
+            demand = own_demands.get(name, row.get("heat_demand", self.heat_demand))
+            if name in factors:
+                rule = partial(_scaled_demand, factors[name])
                 demand = self.add_named("demand", name, Expression(self.time, rule=rule))
             with within(f"consumer '{name}'"):
-                options = _own_substation(node, substation)
+                options = _own_substation(row, substation)
                 consumer = Consumer(time=self.time, heat_demand=demand, **options)
             self.consumers[name] = self.add_named("consumer", name, consumer)
-        site = topology.site
-        return [(c, ("supply", site[n]), ("return", site[n])) for n, c in self.consumers.items()]
+            inlet = _site(topology, "supply", row["node"])
+            branches.append((consumer, inlet, _site(topology, "return", row["return_node"])))
+        return branches
 
-    def _add_pipes(self, topology: Topology, cell_length: float, fluid: Fluid) -> list[Branch]:
+    def _add_pipes(self, tables: NetworkTables, fluid: Fluid) -> list[Branch]:
         self.supply_pipes: dict[str, Pipe] = {}
         self.return_pipes: dict[str, Pipe] = {}
-        branches: list[Branch] = []
-        for name, row in topology.pipes.items():
-            dimensions = {f: n for f, n in row.items() if f not in ("place", "name", "from", "to")}
-            section = math.pi * row["inner_diameter"] ** 2 / 4
-            dimensions.setdefault("nominal_mass_flow", fluid.density * section * NOMINAL_SPEED)
-            ends = [row["from"], row["to"]]
-            for side, blocks in zip(SIDES, (self.supply_pipes, self.return_pipes), strict=True):
-                start, end = ends if side == "supply" else ends[::-1]
-                with within(row["place"]):
-                    pipe = Pipe(
-                        time=self.time,
-                        cells=cell_count(row["length"], cell_length, MOST_VOLUMES),
-                        rise=topology.height(end) - topology.height(start),
-                        ambient_temperature=self.soil_temperature,
-                        fluid=fluid,
-                        **dimensions,
-                    )
-                blocks[name] = self.add_named(f"{side}_pipe", name, pipe)
-                branches.append((pipe, (side, topology.site[start]), (side, topology.site[end])))
+        topology, branches = tables.topology, list[Branch]()
+        for names in zip_longest(*(topology.sides[side].pipes for side in SIDES)):
+            for side, name in zip(SIDES, names, strict=True):
+                if name is None:
+                    continue
+                graph = topology.sides[side]
+                row = graph.pipes[name]
+                ends = row["from"], row["to"]
+                start, end = ends if side == "supply" else reversed(ends)
+                rise = graph.height(end) - graph.height(start)
+                pipe = self._pipe(name, row, tables.cells(row), rise, fluid)
+                getattr(self, f"{side}_pipes")[name] = self.add_named(f"{side}_pipe", name, pipe)
+                branches.append((pipe, _site(topology, side, start), _site(topology, side, end)))
         return branches
+
+    def _pipe(self, name: str, row: Row, cells: int, rise: float, fluid: Fluid) -> Pipe:
+        dimensions = {field: number for field, number in row.items() if field not in NO_DIMENSIONS}
+        section = math.pi * row["inner_diameter"] ** 2 / 4
+        dimensions.setdefault("nominal_mass_flow", fluid.density * section * NOMINAL_SPEED)
+        around = self.air_temperature if row.get("in_air") else self.soil_temperature
+        if 0 < row.get("in_air", 0) < 1:
+            mean = Expression(self.time, rule=partial(_between_air_and_soil, row["in_air"]))
+            around = self.add_named("surroundings", name, mean)
+        with within(row["place"]):
+            return Pipe(
+                time=self.time,
+                cells=cells,
+                rise=rise,
+                ambient_temperature=around,
+                fluid=fluid,
+                **dimensions,
+            )
 
     def _add_nodes(self, topology: Topology, branches: list[Branch], fluid: Fluid) -> None:
         labels = {(side, name): (f"{side}_node", name) for side in SIDES for name in topology.nodes}
         junctions = self.connect(branches, labels, fluid)
         self.supply_nodes, self.return_nodes = (
-            {name: junctions[side, site] for name, site in topology.site.items()} for side in SIDES
+            {name: junctions[side, site] for name, site in topology.sides[side].site.items()}
+            for side in SIDES
         )
-        for name, row in topology.pipes.items():
+        for name, row in topology.sides["supply"].pipes.items():
             ends = self.supply_nodes[row["from"]], self.supply_nodes[row["to"]]
             self.links.append((self.supply_pipes[name], *ends))
         for name, junction in self.supply_nodes.items():
@@ -239,46 +278,8 @@ class DistrictHeating(Network):
             self.regulate(pump.mass_flow, "balance", excess)
 
 
-def count_volumes(
-    *,
-    pipes: TableSource,
-    cell_length: float = CELL_LENGTH,
-    pipe_defaults: Mapping[str, float] | None = None,
-    pipe_columns: Mapping[str, str] | None = None,
-    decimal: str | None = None,
-    **_: Any,
-) -> int:
-    """About how many volumes DistrictHeating makes of the same arguments. It builds nothing."""
-    with warnings.catch_warnings():
-        # Building the network gives them.
-        warnings.simplefilter("ignore", UserWarning)
-        rows = read_pipes(pipes, pipe_defaults, pipe_columns, decimal)
-    walled = (row["length"] for row in rows if row["length"] and row.get("wall_heat_capacity"))
-    walls = 2 * sum(cell_count(length, cell_length, MOST_VOLUMES) for length in walled)
-    return _count_volumes(rows, cell_length) + walls
-
-
-def _count_volumes(pipes: list[Row], cell_length: float) -> int:
-    """The cells and one junction for each pipe, on both sides. Too many are refused."""
-    lengths = (pipe["length"] for pipe in pipes if pipe["length"])
-    volumes = 2 * sum(1 + cell_count(length, cell_length, MOST_VOLUMES) for length in lengths)
-    if volumes > MOST_VOLUMES:
-        raise InputError(
-            f"The network would have at least {volumes:,} cells, and the limit is "
-            f"{MOST_VOLUMES:,}. Check the unit of the lengths, or raise cell_length."
-        )
-    return volumes
-
-
-def _listed(consumers: Collection[str] | None) -> list[str] | None:
-    if consumers is None:
-        return None
-    if not len(consumers):
-        warnings.warn("consumers is empty, so the tables decide. Leave it out.", stacklevel=2)
-        return None
-    if isinstance(consumers, str):
-        raise InputError(f"consumers is {consumers!r}. Give a list of nodes, or leave it out.")
-    return list(dict.fromkeys(map(as_text, consumers)))
+def _site(topology: Topology, side: str, node: str) -> tuple[str, str]:
+    return side, topology.sides[side].site[node]
 
 
 def _own_substation(node: Row, shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -286,6 +287,10 @@ def _own_substation(node: Row, shared: Mapping[str, Any]) -> dict[str, Any]:
     own = {name: node[name] for name in node.keys() & SUBSTATION_FIELDS.keys()}
     held = dict.fromkeys(("temperature_drop", "return_temperature"))
     return {**shared, **(held if own.keys() & held.keys() else {}), **own}
+
+
+def _between_air_and_soil(air_share: float, b: Any, t: float) -> Any:
+    return air_share * b.air_temperature[t] + (1 - air_share) * b.soil_temperature[t]
 
 
 def _scaled_demand(factor: float, b: Any, t: float) -> Any:

@@ -5,14 +5,22 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+from pyomo.core import Param
 from pyomo.dae import ContinuousSet
 from pyomo.network import Arc
 
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.junction import Junction
+from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.former_names import HasFormerNames
+from thermohydraulic_mpc.series.reading import step_edges
+from thermohydraulic_mpc.series.records import SeriesFiles, Source
+from thermohydraulic_mpc.systems.networks.demands import read_demand_columns
 from thermohydraulic_mpc.systems.system import System
 
 Position = tuple[float, float]
@@ -29,6 +37,8 @@ class Network(HasFormerNames, System):
         former_names: the names of parts, by the ASCII names that they answer to as well.
     """
 
+    consumers: dict[Any, Any]
+
     def __init__(self, *, time: ContinuousSet) -> None:
         super().__init__(time=time)
         self.links: list[tuple[Any, Junction, Junction]] = []
@@ -38,6 +48,28 @@ class Network(HasFormerNames, System):
     def add_named(self, kind: str, name: object, part: Any) -> Any:
         """Add a part as `<kind>_<name>`, with the user's name made fit for a Pyomo component."""
         return self.add(part_name(kind, name, self.former_names, partial(hasattr, self)), part)
+
+    def read_demands(
+        self, path: str | PathLike[str], *, start: Any, end: Any, step: float, **options: Any
+    ) -> pd.DataFrame:
+        """A file with a column for each consumer that has its own demand, as the network's inputs.
+
+        They are the means in each step, in W. The arguments are those of `read_series`.
+        """
+        headers = {
+            f"{consumer.local_name}.heat_demand": self._headers_of(name)
+            for name, consumer in self.consumers.items()
+            if isinstance(consumer.heat_demand, Param)
+        }
+        if not headers:
+            raise InputError("No consumer has a demand of its own. Give heat_demands='all'.")
+        edges, source = step_edges(start, end, step), Source(Path(path), None, **options)
+        columns = read_demand_columns(source, headers, edges, SeriesFiles())
+        return pd.DataFrame(columns, edges[:-1].rename("time"))
+
+    def _headers_of(self, consumer: Any) -> tuple[str, ...]:
+        """The names under which a file may list it."""
+        return (str(consumer),)
 
     def connect(
         self, branches: Iterable[Branch], labels: Mapping[Any, tuple[str, object]], fluid: Fluid

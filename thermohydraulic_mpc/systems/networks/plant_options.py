@@ -22,7 +22,7 @@ def check_plants(plants: Mapping[str, Mapping[str, Any]]) -> bool:
     """Whether the network cools."""
     for name, options in plants.items():
         with within(f"plants.{name}"):
-            _check_options(options)
+            check_options(options, "return_node")
     holding = [name for name, options in plants.items() if not _feeds_a_flow(options)]
     if len(holding) != 1:
         raise InputError(
@@ -39,10 +39,10 @@ def _feeds_a_flow(options: Mapping[str, Any]) -> bool:
     return options.get("max_mass_flow") is not None or options.get("mass_flow") is not None
 
 
-def _check_options(options: Mapping[str, Any]) -> None:
+def check_options(options: Mapping[str, Any], *further: str) -> None:
     if not isinstance(options, Mapping):
         raise InputError(f"this is {options!r}. Give a dictionary, like {{'boiler': 50e3}}.")
-    known = sorted(inspect.signature(SupplyPlant.__init__).parameters.keys() - SHARED)
+    known = sorted({*inspect.signature(SupplyPlant.__init__).parameters, *further} - SHARED)
     for name in options.keys() - known:
         raise InputError(f"'{name}' is not an option. {suggestion(str(name), known)}")
     given = {name: float(number) for name, number in options.items() if isinstance(number, Real)}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from thermohydraulic_mpc.errors import InputError, within
-from thermohydraulic_mpc.series.grids import as_text, read_grid
+from thermohydraulic_mpc.series.grids import Grid, as_text, read_grid
 from thermohydraulic_mpc.series.numbers import numbers
 from thermohydraulic_mpc.series.tables import Table, named_table
 from thermohydraulic_mpc.systems.networks.columns import (
@@ -25,18 +26,66 @@ TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 Row: TypeAlias = dict[str, Any]
 
 
-def read_rows(
-    source: TableSource,
+class GridReader:
+    """Reads each file, or each sheet of one, only once."""
+
+    def __init__(self) -> None:
+        self._grids: dict[tuple[Path, str | None], Grid] = {}
+
+    def __call__(self, path: str | PathLike[str], sheet: object, sheet_key: str) -> Grid:
+        key = Path(path), None if sheet is None else as_text(sheet)
+        if key not in self._grids:
+            self._grids[key] = read_grid(*key, part_key=sheet_key)
+        return self._grids[key]
+
+
+@dataclass(frozen=True)
+class TableReader:
+    """What the tables of one network share. `sheets` are by table, such as "pipes"."""
+
+    read_grid: GridReader
+    sheets: Mapping[str, str]
+    decimal: str | None
+
+    def rows(
+        self,
+        source: TableSource,
+        what: str,
+        fields: Fields,
+        required: set[str],
+        renamed: Mapping[str, str] | None,
+    ) -> list[Row]:
+        """The table's rows in SI units, without their empty cells. `place` says where each is."""
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal is {self.decimal!r}. Give '.' or ','.")
+        place, table = self._table(source, what, fields, renamed or {})
+        return _rows(place, table, what, fields, required, renamed or {}, self.decimal)
+
+    def _table(
+        self, source: TableSource, what: str, fields: Fields, renamed: Mapping[str, str]
+    ) -> tuple[str, Table]:
+        if isinstance(source, pd.DataFrame):
+            return f"the {what} table", _as_table(source)
+        if not isinstance(source, str | PathLike):
+            raise InputError(f"{what}s is a {type(source).__name__}. Give a DataFrame or a file.")
+        known = {name for own, field in fields.items() for name in (own, *field.synonyms)}
+        known.update(split_header(str(header))[0] for header in renamed.values())
+        sheet = self.sheets.get(f"{what}s")
+        place = str(source) if sheet is None else f"{source}, sheet {sheet}"
+        with within(place):
+            grid = self.read_grid(source, sheet, f"sheets.{what}s")
+            return place, named_table(grid, lambda cell: split_header(cell)[0] in known)
+
+
+def _rows(
+    place: str,
+    table: Table,
     what: str,
     fields: Fields,
     required: set[str],
     renamed: Mapping[str, str],
     decimal: str | None,
 ) -> list[Row]:
-    """The table's rows in SI units, without their empty cells. `place` says where each is."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal is {decimal!r}. Give '.' or ','.")
-    place, table = _table(source, what, fields, renamed)
     headers = match_headers(table.names, fields, renamed, place)
     used = {position for position, _ in headers.values()}
     unused = [name for position, name in enumerate(table.names) if name and position not in used]
@@ -81,26 +130,14 @@ def _check_size(number: float, name: str, field: Field, place: str) -> None:
         )
 
 
-def _table(
-    source: TableSource, what: str, fields: Fields, renamed: Mapping[str, str]
-) -> tuple[str, Table]:
-    if isinstance(source, pd.DataFrame):
-        if source.index.name is not None and source.index.name not in source.columns:
-            source = source.reset_index()
-        cells = [
-            ["" if pd.isna(cell) else as_text(cell) for cell in row]
-            for row in source.to_numpy(object)
-        ]
-        rows = pd.DataFrame(cells, range(1, len(cells) + 1), range(source.shape[1]), dtype=object)
-        return f"the {what} table", Table(list(map(str, source.columns)), rows, ",")
-    if not isinstance(source, str | PathLike):
-        raise InputError(f"{what}s is a {type(source).__name__}. Give a DataFrame or a file.")
-    known = {name for own, field in fields.items() for name in (own, *field.synonyms)}
-    known.update(split_header(str(header))[0] for header in renamed.values())
-    with within(source):
-        return str(source), named_table(
-            read_grid(Path(source)), lambda cell: split_header(cell)[0] in known
-        )
+def _as_table(source: pd.DataFrame) -> Table:
+    if source.index.name is not None and source.index.name not in source.columns:
+        source = source.reset_index()
+    cells = [
+        ["" if pd.isna(cell) else as_text(cell) for cell in row] for row in source.to_numpy(object)
+    ]
+    rows = pd.DataFrame(cells, range(1, len(cells) + 1), range(source.shape[1]), dtype=object)
+    return Table(list(map(str, source.columns)), rows, ",")
 
 
 def _is_remark(cells: Sequence[str], fields: int) -> bool:

@@ -1,0 +1,143 @@
+"""A case's system with its files read: enough to size it and name its inputs, or to build it."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.cases.fields import validated
+from thermohydraulic_mpc.cases.kinds import SystemTable, files_of
+from thermohydraulic_mpc.cases.schema import WideInput
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.files import located
+from thermohydraulic_mpc.series.units import parse_quantity
+from thermohydraulic_mpc.systems.networks.demands import demand_factors, own_demands_of
+from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
+from thermohydraulic_mpc.systems.networks.network import part_name
+from thermohydraulic_mpc.systems.networks.network_tables import NetworkTables
+from thermohydraulic_mpc.systems.networks.plant_options import check_plants
+from thermohydraulic_mpc.systems.networks.tables import GridReader
+
+OWN_DEMANDS = "heat_demands"
+
+
+def wide_demands(inputs: Mapping[str, Any]) -> WideInput | None:
+    """`inputs.heat_demands`, if it is one file and not a table of consumers."""
+    if not isinstance(own := inputs.get(OWN_DEMANDS, {}), dict):
+        raise InputError(
+            f"inputs.{OWN_DEMANDS} is {own!r}. Write it as a table of consumers, or like "
+            '{ file = "demands.csv" }.'
+        )
+    if not isinstance(own.get("file"), str):
+        return None
+    try:
+        # A consumer may be called "file".
+        parse_quantity(own["file"], "W")
+    except InputError:
+        wide: WideInput = validated(WideInput, own, "inputs", OWN_DEMANDS)
+        return wide
+    return None
+
+
+class Blueprint:
+    """That of a system which has no files.
+
+    Attributes:
+        own_demands: the consumers that have a demand of their own among the case's inputs, each
+            with the names under which a file may list it.
+    """
+
+    def __init__(
+        self, table: SystemTable, folder: Path, inputs: Mapping[str, Any], read_grid: GridReader
+    ) -> None:
+        self.table, self._inputs, self._read_grid = table, inputs, read_grid
+        self._arguments = copy.deepcopy(table.arguments())
+        for _, holder, key in files_of(self._arguments):
+            holder[key] = located(folder, holder[key])
+        self.own_demands: dict[str, tuple[str, ...]] = {}
+        self._blocks: dict[str, str] = {}
+        self._former_names: dict[str, str] = {}
+
+    def volumes(self) -> int:
+        return self.table.volumes()
+
+    def read(self) -> None:
+        """Read and check what `volumes` did not need."""
+
+    def check_inputs(self) -> None:
+        """Refuse the case if its files call for an input that it lacks."""
+
+    def build(self, time: ContinuousSet) -> Component:
+        return self.table.block(time=time, **self._arguments)
+
+    def input_name(self, key: str) -> str:
+        """The model's name for a key below `inputs`."""
+        table, _, consumer = key.partition(".")
+        return f"{self._blocks[consumer]}.heat_demand" if table == OWN_DEMANDS else key
+
+    def present_name(self, name: str) -> str:
+        block, dot, rest = name.partition(".")
+        return self._former_names.get(block, block) + dot + rest
+
+    def _listed_demands(self) -> dict[str, None] | str:
+        """The argument `heat_demands`."""
+        if wide := wide_demands(self._inputs):
+            return "all" if wide.consumers is None else dict.fromkeys(map(str, wide.consumers))
+        return dict.fromkeys(self._inputs.get(OWN_DEMANDS, {}))
+
+
+class DistrictHeatingBlueprint(Blueprint):
+    @cached_property
+    def _tables(self) -> NetworkTables:
+        names = self._arguments.keys() & {field.name for field in fields(NetworkTables)}
+        return NetworkTables(read_grid=self._read_grid, **{n: self._arguments[n] for n in names})
+
+    def volumes(self) -> int:
+        return super().volumes() + self._tables.volumes()
+
+    def read(self) -> None:
+        check_plants(self._tables.plants)
+        consumers = self._tables.topology.consumers
+        own = own_demands_of(self._listed_demands(), consumers)
+        demand_factors(consumers, own)
+        self.own_demands = {name: (name,) for name in own}
+        taken: set[str] = set()
+        for name in consumers:
+            self._blocks[name] = part_name("consumer", name, self._former_names, taken.__contains__)
+            taken.add(self._blocks[name])
+
+    def check_inputs(self) -> None:
+        topology = self._tables.topology
+        sharing = [
+            name
+            for name, row in topology.consumers.items()
+            if name not in self.own_demands and "heat_demand" not in row
+        ]
+        pipes = (item for side in topology.sides.values() for item in side.pipes.items())
+        in_air = list(dict.fromkeys(name for name, pipe in pipes if pipe.get("in_air")))
+        for name, parts, reason in (
+            ("heat_demand", sharing, "have no demand of their own"),
+            ("air_temperature", in_air, "are pipes in air"),
+        ):
+            if parts and name not in self._inputs:
+                raise InputError(
+                    f"inputs.{name} is missing, and {some_of(parts)} {reason}. Add it, as a "
+                    "constant or from a file."
+                )
+
+    def build(self, time: ContinuousSet) -> Component:
+        arguments = {**self._arguments, "pipes": self._tables}
+        return DistrictHeating(time=time, heat_demands=dict.fromkeys(self.own_demands), **arguments)
+
+
+def blueprint_of(
+    table: SystemTable, folder: Path, inputs: Mapping[str, Any], read_grid: GridReader
+) -> Blueprint:
+    """Files are relative to `folder`, and `inputs` is the case's table."""
+    kind = {"district_heating": DistrictHeatingBlueprint}.get(table.kind, Blueprint)
+    return kind(table, folder, inputs, read_grid)
