@@ -12,6 +12,7 @@ from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.numerics.staged import SingularSystem
 from thermohydraulic_mpc.solvers.choice import HIGHS, is_ipopt
+from thermohydraulic_mpc.solvers.condensing import Stages
 from thermohydraulic_mpc.solvers.flat_model import FlatModel
 
 # Ipopt relaxes bounds by default, which at 300 K is more than a limit's tolerance.
@@ -28,9 +29,15 @@ class Part:
     """The hydraulic or the thermal problem: HiGHS solves it if it is linear, else `solver`."""
 
     def __init__(
-        self, space: ReducedSpace, free: Mask, rows: Mask, cost: Polynomial, solver: str
+        self,
+        space: ReducedSpace,
+        free: Mask,
+        rows: Mask,
+        cost: Polynomial,
+        solver: str,
+        stages: Stages = (),
     ) -> None:
-        self._space, self._free = space, free
+        self._space, self._free, self._stages = space, free, stages
         program = _as_read(space)
         in_rows, columns = program.functions.pattern
         # A row that the fixed flows leave constant would make the NL writer raise.
@@ -42,10 +49,7 @@ class Part:
         self._models: dict[bool, FlatModel] = {}
         self._duals = np.zeros(len(rows))
 
-    def solve(self, x: Vector, penalty: float | None, cost_size: float) -> Vector | None:
-        if not self._free.any():
-            return x
-        soft = penalty is not None
+    def _model(self, soft: bool) -> FlatModel:
         if soft not in self._models:
             self._models[soft] = FlatModel(
                 _as_read(self._space),
@@ -55,9 +59,21 @@ class Part:
                 free=self._free,
                 row_sizes=self._space.row_sizes,
                 soft=soft,
+                stages=self._stages,
             )
+        return self._models[soft]
+
+    def prepare(self, start: Vector) -> None:
+        """Build the model that keeps the limits. Most plans never need the other."""
+        if self._free.any():
+            self._model(soft=False).prepare(start)
+
+    def solve(self, x: Vector, penalty: float | None, cost_size: float) -> Vector | None:
+        if not self._free.any():
+            return x
         options: dict[str, Any] = IPOPT_OPTIONS if is_ipopt(self.solver) else {}
-        solution = self._models[soft].solve(x, options, cost_size=cost_size, penalty=penalty or 0)
+        model = self._model(soft=penalty is not None)
+        solution = model.solve(x, options, cost_size=cost_size, penalty=penalty or 0)
         self._duals = solution.duals
         return solution.x if solution.solved else None
 
@@ -106,7 +122,10 @@ class GeneralSubproblems:
         free[self.primal] = False
         rows = problem.is_hydraulic_row
         self._hydraulic = Part(space, free, rows, hydraulic_cost, solver)
-        self._thermal = Part(space, ~problem.is_hydraulic, ~rows, thermal_cost, solver)
+        steps = [(stage.rows, stage.unknowns) for stage in space.thermal.stages]
+        self._thermal = Part(space, ~problem.is_hydraulic, ~rows, thermal_cost, solver, steps)
+        self._hydraulic.prepare(start)
+        self._thermal.prepare(start)
         self.route = (
             f"general: hydraulic by {self._hydraulic.solver}, thermal by {self._thermal.solver}"
         )

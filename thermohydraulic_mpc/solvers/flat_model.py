@@ -16,6 +16,8 @@ from thermohydraulic_mpc.algebra.functions import VectorFunction
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.symbols import Rebuilder
 from thermohydraulic_mpc.solvers.choice import EMBEDDED, HIGHS, make_solver
+from thermohydraulic_mpc.solvers.condensing import Stages
+from thermohydraulic_mpc.solvers.linear_translation import LinearTranslation
 from thermohydraulic_mpc.solvers.solution import Solution
 from thermohydraulic_mpc.solvers.translation import Translation
 
@@ -34,6 +36,7 @@ class FlatModel:
 
     Args:
         soft: whether limits get slack variables. Otherwise they are bounds.
+        stages: equations among `rows` and the columns that they determine, which HiGHS is spared.
     """
 
     def __init__(
@@ -46,12 +49,14 @@ class FlatModel:
         free: Mask,
         row_sizes: Vector,
         soft: bool,
+        stages: Stages = (),
     ) -> None:
         self._program, self._rows, self._free, self._is_soft = program, rows, free, soft
         self._row_sizes = row_sizes
-        self._is_linear = solver == HIGHS
+        self._is_linear, self._stages = solver == HIGHS, stages
         self._solver = None if solver in (EMBEDDED, HIGHS) else make_solver(solver)
         self._translation: Translation | None = None
+        self._linear: LinearTranslation | None = None
         self.model = model = pyo.ConcreteModel()
         model.x = pyo.Var(range(program.size))
         self._variables = list(model.x.values())
@@ -150,8 +155,12 @@ class FlatModel:
         model.cost_weight.set_value(1 / cost_size)
         duals, bound_duals = np.zeros(len(program.constraints)), np.zeros(program.size)
         model.dual.clear()
-        run = self._run_embedded if self._solver is None else self._run_other
-        condition, message = run(options)
+        if self._is_linear:
+            condition = self._linear_translation().solve()
+            message = str(condition)
+        else:
+            run = self._run_embedded if self._solver is None else self._run_other
+            condition, message = run(options)
         if condition != TerminationCondition.optimal:
             return Solution(condition, message, start, duals, bound_duals)
         found = np.array([variable.value for variable in self._variables]) * program.scale
@@ -160,10 +169,26 @@ class FlatModel:
         x = np.where(self._free, found, start)
         return Solution(TerminationCondition.optimal, "optimal", x, duals, bound_duals)
 
+    def prepare(self, start: Vector) -> None:
+        """Do now what would make the first solve slower than the others."""
+        if self._is_linear:
+            self._update(start)
+            self._linear_translation()
+
+    def _linear_translation(self) -> LinearTranslation:
+        if self._linear is None or not self._linear.is_current():
+            model = self.model
+            stages = [
+                ([model.rows[i] for i in rows.tolist()], [model.x[j] for j in columns.tolist()])
+                for rows, columns in self._stages
+            ]
+            self._linear = LinearTranslation(model, stages)
+        return self._linear
+
     def _run_embedded(self, options: Mapping[str, Any]) -> tuple[TerminationCondition, str]:
         """Faster than through Pyomo's results object. Only an optimum is loaded."""
         if self._translation is None or not self._translation.describes(self.model):
-            self._translation = Translation(self.model, linear=self._is_linear)
+            self._translation = Translation(self.model)
         solution = self._translation.solve(options)
         if solution.solved:
             self._translation.program.load(solution.x)

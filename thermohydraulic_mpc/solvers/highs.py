@@ -3,15 +3,14 @@
 Pyomo's own interface passes changed coefficients one at a time, and fixed flows change thousands.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import highspy
 import numpy as np
 from pyomo.opt import TerminationCondition
 
-from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.program import Program
+from thermohydraulic_mpc.solvers.condensing import Condensing, LinearProgram, Stages
 from thermohydraulic_mpc.solvers.solution import Solution
 
 CONDITIONS = {
@@ -34,21 +33,29 @@ def quiet_highs() -> Any:
 
 
 class EmbeddedHighs:
-    def __init__(self, program: Program) -> None:
-        self._program, self._highs = program, quiet_highs()
-        self._basis: Any = None
+    """Solves a program again and again as its data change, condensed over `stages` if any."""
 
-    def solve(self, start: Vector, options: Mapping[str, Any], **_: Any) -> Solution:
-        program, highs = self._program, self._highs
-        origin = np.zeros(program.size)
-        jacobian, constants = program.functions.jacobian(origin), program.functions(origin)[:-1]
-        rows, costs = jacobian[:-1], jacobian[-1:].toarray()[0]
-        lower, upper = program.row_lower - constants, program.row_upper - constants
+    def __init__(self, program: Program, stages: Stages = ()) -> None:
+        self._program, self._highs = program, quiet_highs()
+        self._condensing = Condensing(program, stages) if stages else None
+        self._bases: dict[tuple[int, int], Any] = {}
+
+    def solve(self) -> Solution:
+        whole, condensing = LinearProgram.of(self._program), self._condensing
+        if condensing and (small := condensing.condense(whole)):
+            solution = self._run(small)
+            if solution.condition != TerminationCondition.error:
+                return condensing.expand(solution) if solution.solved else solution
+        return self._run(whole)
+
+    def _run(self, problem: LinearProgram) -> Solution:
+        highs, rows = self._highs, problem.rows
         highs.clearModel()
-        highs.addCols(program.size, costs, program.lower, program.upper, 0, [], [], [])
-        highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data)
-        if self._basis is not None:
-            highs.setBasis(self._basis)
+        highs.addCols(rows.shape[1], problem.costs, problem.lower, problem.upper, 0, [], [], [])
+        sides = problem.row_lower, problem.row_upper
+        highs.addRows(rows.shape[0], *sides, rows.nnz, rows.indptr, rows.indices, rows.data)
+        if rows.shape in self._bases:
+            highs.setBasis(self._bases[rows.shape])
         highs.run()
         if highs.getModelStatus() not in CONDITIONS:
             # The old basis can be singular at the new coefficients.
@@ -63,5 +70,5 @@ class EmbeddedHighs:
             np.array(found.col_dual),
         )
         if solution.solved:
-            self._basis = highs.getBasis()
+            self._bases[rows.shape] = highs.getBasis()
         return solution

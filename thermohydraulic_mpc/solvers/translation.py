@@ -1,6 +1,6 @@
 """A whole Pyomo model in front of an embedded solver."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,6 @@ from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, active_objective, as_cost
 from thermohydraulic_mpc.solvers.embedded import EmbeddedIpopt
-from thermohydraulic_mpc.solvers.highs import EmbeddedHighs
 from thermohydraulic_mpc.solvers.multipliers import by_suffix
 from thermohydraulic_mpc.solvers.solution import Solution
 from thermohydraulic_mpc.solvers.suffixes import Exported
@@ -34,21 +33,19 @@ class Translation:
     """Read once, and solved again and again as the model's data change.
 
     Args:
-        linear: whether the model is known to be linear, and goes to HiGHS.
         reduce: whether aliases and simple definitions are removed.
     """
 
-    def __init__(self, model: BlockData, *, linear: bool = False, reduce: bool = True) -> None:
+    def __init__(self, model: BlockData, *, reduce: bool = True) -> None:
         self._model, self._reduce = model, reduce
         self._structure = Structure(model)
         self._objective = objective = active_objective(model)
         self._cost = 0.0 if objective is None else as_cost(objective)
         self._sign = 1.0 if objective is None or objective.sense == minimize else -1.0
         self.program = Program(
-            self._structure.constraints, self._cost, reduce=reduce, multiply_out=linear
+            self._structure.constraints, self._cost, reduce=reduce, multiply_out=False
         )
         refuse_undiscretised(self.program.variables, self.program.expressions)
-        self._highs = EmbeddedHighs(self.program) if linear else None
         self._ipopt: EmbeddedIpopt | None = None
         self._sizes: list[list[float]] = []
         self._last: Solution | None = None
@@ -68,13 +65,11 @@ class Translation:
             solution = Solution(
                 TerminationCondition.optimal, "No variable is left", start, *no_duals
             )
-        elif self._highs:
-            solution = self._highs.solve(start, options)
         else:
             solution = self._by_ipopt(start, dict(options), scaling)
         if solution.solved:
             self._last = solution
-            self._hold_idle_columns(solution.x, start)
+            hold_idle_columns(program, solution.x, lambda: start)
             if not np.isfinite(program.values(solution.x)).all():
                 solution.condition = TerminationCondition.error
                 solution.message = "Invalid Number Detected"
@@ -87,16 +82,6 @@ class Translation:
         for variable, j, sign in program.copies:
             start[j] = start[j] or sign * (variable.value or 0.0)
         return start
-
-    def _hold_idle_columns(self, x: Vector, start: Vector) -> None:
-        """A Var whose coefficients are all zero keeps its value, where Ipopt would let it drift."""
-        program, functions = self.program, self.program.functions
-        idle = np.ones(program.size + 1, bool)
-        for columns in (functions.first, functions.second):
-            idle[columns[functions.coefficients != 0]] = False
-        if functions.remainder:
-            idle[functions.remainder.columns] = False
-        x[idle[:-1]] = np.clip(start, program.lower, program.upper)[idle[:-1]]
 
     def _by_ipopt(
         self, start: Vector, options: dict[str, Any], scaling: Exported | None
@@ -145,6 +130,18 @@ class Translation:
         """By suffix, the model's rows or Vars with their multipliers, in an executable's signs."""
         found = by_suffix(self.program, self._unreduced, solution)
         return {name: [(item, self._sign * n) for item, n in found[name]] for name in found}
+
+
+def hold_idle_columns(program: Program, x: Vector, start: Callable[[], Vector]) -> None:
+    """A Var whose coefficients are all zero keeps its value, where a solver would let it drift."""
+    functions = program.functions
+    idle = np.ones(program.size + 1, bool)
+    for columns in (functions.first, functions.second):
+        idle[columns[functions.coefficients != 0]] = False
+    if functions.remainder:
+        idle[functions.remainder.columns] = False
+    if idle[:-1].any():
+        x[idle[:-1]] = np.clip(start(), program.lower, program.upper)[idle[:-1]]
 
 
 def _setting(options: Mapping[str, Any], name: str) -> float:
