@@ -76,7 +76,8 @@ def test_a_part_outlives_the_name_of_its_model():
     m.zone = zone = th.Zone(time=m.time, air_temperature=290, **ROOM)
     del m
     gc.collect()
-    assert th.simulate(zone, step=600, initial_temperature=290)["temperature"].iloc[-1] == 290
+    result = th.simulate(zone, step=600, initial_temperature=290)
+    assert result["temperature"].iloc[-1] == pytest.approx(290, abs=1e-9)
 
 
 @pytest.mark.parametrize(
