@@ -306,6 +306,15 @@ def test_subgradient_keeps_its_best_iterate_and_the_model_as_it_was(make):
     assert plan.cost <= 1.1 * th.solve(make()).cost
 
 
+def test_subgradient_moves_the_flows_whose_slopes_are_small(winter):
+    """In one unit for all flows, only those that feed the coldest soil would move."""
+    paper, ours = (
+        th.Controller(pitch(5, 2).pitch, 12, method=method, restarts=0).step(279.15, winter)
+        for method in ("subgradient", "decomposition")
+    )
+    assert paper.cost <= 1.21 * ours.cost and not paper.violations
+
+
 def test_subgradient_steps_shrink_with_the_root_and_halve_when_infeasible():
     m = frosty()
     m.enough = pyo.Constraint(m.time, rule=lambda m, t: m.pitch.heater.mass_flow[t] >= 3.3)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.functions import VectorFunction
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.symbols import Polynomial
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
@@ -78,8 +79,14 @@ class Part:
         return solution.x if solution.solved else None
 
     def lagrangian_gradient(self, x: Vector) -> Vector:
-        rows = np.append(self._duals, 0.0) @ self._space.program.functions.jacobian(x)
-        return np.asarray(self.cost.jacobian(x).toarray()[0] - rows)
+        of_rows = _weighted_gradient(self._space.program.functions, x, np.append(self._duals, 0.0))
+        return _weighted_gradient(self.cost, x, np.ones(1)) - of_rows
+
+
+def _weighted_gradient(function: VectorFunction, x: Vector, weights: Vector) -> Vector:
+    """The gradient of `weights @ function(x)`, without the time that a sparse matrix takes."""
+    rows, columns = function.pattern
+    return np.bincount(columns, weights[rows] * function.jacobian_entries(x), len(x)).astype(float)
 
 
 def _deciding_flows(space: ReducedSpace, start: Vector) -> Indices:

@@ -60,6 +60,11 @@ class FlatModel:
         self.model = model = pyo.ConcreteModel()
         model.x = pyo.Var(range(program.size))
         self._variables = list(model.x.values())
+        for j in np.flatnonzero(~free).tolist():
+            self._variables[j].fix(0.0)
+        self._free_variables = [self._variables[j] for j in np.flatnonzero(free).tolist()]
+        #: What the Vars hold. Writing one takes far longer than comparing it.
+        self._held = np.full(program.size, np.nan)
         self._data: list[tuple[Any, Any]] = []
         self._data_of: Vector | None = None
         bodies = self._expressions(program.functions, rows, row_sizes)
@@ -67,6 +72,7 @@ class FlatModel:
         sides = self._sides(lambda: (program.row_lower, program.row_upper), rows, row_sizes)
         for row, body, (lower, upper) in zip(rows.tolist(), bodies, sides, strict=True):
             model.rows[row] = (body, 0.0) if program.equality[row] else (lower, body, upper)
+        self._row_keys = [id(row) for row in model.rows.values()]
         limited = program.limited[free[program.limited] & soft]
         model.below = pyo.Var(limited.tolist(), bounds=(0, None), initialize=0)
         model.above = pyo.Var(limited.tolist(), bounds=(0, None), initialize=0)
@@ -82,6 +88,9 @@ class FlatModel:
         total += model.penalty * (sum(model.below.values()) + sum(model.above.values()))
         model.cost = pyo.Objective(expr=model.cost_weight * total)
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        in_rows, columns = program.functions.pattern
+        self._is_used = free.copy()
+        self._is_used[np.append(columns[np.isin(in_rows, rows)], cost.pattern[1])] = True
 
     def _parameter(self, read: Any) -> Any:
         """A mutable Param that follows `read()`, a list of numbers."""
@@ -134,12 +143,13 @@ class FlatModel:
             for parameter, read in self._data:
                 parameter.store_values(dict(enumerate(read())), check=False)
             bounds = np.array(program.bounds(with_limits=not self._is_soft)) / program.scale
-            for j in np.flatnonzero(self._free):
+            for j in np.flatnonzero(self._free).tolist():
                 self._variables[j].bounds = bounds[:, j].tolist()
-        values = (start / program.scale).tolist()
-        for variable, number, free in zip(self._variables, values, self._free, strict=True):
-            variable.set_value(number, skip_validation=True)
-            variable.fixed = not free
+        values = start / program.scale
+        changed = np.flatnonzero((values != self._held) & self._is_used)
+        for j, number in zip(changed.tolist(), values[changed].tolist(), strict=True):
+            self._variables[j].set_value(number, skip_validation=True)
+        self._held = values
 
     def solve(
         self,
@@ -163,10 +173,11 @@ class FlatModel:
             condition, message = run(options)
         if condition != TerminationCondition.optimal:
             return Solution(condition, message, start, duals, bound_duals)
-        found = np.array([variable.value for variable in self._variables]) * program.scale
-        duals[self._rows] = [model.dual.get(row, 0.0) for row in model.rows.values()]
+        self._held[self._free] = [variable.value for variable in self._free_variables]
+        imported = {id(row): dual for row, dual in model.dual.items()}
+        duals[self._rows] = [imported.get(key, 0.0) for key in self._row_keys]
         duals *= cost_size / self._row_sizes[:-1]
-        x = np.where(self._free, found, start)
+        x = np.where(self._free, self._held * program.scale, start)
         return Solution(TerminationCondition.optimal, "optimal", x, duals, bound_duals)
 
     def prepare(self, start: Vector) -> None:
