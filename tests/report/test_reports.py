@@ -44,7 +44,7 @@ def test_users_names_stay_text_and_broken_limits_are_listed(case, tmp_path):
     hostile = case.with_name("district_heating.toml").rename(case.with_name("<b>&.toml"))
     weak = {"system.plants.works.heat_pump": "5 kW", "system.initial_temperature": "30 degC"}
     two_consumers = th.Case(hostile, {**SHORT, **weak, "system.consumers": [name, "flats"]})
-    with pytest.warns(UserWarning, match="not in consumers"):
+    with pytest.warns(UserWarning, match="they are none, and draw no heat"):
         th.run_case(two_consumers, tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "<h1>&lt;b&gt;&amp;.toml" in page

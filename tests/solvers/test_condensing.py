@@ -29,7 +29,7 @@ def steered(seed):
         inflow += sum(float(gain[i, j]) * m.control[k, j] for j in CONTROLS)
         return m.inertia * m.state[k, i] == 0.5 * before + inflow - 0.4
 
-    m.total = pyo.Constraint(expr=sum(m.state[k, 2] for k in STEPS) + m.slack >= 24)
+    m.total = pyo.Constraint(expr=m.state[3, 2] + m.state[4, 2] + m.slack >= 16)
     m.cost = pyo.Objective(
         expr=sum(random.uniform(1, 3) * control for control in m.control.values())
         + sum(random.uniform(0, 0.1) * state for state in m.state.values())
@@ -129,7 +129,7 @@ def test_without_a_control_the_equations_alone_give_the_answer():
     one, other = steered(0), steered(0)
     for m in (one, other):
         m.control.fix(3.0)
-        m.slack.fix(24.0)
+        m.slack.fix(16.0)
     condensed, whole = LinearTranslation(one, stages_of(one)), LinearTranslation(other, [])
     assert answer(condensed, one) == pytest.approx(answer(whole, other), abs=1e-7)
     one.state[0, 0].setlb(100)

@@ -9,6 +9,7 @@ from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.arrays import Indices
 from thermohydraulic_mpc.algebra.functions import CompiledPolynomials
+from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.reduction import Reduction
 from thermohydraulic_mpc.components.base.quantities import seconds_in
 from thermohydraulic_mpc.components.base.saturation import Saturation
@@ -66,6 +67,9 @@ class Dynamics:
             keeps_bounds=False,
         )
         self._refuse_other_times()
+        rates = set(map(id, signals.rates.values()))
+        others = (v for v in reduction.variables if id(v.parent_component()) not in rates)
+        refuse_undiscretised(others, reduction.expressions)
         self.physics: Indices = np.arange(len(reduction.rows) - len(optional))
         self._row_of = {id(row): len(self.physics) + i for i, row in enumerate(optional)}
         self.cost_row = len(reduction.rows)
