@@ -15,6 +15,13 @@ from pyomo.network import Port
 
 from thermohydraulic_mpc.components.base.arguments import require_possible
 from thermohydraulic_mpc.components.base.as_built import note_as_built
+from thermohydraulic_mpc.components.base.declarations import (
+    mutable_parameter,
+    plain_unit,
+    port_of,
+    ruled_over,
+    variable_over,
+)
 from thermohydraulic_mpc.components.base.envelope import Envelope
 from thermohydraulic_mpc.components.base.inputs import kind_named, mark, unnamed
 from thermohydraulic_mpc.components.base.ports import FluidPort, balance_heat_flows
@@ -91,8 +98,8 @@ class Component(ScalarComponentBlock):  # noqa: F821
         super().add_component(name, val)
         if val.ctype in (Constraint, Expression):
             note_as_built(val)
-        if kind := kind_named(name):
-            require_possible(self, name, mark(val, kind))
+        if (kind := kind_named(name)) and (values := mark(val, kind)):
+            require_possible(self, name, values)
 
     def variable(
         self,
@@ -112,13 +119,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
         for bound, clip in ((lower, max), (upper, min)):
             if isinstance(bound, int | float):
                 start = clip(start, bound)
-        bounded = lower is not None or upper is not None
-        variable = Var(
-            self.time,
-            units=kind.units,
-            initialize=start,
-            bounds=(lower, upper) if bounded else None,
-        )
+        variable = variable_over(self.time, kind.units, start, lower, upper)
         self.roles.append((variable, kind.role))
         if control:
             self.controls.append(variable)
@@ -159,9 +160,8 @@ class Component(ScalarComponentBlock):  # noqa: F821
         if heat_capacity is not None:
             self.heat_stores.append((state, heat_capacity))
         unit, seconds = time_unit(self.time), seconds_in(self.time)
-        derivative = DerivativeVar(
-            state, wrt=self.time, units=state.get_units() / unit, initialize=0
-        )
+        per_time = plain_unit(state.get_units() / unit)
+        derivative = DerivativeVar(state, wrt=self.time, units=per_time, initialize=0)
         if seconds == 1:
             return derivative
         self.add_component(f"{state.local_name}_derivative", derivative)
@@ -171,7 +171,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
         """A number as a mutable Param. A Pyomo expression is followed instead, with its units."""
         if isinstance(given, NumericValue):
             return Expression(expr=given)
-        return Param(initialize=given, units=unit, mutable=True)
+        return mutable_parameter(given, unit)
 
     def holds(self, fluid: Fluid | None) -> None:
         """Say which liquid is inside. With None it is the circuit's, or else water."""
@@ -183,26 +183,26 @@ class Component(ScalarComponentBlock):  # noqa: F821
 
     def fluid_parameter(self, formula: Callable[[Fluid], float], unit: Any) -> Param:
         """A mutable Param that is worked out from the liquid, again once the circuit is known."""
-        parameter = Param(initialize=formula(self.stated_fluid or WATER), units=unit, mutable=True)
+        parameter = mutable_parameter(formula(self.stated_fluid or WATER), unit)
         self.fluid_parameters.append((parameter, formula))
         return parameter
 
     def input(self, given: Any, unit: Any) -> Param | Expression:
         """Data over time: a number, None until a forecast gives it, or another block's input."""
         if isinstance(given, IndexedComponent):
-            return Expression(self.time, rule=partial(_follow, given))
+            return ruled_over(Expression, self.time, partial(_follow, given))
         default = math.nan if given is None else given
         return Param(self.time, default=default, units=unit, mutable=True, within=Anything)
 
     def equation(self, rule: Callable[..., Any]) -> Constraint:
         """Decorator: a Constraint over time, named after its rule `(block, t)`."""
-        constraint = Constraint(self.time, rule=rule)
+        constraint = ruled_over(Constraint, self.time, rule)
         self.add_component(rule.__name__, constraint)
         return constraint
 
     def expression(self, rule: Callable[..., Any]) -> Expression:
         """Decorator: an Expression over time, named after its rule `(block, t)`."""
-        expression = Expression(self.time, rule=rule)
+        expression = ruled_over(Expression, self.time, rule)
         self.add_component(rule.__name__, expression)
         return expression
 
@@ -215,7 +215,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
                 self.add_component(f"{side}_{variable.local_name}", given)
             sides.append(given)
         if minimum is not None or maximum is not None:
-            limits = Constraint(self.time, rule=partial(_between, variable, *sides))
+            limits = ruled_over(Constraint, self.time, partial(_between, variable, *sides))
             self.add_component(f"{variable.local_name}_limits", limits)
             self.limits.append(limits)
 
@@ -260,13 +260,13 @@ class Component(ScalarComponentBlock):  # noqa: F821
     def expose(self, name: str, inner: Port, path: str = "", **replaced: Any) -> None:
         """Offer a sub-block's fluid port as this block's own, with some members `replaced`."""
         record = next(r for r in inner.parent_block().fluid_ports if r.port is inner)
-        port = Port(initialize={**inner.vars, **replaced})
+        port = port_of({**inner.vars, **replaced})
         self.add_component(name, port)
         self.fluid_ports.append(FluidPort(port, record.is_inlet, path, inner))
 
     def _add_fluid_port(self, name: str, is_inlet: bool, path: str, *members: Any) -> None:
         names = ("mass_flow", "pressure", "temperature", "reverse_temperature")
-        port = Port(initialize=dict(zip(names, members, strict=True)))
+        port = port_of(dict(zip(names, members, strict=True)))
         self.add_component(name, port)
         self.fluid_ports.append(FluidPort(port, is_inlet, path))
 
@@ -278,8 +278,8 @@ class Component(ScalarComponentBlock):  # noqa: F821
 
     def add_heat_port(self, name: str, temperature: Any, heat_flow: Any) -> None:
         """Add a port that learns its temperature from one Arc, and says what heat flows in."""
-        members = {"temperature": temperature, "heat_flow": (heat_flow, balance_heat_flows)}
-        self.add_component(name, Port(initialize=members))
+        members = {"temperature": temperature, "heat_flow": heat_flow}
+        self.add_component(name, port_of(members, {"heat_flow": balance_heat_flows}))
 
 
 _NO_HEAT = 0.0 * units.W

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 from pyomo.core import Expression, Param, Var, value
 
+from thermohydraulic_mpc.components.base.declarations import plain_unit
+from thermohydraulic_mpc.components.base.quantities import units
+
 # No weather and no liquid here is colder than -100 °C, and hardly any is warmer than 173 °C.
 LEAST_KELVINS = 173.15
 _MARK = "_physical_kind"
+_KELVIN = plain_unit(units.K)
 
 
 class Kind(Enum):
@@ -46,7 +50,7 @@ def mark(component: Any, kind: Kind) -> list[float]:
     if not isinstance(component, Param | Var):
         return []
     unit = component.get_units()
-    if kind is Kind.TEMPERATURE and unit is not None and str(unit) != "K":
+    if kind is Kind.TEMPERATURE and unit is not None and plain_unit(unit) is not _KELVIN:
         return []
     vars(component)[_MARK] = kind
     if isinstance(component, Var):
