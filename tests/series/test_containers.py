@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import thermohydraulic_mpc as th
+from tests.models import empty
 from tests.series.files import hourly, hours_from, market_document, per_mwh, time_series, written
-from thermohydraulic_mpc.series.grids import read_grid
 
 SECOND_AUCTION = "<{0}>2</{0}>".format("classificationSequence_AttributeInstanceComponent.position")
 TIMES = hours_from("2027-03-03", 47)
@@ -157,7 +157,7 @@ def test_a_file_of_any_name_is_found_in_a_zip_file(tmp_path):
         th.read_series(zipped(tmp_path, {"scan.pdf": bytes(range(32))}))
 
 
-def test_part_is_asked_for_only_where_it_can_be_given(tmp_path):
+def test_a_sheet_is_asked_for_by_the_option_that_takes_it(tmp_path):
     book, content = openpyxl.Workbook(), io.BytesIO()
     for title, values in (("north", [1, 2]), ("south", [3, 4])):
         sheet = book.create_sheet(title)
@@ -169,5 +169,5 @@ def test_part_is_asked_for_only_where_it_can_be_given(tmp_path):
         th.read_series(path)
     for part in ("south", "book.xlsx/south"):
         assert per_mwh(th.read_series(path, part=part)) == [3, 4]
-    with pytest.raises(th.InputError, match="south. Save, as a file of its own"):
-        read_grid(path)
+    with pytest.raises(th.InputError, match="south. Add sheets.pipes, with the name"):
+        th.DistrictHeating(time=empty().time, pipes=path, plants={"a": {"boiler": 1e4}})

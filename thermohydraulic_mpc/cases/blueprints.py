@@ -1,6 +1,7 @@
 """A case's system with its files read: enough to size it and name its inputs, or to build it."""
 
 import copy
+import math
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import cached_property
@@ -20,6 +21,9 @@ from thermohydraulic_mpc.systems.networks.demands import demand_factors, own_dem
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.networks.network import part_name
 from thermohydraulic_mpc.systems.networks.network_tables import NetworkTables
+from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
+from thermohydraulic_mpc.systems.networks.pandapipes_reading import NetReading
+from thermohydraulic_mpc.systems.networks.pandapipes_tables import PUMPS
 from thermohydraulic_mpc.systems.networks.plant_options import check_plants
 from thermohydraulic_mpc.systems.networks.tables import GridReader
 
@@ -84,6 +88,13 @@ class Blueprint:
         block, dot, rest = name.partition(".")
         return self._former_names.get(block, block) + dot + rest
 
+    def _require_input(self, name: str, parts: list[str], reason: str) -> None:
+        if parts and name not in self._inputs:
+            raise InputError(
+                f"inputs.{name} is missing, and {some_of(parts)} {reason}. Add it, as a constant "
+                "or from a file."
+            )
+
     def _listed_demands(self) -> dict[str, None] | str:
         """The argument `heat_demands`."""
         if wide := wide_demands(self._inputs):
@@ -120,24 +131,63 @@ class DistrictHeatingBlueprint(Blueprint):
         ]
         pipes = (item for side in topology.sides.values() for item in side.pipes.items())
         in_air = list(dict.fromkeys(name for name, pipe in pipes if pipe.get("in_air")))
-        for name, parts, reason in (
-            ("heat_demand", sharing, "have no demand of their own"),
-            ("air_temperature", in_air, "are pipes in air"),
-        ):
-            if parts and name not in self._inputs:
-                raise InputError(
-                    f"inputs.{name} is missing, and {some_of(parts)} {reason}. Add it, as a "
-                    "constant or from a file."
-                )
+        self._require_input("heat_demand", sharing, "have no demand of their own")
+        self._require_input("air_temperature", in_air, "are pipes in air")
 
     def build(self, time: ContinuousSet) -> Component:
         arguments = {**self._arguments, "pipes": self._tables}
         return DistrictHeating(time=time, heat_demands=dict.fromkeys(self.own_demands), **arguments)
 
 
+class PandapipesBlueprint(Blueprint):
+    @cached_property
+    def _reading(self) -> NetReading:
+        names = self._arguments.keys() & {
+            "net",
+            "plants",
+            "consumer_values",
+            "cell_length",
+            "fluid",
+        }
+        arguments = {name: self._arguments[name] for name in names}
+        return NetReading(
+            heat_demands=self._listed_demands(), read_grid=self._read_grid, **arguments
+        )
+
+    def volumes(self) -> int:
+        return super().volumes() + self._reading.volumes()
+
+    def read(self) -> None:
+        for consumer in self._reading.own_demands:
+            labels = self._reading.consumers.labels[consumer]
+            self.own_demands[labels[0]] = labels
+            self._blocks.update(dict.fromkeys(labels, f"{consumer.table}_{consumer.index}"))
+
+    def check_inputs(self) -> None:
+        reading = self._reading
+        fixed = [pump for pump in reading.layout.of(*PUMPS) if pump not in reading.equipment]
+        chillers = [str(pump) for pump in fixed if reading.design.cools(pump)]
+        boilers = [str(pump) for pump in fixed if not reading.design.cools(pump)]
+        self._require_input("air_temperature", chillers, "cool with a chiller")
+        self._require_input("fuel_price", boilers, "heat with a boiler")
+
+    def build(self, time: ContinuousSet) -> Component:
+        # The block has these inputs only if it is given them. Their values come with each step.
+        optional = (
+            "soil_temperature",
+            "air_temperature",
+            "supply_temperature_limit",
+            "heat_demand",
+        )
+        awaited = {name: math.nan for name in optional if name in self._inputs}
+        return PandapipesNetwork(time=time, **{**awaited, **self._arguments, "net": self._reading})
+
+
+BLUEPRINTS = {"district_heating": DistrictHeatingBlueprint, "pandapipes": PandapipesBlueprint}
+
+
 def blueprint_of(
     table: SystemTable, folder: Path, inputs: Mapping[str, Any], read_grid: GridReader
 ) -> Blueprint:
     """Files are relative to `folder`, and `inputs` is the case's table."""
-    kind = {"district_heating": DistrictHeatingBlueprint}.get(table.kind, Blueprint)
-    return kind(table, folder, inputs, read_grid)
+    return BLUEPRINTS.get(table.kind, Blueprint)(table, folder, inputs, read_grid)

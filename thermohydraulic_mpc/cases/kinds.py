@@ -34,6 +34,7 @@ from thermohydraulic_mpc.errors import InputError, suggestion
 from thermohydraulic_mpc.series.units import PRICE
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
+from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 
@@ -201,40 +202,16 @@ class PipeDefaultsTable(Table):
     soil_conductivity: Conductivity | None = None
 
 
-class DistrictHeatingTable(SystemTable):
-    block = DistrictHeating
+class NetworkTable(SystemTable):
     usual_fluid = HOT_WATER
-    inputs = {
-        "price": InputKind(PRICE),
-        "fuel_price": InputKind(PRICE, required=False),
-        "air_temperature": InputKind("K", required=False),
-        "soil_temperature": InputKind("K"),
-        "heat_demand": InputKind("W", required=False),
-        "supply_temperature_limit": InputKind("K", required=False),
-    }
 
     initial_temperature: Temperature = 328.15
-    pipes: str
-    nodes: str | None = None
-    substations: str | None = None
-    plants: dict[str, NetworkPlantTable]
-    consumers: list[str | int] | None = None
+    plants: Mapping[str, SupplyPlantTable]
     consumer_values: dict[str, ValuesTable] | None = None
     supply_temperature_limit: Temperature | None = None
     min_pressure_difference: Pressure | None = None
-    temperature_drop: TemperatureDifference | None = None
-    return_temperature: Temperature | None = None
     bypass_mass_flow: MassFlow | None = None
-    room_temperature: Temperature | None = None
-    static_pressure: Pressure | None = None
     cell_length: Length | None = None
-    join_pipes: Switch | None = None
-    pipe_defaults: PipeDefaultsTable | None = None
-    node_columns: dict[str, str] | None = None
-    pipe_columns: dict[str, str] | None = None
-    substation_columns: dict[str, str] | None = None
-    sheets: dict[str, str] | None = None
-    decimal: Literal[".", ","] | None = None
 
     def volumes(self) -> int:
         tanks = (plant for plant in self.plants.values() if plant.tank_volume)
@@ -247,6 +224,47 @@ class DistrictHeatingTable(SystemTable):
             required.update(["air_temperature"] if has_machine else [])
             required.update(["fuel_price"] if plant.boiler or not has_machine else [])
         return required
+
+
+class DistrictHeatingTable(NetworkTable):
+    block = DistrictHeating
+    inputs = {
+        "price": InputKind(PRICE),
+        "fuel_price": InputKind(PRICE, required=False),
+        "air_temperature": InputKind("K", required=False),
+        "soil_temperature": InputKind("K"),
+        "heat_demand": InputKind("W", required=False),
+        "supply_temperature_limit": InputKind("K", required=False),
+    }
+
+    pipes: str
+    nodes: str | None = None
+    substations: str | None = None
+    plants: dict[str, NetworkPlantTable]
+    consumers: list[str | int] | None = None
+    temperature_drop: TemperatureDifference | None = None
+    return_temperature: Temperature | None = None
+    room_temperature: Temperature | None = None
+    static_pressure: Pressure | None = None
+    join_pipes: Switch | None = None
+    pipe_defaults: PipeDefaultsTable | None = None
+    node_columns: dict[str, str] | None = None
+    pipe_columns: dict[str, str] | None = None
+    substation_columns: dict[str, str] | None = None
+    sheets: dict[str, str] | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class PandapipesTable(NetworkTable):
+    block = PandapipesNetwork
+    inputs = {**DistrictHeatingTable.inputs, "soil_temperature": InputKind("K", required=False)}
+
+    net: str
+
+    def arguments(self) -> dict[str, Any]:
+        """The net has a fluid of its own."""
+        arguments = super().arguments()
+        return arguments if "fluid" in self.model_fields_set else {**arguments, "fluid": None}
 
 
 def files_of(system: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
@@ -262,5 +280,6 @@ def files_of(system: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
 KINDS: dict[str, type[SystemTable]] = {
     "underground_heating": UndergroundHeatingTable,
     "district_heating": DistrictHeatingTable,
+    "pandapipes": PandapipesTable,
     "floor_heating": FloorHeatingTable,
 }

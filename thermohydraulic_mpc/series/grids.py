@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.errors import InputError, some_of, suggestion
 from thermohydraulic_mpc.series.decoding import decoded, is_workbook, read_bytes, unpacked
 from thermohydraulic_mpc.series.json_tables import json_table
 from thermohydraulic_mpc.series.market_documents import market_table
@@ -156,6 +156,8 @@ def _sheet(content: bytes, part: str | None, part_key: str) -> list[list[Any]]:
         raise
     except Exception as error:  # The XML and zip readers below openpyxl raise what they like.
         raise InputError(f"the workbook cannot be read ({error}). Save it again.") from None
+    if part is not None and not tables:
+        raise InputError(f"it has no sheet '{part}'. {suggestion(part, book.sheetnames)}")
     sizes = {
         title: sum(sum(cell is not None for cell in row) > 1 for row in rows)
         for title, rows in tables.items()

@@ -38,6 +38,8 @@ SUBSTATION_FIELDS: Fields = {
     "min_pressure_difference": Field("Pa"),
     "bypass_mass_flow": Field("kg/s"),
 }
+#: A valve holds one of these.
+VALVE_FIELDS = ("temperature_drop", "return_temperature")
 DEMAND_FIELDS: Fields = {
     "demand_factor": Field(""),
     "demand_share": Field("", is_weight=True),

@@ -18,7 +18,7 @@ from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.series.grids import as_text
-from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS
+from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS, VALVE_FIELDS
 from thermohydraulic_mpc.systems.networks.demands import demand_factors, own_demands_of
 from thermohydraulic_mpc.systems.networks.heat_loss import OUTSIDE
 from thermohydraulic_mpc.systems.networks.network import Branch, Network
@@ -171,7 +171,8 @@ class DistrictHeating(Network):
         self.add_total("heat_loss", losses, units.W)
         self.add_total("unmet_heat", [c.unmet_heat for c in self.consumers.values()], units.W)
         self.add_totals((g for p in self.plants.values() for g in p.generators), price, surcharge)
-        self._share_the_flow()
+        pumps = [plant.pump for plant in self.plants.values()]
+        self.share_the_flow([pump for pump in pumps if pump.sets_flow], pumps)
         self._hold_pressure(static_pressure)
 
     def _add_plants(
@@ -202,8 +203,7 @@ class DistrictHeating(Network):
         for name, row in topology.consumers.items():
             demand = own_demands.get(name, row.get("heat_demand", self.heat_demand))
             if name in factors:
-                rule = partial(_scaled_demand, factors[name])
-                demand = self.add_named("demand", name, Expression(self.time, rule=rule))
+                demand = self.add_demand(name, factors[name])
             with within(f"consumer '{name}'"):
                 options = _own_substation(row, substation)
                 consumer = Consumer(time=self.time, heat_demand=demand, **options)
@@ -269,14 +269,6 @@ class DistrictHeating(Network):
                 is_main_pump = part is plant.pump and not part.sets_flow
                 part.reference_pressure = static_pressure if is_main_pump else None
 
-    def _share_the_flow(self) -> None:
-        """Under a thermostat, each plant that feeds a flow takes an equal share of the whole."""
-        pumps = [plant.pump for plant in self.plants.values()]
-        for pump in (pump for pump in pumps if pump.sets_flow):
-            excess = Expression(self.time, rule=partial(_excess_flow, pump, pumps))
-            self.add_named("excess_flow", pump.parent_block().local_name, excess)
-            self.regulate(pump.mass_flow, "balance", excess)
-
 
 def _site(topology: Topology, side: str, node: str) -> tuple[str, str]:
     return side, topology.sides[side].site[node]
@@ -285,17 +277,9 @@ def _site(topology: Topology, side: str, node: str) -> tuple[str, str]:
 def _own_substation(node: Row, shared: Mapping[str, Any]) -> dict[str, Any]:
     """What a node says that its valve holds replaces whatever the network's valves hold."""
     own = {name: node[name] for name in node.keys() & SUBSTATION_FIELDS.keys()}
-    held = dict.fromkeys(("temperature_drop", "return_temperature"))
+    held = dict.fromkeys(VALVE_FIELDS)
     return {**shared, **(held if own.keys() & held.keys() else {}), **own}
 
 
 def _between_air_and_soil(air_share: float, b: Any, t: float) -> Any:
     return air_share * b.air_temperature[t] + (1 - air_share) * b.soil_temperature[t]
-
-
-def _scaled_demand(factor: float, b: Any, t: float) -> Any:
-    return factor * b.heat_demand[t]
-
-
-def _excess_flow(pump: Any, pumps: list[Any], b: Any, t: float) -> Any:
-    return pump.mass_flow[t] - sum(other.mass_flow[t] for other in pumps) / len(pumps)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from statistics import fmean
 
 from thermohydraulic_mpc.components.correlations import friction_over_laminar
 from thermohydraulic_mpc.components.fluid import Fluid
@@ -85,11 +86,12 @@ def _equivalent(pipes: list[Row], fluid: Fluid) -> Row:
     diameter, roughness = narrowest["inner_diameter"], _roughness(narrowest)
     joined = {"place": pipes[0]["place"], "roughness": roughness, "length": 0.0}
     if laid:
-        length, diameter = _matched_size(laid, narrowest, fluid)
+        length, diameter, roughness = _matched_size(laid, diameter, fluid)
         conductance = sum(map(_conductance, laid))
         to_air = sum(_conductance(pipe) for pipe in laid if pipe.get("in_air"))
         joined.update(
             length=length,
+            roughness=roughness,
             laid_length=sum(pipe["length"] for pipe in laid),
             in_air=to_air / conductance if conductance else 0.0,
             loss_coefficient=conductance / length,
@@ -112,24 +114,32 @@ def _roughness(pipe: Row) -> float:
     return float(pipe.get("roughness", USUAL["roughness"]))
 
 
-def _matched_size(pipes: list[Row], narrowest: Row, fluid: Fluid) -> tuple[float, float]:
-    """The L and d that keep the sums of L d² and of L f Re / d⁴, with Darcy's factor f."""
-    diameter = narrowest["inner_diameter"]
-    reynolds_times_diameter = fluid.density * MATCHED_SPEED * diameter**2 / fluid.viscosity
+def _matched_size(pipes: list[Row], narrowest: float, fluid: Fluid) -> tuple[float, float, float]:
+    """The length L, diameter d and roughness k that keep the sums of L d² and of L f Re / d⁴.
+
+    How Darcy's factor f changes with the flow depends on Re k / d, which goes with k / d². That is
+    kept at its mean, weighted by friction, so that the match holds at other flows too.
+    """
+    reynolds_times_diameter = fluid.density * MATCHED_SPEED * narrowest**2 / fluid.viscosity
 
     def friction_per_length(diameter: float, roughness: float) -> float:
         reynolds = reynolds_times_diameter / diameter
         return float(friction_over_laminar(reynolds**2, roughness / diameter) / diameter**4)
 
     volume = sum(pipe["length"] * pipe["inner_diameter"] ** 2 for pipe in pipes)
-    friction = sum(
+    frictions = [
         pipe["length"] * friction_per_length(pipe["inner_diameter"], _roughness(pipe))
         for pipe in pipes
+    ]
+    roughness_per_area = fmean(
+        [_roughness(pipe) / pipe["inner_diameter"] ** 2 for pipe in pipes], frictions
     )
+    diameter, friction = narrowest, sum(frictions)
     for _ in range(MATCHING_ITERATIONS):
-        found = volume / diameter**2 * friction_per_length(diameter, _roughness(narrowest))
+        roughness = roughness_per_area * diameter**2
+        found = volume / diameter**2 * friction_per_length(diameter, roughness)
         # At a given volume, turbulent friction goes with about the inverse seventh power.
         diameter *= (found / friction) ** (1 / 7)
         if math.isclose(found, friction, rel_tol=1e-10):
             break
-    return volume / diameter**2, diameter
+    return volume / diameter**2, diameter, roughness_per_area * diameter**2

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pyomo.core import Param
+from pyomo.core import Expression, Param
 from pyomo.dae import ContinuousSet
 from pyomo.network import Arc
 
@@ -48,6 +48,18 @@ class Network(HasFormerNames, System):
     def add_named(self, kind: str, name: object, part: Any) -> Any:
         """Add a part as `<kind>_<name>`, with the user's name made fit for a Pyomo component."""
         return self.add(part_name(kind, name, self.former_names, partial(hasattr, self)), part)
+
+    def add_demand(self, consumer: object, factor: float) -> Expression:
+        """A multiple of the network's input `heat_demand`."""
+        scaled = Expression(self.time, rule=partial(_scaled_demand, factor))
+        return self.add_named("demand", consumer, scaled)
+
+    def share_the_flow(self, feeding: Iterable[Any], pumps: list[Any]) -> None:
+        """Under a thermostat, each `feeding` pump takes an equal share of the flow of all."""
+        for pump in feeding:
+            excess = Expression(self.time, rule=partial(_excess_flow, pump, pumps))
+            self.add_named("excess_flow", pump.parent_block().local_name, excess)
+            self.regulate(pump.mass_flow, "balance", excess)
 
     def read_demands(
         self, path: str | PathLike[str], *, start: Any, end: Any, step: float, **options: Any
@@ -95,6 +107,14 @@ class Network(HasFormerNames, System):
             for part, port in zip(outlets, junction.outlets, strict=True):
                 self.add_named("into", part.local_name, Arc(source=port, destination=part.inlet))
         return junctions
+
+
+def _scaled_demand(factor: float, b: Any, t: float) -> Any:
+    return factor * b.heat_demand[t]
+
+
+def _excess_flow(pump: Any, pumps: list[Any], b: Any, t: float) -> Any:
+    return pump.mass_flow[t] - sum(other.mass_flow[t] for other in pumps) / len(pumps)
 
 
 def part_name(

@@ -2,16 +2,16 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from os import PathLike
 from statistics import fmean
 from typing import Any
 
 from pyomo.core import Constraint, Expression, ceil
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.base.arguments import require_positive
+from thermohydraulic_mpc.components.base.arguments import require_non_negative, require_positive
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.hazards import use_gauge_pressures
 from thermohydraulic_mpc.components.base.inputs import LEAST_KELVINS
@@ -29,23 +29,15 @@ from thermohydraulic_mpc.systems.networks.network import Branch, Network
 from thermohydraulic_mpc.systems.networks.pandapipes_design_point import (
     DROP,
     FLOW,
-    HEAT,
     LEAST_HELD_DROP,
     RETURN,
-    DesignPoint,
 )
-from thermohydraulic_mpc.systems.networks.pandapipes_layout import CONDUITS, TAPS, Layout
-from thermohydraulic_mpc.systems.networks.pandapipes_tables import (
-    PUMPS,
-    Element,
-    NetTables,
-    read_net,
-)
-from thermohydraulic_mpc.systems.networks.pipe_rows import cell_count
+from thermohydraulic_mpc.systems.networks.pandapipes_layout import CONDUITS, TAPS
+from thermohydraulic_mpc.systems.networks.pandapipes_reading import CELL_LENGTH, NetReading
+from thermohydraulic_mpc.systems.networks.pandapipes_tables import PUMPS, Element
 from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 
 BAR = 1e5
-MOST_CELLS = 50
 # In kg/m³. Gauge pressures count from the air at their own height.
 AIR_DENSITY = 1.2
 # In K. A net states no limits, so a plant that is set free takes these, or its own supply's.
@@ -58,10 +50,22 @@ NOT_GIVEN = 1.23e-6
 class PandapipesNetwork(Network):
     """The elements of a pandapipes net that are in service. Pressures are gauge, as there, in Pa.
 
-    Each circulation pump is a SupplyPlant with its controls fixed at the net's values.
+    Each circulation pump is a SupplyPlant, with its controls fixed at the net's values unless it
+    is among the `plants`. Consumers are called by their name in the net, or by their index.
 
     Args:
         net: the net, or its JSON file.
+        plants: the arguments of a SupplyPlant, by the name or the flow junction of the circulation
+            pump whose place it takes.
+        supply_temperature_limit, min_pressure_difference, bypass_mass_flow: those of every
+            consumer that has none in `consumer_values`. With `plants`, the first is by default
+            what lets each take its drop without passing the temperature of a room.
+        consumer_values: for each of these three, a dictionary by consumer, or a file.
+        heat_demand: W, an input that the consumers share in proportion to their demands in the
+            net. Without it, each has its own input.
+        heat_demands: the consumers that keep their own input, each with its value or None.
+        soil_temperature: an input that takes the place of every pipe's `text_k`.
+        air_temperature: an input for heat pumps, chillers and tanks.
         cell_length: m, of the control volumes of a pipe that the net leaves in one section. It
             gets at most 50. Any other pipe keeps its `sections`.
         fluid: by default the net's, at the temperatures of its supply and its return.
@@ -76,7 +80,16 @@ class PandapipesNetwork(Network):
         *,
         time: ContinuousSet,
         net: Any,
-        cell_length: float = 10.0,
+        plants: Mapping[Any, Mapping[str, Any]] | None = None,
+        supply_temperature_limit: Any = None,
+        min_pressure_difference: float = 0.0,
+        bypass_mass_flow: float = 0.0,
+        consumer_values: Mapping[str, Any] | None = None,
+        heat_demand: Any = None,
+        heat_demands: Mapping[Any, Any] | str | None = None,
+        soil_temperature: Any = None,
+        air_temperature: Any = None,
+        cell_length: float = CELL_LENGTH,
         price: Any = None,
         surcharge: float = 0.0,
         fuel_price: Any = None,
@@ -84,10 +97,36 @@ class PandapipesNetwork(Network):
     ) -> None:
         super().__init__(time=time)
         require_positive(self, cell_length=cell_length)
-        tables = NetTables(read_net(net) if isinstance(net, str | PathLike) else net)
+        limits = {
+            "min_pressure_difference": min_pressure_difference,
+            "bypass_mass_flow": bypass_mass_flow,
+        }
+        require_non_negative(self, **limits)
+        # A case reads the net once for all of its models.
+        reading = net
+        if not isinstance(net, NetReading):
+            reading = NetReading(
+                net,
+                plants=plants,
+                consumer_values=consumer_values,
+                heat_demands=heat_demands,
+                cell_length=cell_length,
+                fluid=fluid,
+            )
+        tables = reading.tables
+        self._labels = {e.index: labels for e, labels in reading.consumers.labels.items()}
         self.fuel_price = self.input(fuel_price, units.EUR / units.J)
+        if air_temperature is not None or reading.equipment:
+            self.air_temperature = self.input(air_temperature, units.K)
+        for name, given, unit in (
+            ("soil_temperature", soil_temperature, units.K),
+            ("supply_temperature_limit", supply_temperature_limit, units.K),
+            ("heat_demand", heat_demand, units.W),
+        ):
+            if given is not None:
+                self.add_component(name, self.input(given, unit))
         with collector_paused():
-            builder = _Builder(self, tables, cell_length, fluid)
+            builder = _Builder(self, reading, limits)
             labels = {node: ("junction", node) for node in tables.junctions}
             self.junctions = nodes = self.connect(builder.branches(), labels, builder.fluid)
         use_gauge_pressures(self)
@@ -105,20 +144,26 @@ class PandapipesNetwork(Network):
         losses = [p.heat_loss for p in self.pipes.values() if p.component("heat_loss") is not None]
         self.add_total("heat_loss", losses, units.W)
         self.add_total("unmet_heat", [c.unmet_heat for c in self.consumers.values()], units.W)
-        self.add_totals((plant.generators[0] for _, plant in builder.of(*PUMPS)), price, surcharge)
+        pumps = {element: plant.pump for element, plant in builder.of(*PUMPS)}
+        generators = (g for _, plant in builder.of(*PUMPS) for g in plant.generators)
+        self.add_totals(generators, price, surcharge)
+        feeding = [pumps[element] for element in reading.equipment if pumps[element].sets_flow]
+        self.share_the_flow(feeding, list(pumps.values()))
+
+    def _headers_of(self, consumer: Any) -> tuple[str, ...]:
+        return self._labels[consumer]
 
 
 class _Builder:
     """Adds a block to the network for each element of the net."""
 
-    def __init__(
-        self, network: Network, tables: NetTables, cell_length: float, fluid: Fluid | None
-    ) -> None:
-        self._network, self._time, self._tables = network, network.time, tables
-        self._cell_length, self._given_fluid = cell_length, fluid
-        self._layout = layout = Layout(tables)
-        self._design = DesignPoint(tables, layout, fluid)
-        self.fluid = fluid or tables.fluid(self._design.mean_temperature())
+    def __init__(self, network: Network, reading: NetReading, limits: Mapping[str, float]) -> None:
+        self._network, self._time, self._reading = network, network.time, reading
+        self._tables, self._design, self.fluid = reading.tables, reading.design, reading.fluid
+        self._layout = layout = reading.layout
+        self._limits = limits
+        self._shares = {} if network.component("heat_demand") is None else reading.shares()
+        self._pumps = layout.of(*PUMPS)
         self._parts: dict[Element, Any] = {}
         self._risers: dict[Element, Pipe] = {}
         # Grids and taps come last, as they may follow what the others bring.
@@ -154,7 +199,7 @@ class _Builder:
     def _pipe(self, element: Element, **dimensions: Any) -> Pipe:
         """With the density and viscosity of its side of the net, which set its pressures."""
         kelvins = fmean(map(self._design.temperature, element.ends))
-        local = self._given_fluid or self._tables.fluid(kelvins)
+        local = self._reading.given_fluid or self._tables.fluid(kelvins)
         pipe = Pipe(
             time=self._time,
             rise=self._tables.rise(element) * (1 - AIR_DENSITY / local.density),
@@ -173,8 +218,7 @@ class _Builder:
             return self._pipe(element, length=0, inner_diameter=millimetres / 1e3, minor_loss=loss)
         if row.get("qext_w"):
             raise InputError("qext_w on a pipe is not supported. Use a heat_consumer.")
-        if (sections := int(row["sections"])) < 1:
-            raise InputError(f"sections is {sections}. Give at least 1.")
+        sections, cells = int(row["sections"]), self._reading.cells(element)
         length, diameter = 1e3 * row["length_km"], millimetres / 1e3
         # pandapipes applies the loss coefficient once in each section.
         minor_loss = sections * row["loss_coefficient"] + row["valve_resistance"] * millimetres**4
@@ -187,7 +231,7 @@ class _Builder:
             element,
             length=length,
             inner_diameter=diameter,
-            cells=sections if sections > 1 else cell_count(length, self._cell_length, MOST_CELLS),
+            cells=cells,
             roughness=row["k_mm"] / 1e3,
             minor_loss=minor_loss,
             loss_coefficient=row.get("u_w_per_m2k", 0.0) * perimeter,
@@ -198,7 +242,9 @@ class _Builder:
             pipe.reynolds_per_flow.set_value(0.0)
         return pipe
 
-    def _ambient_temperature(self, row: dict[str, Any]) -> float:
+    def _ambient_temperature(self, row: dict[str, Any]) -> Any:
+        if (soil := self._network.component("soil_temperature")) is not None:
+            return soil
         usual = float(self._tables.options["ambient_temperature"])
         if (kelvins := float(row.get("text_k", usual))) >= LEAST_KELVINS:
             return kelvins
@@ -221,7 +267,8 @@ class _Builder:
 
     def _consumer(self, element: Element) -> Consumer:
         row, duty = element.row, self._design.duties[element]
-        demand: Any = abs(duty.flow * self.fluid.specific_heat * duty.drop)
+        limits = {**self._limits, **self._reading.own_limits[element]}
+        require_non_negative(self._network, **limits)
         held: dict[str, float] = {}
         if FLOW in duty.mode:
             held = {"mass_flow": duty.flow} if duty.flow else {}
@@ -229,32 +276,91 @@ class _Builder:
             held = {"temperature_drop": abs(duty.drop)} if duty.drop else {}
         else:
             held = {"return_temperature": row[RETURN]}
-        follows_supply = duty.mode == (FLOW, RETURN) and duty.flow
-        if follows_supply:
-            demand = self._network.variable("power", start=demand)
-            self._network.add_named("demand", element.index, demand)
+        demand = self._demand(element)
         consumer = Consumer(
             time=self._time,
-            heat_demand=abs(row[HEAT]) if HEAT in duty.mode else demand,
+            heat_demand=demand,
+            supply_temperature_limit=limits.get(
+                "supply_temperature_limit", self._usual_supply_limit(element)
+            ),
+            bypass_mass_flow=limits["bypass_mass_flow"],
             cooling=duty.drop < 0,
             room_temperature=None,
             fluid=self.fluid,
             **held,
         )
-        if follows_supply:
+        if element not in self._reading.demands:
             consumer.wanted_return_temperature = consumer.input(row[RETURN], units.K)
             consumer.demand_balance = Constraint(self._time, rule=partial(_reaches_return, demand))
-        if self._layout.of(*PUMPS):
+        if self._pumps or limits["min_pressure_difference"]:
             # Otherwise a plan would stop the pump, and leave the consumers to drive the flow.
             head = self.fluid.density * GRAVITY * self._tables.rise(element)
-            consumer.limit(consumer.pressure_difference, head)
+            consumer.limit(consumer.pressure_difference, head + limits["min_pressure_difference"])
         return consumer
 
+    def _demand(self, consumer: Element) -> Any:
+        reading, network = self._reading, self._network
+        if consumer in self._shares:
+            return network.add_demand(consumer.index, self._shares[consumer])
+        if consumer not in reading.demands:
+            follows_supply = network.variable("power", start=reading.carried(consumer))
+            return network.add_named("demand", consumer.index, follows_supply)
+        own = reading.own_demands.get(consumer)
+        return reading.demands[consumer] if own is None else own
+
+    def _usual_supply_limit(self, consumer: Element) -> Any:
+        shared = self._network.component("supply_temperature_limit")
+        if shared is None and self._reading.equipment:
+            return self._needed_supply(consumer)
+        return shared
+
+    def _needed_supply(self, consumer: Element) -> float:
+        """At which it can take its drop without passing the temperature of a room."""
+        duty = self._design.duties[consumer]
+        if RETURN in duty.mode:
+            return float(consumer.row[RETURN] + math.copysign(LEAST_HELD_DROP, duty.drop))
+        return ROOM_TEMPERATURE + duty.drop
+
     def _plant(self, element: Element) -> SupplyPlant:
+        is_equipped = element in self._reading.equipment
+        plant = self._equipped_plant(element) if is_equipped else self._fixed_plant(element)
+        for part in parts(plant):
+            part.reference_pressure = None
+        if element in self._layout.references:
+            plant.pump.reference_pressure = element.row["p_flow_bar"] * BAR
+            plant.pump.reference_at_outlet = True
+        if self._tables.rise(element):
+            self._risers[element] = self._pipe(element, length=0, inner_diameter=1.0)
+        return plant
+
+    def _equipped_plant(self, element: Element) -> SupplyPlant:
+        """Its pump does the job of the net's: it holds a pressure rise, or it feeds a flow."""
+        row, options = element.row, dict(self._reading.equipment[element])
+        flows = [name for name in ("mass_flow", "max_mass_flow") if options.get(name) is not None]
+        if element.table == "circ_pump_pressure" and flows:
+            raise InputError(
+                f"it holds a pressure rise, so its flow follows from the net. Leave {flows[0]} "
+                "out of plants."
+            )
+        if element.table == "circ_pump_mass" and not flows:
+            options["mass_flow"] = row["mdot_flow_kg_per_s"]
+        highest = max(6.0, row.get("p_flow_bar", 0.0), row.get("plift_bar", 0.0))
+        return SupplyPlant(
+            time=self._time,
+            air_temperature=self._network.air_temperature,
+            fuel_price=self._network.fuel_price,
+            check_valve=len(self._pumps) > 1,
+            fluid=self.fluid,
+            **{"max_pressure_rise": highest * BAR, **options},
+        )
+
+    def _fixed_plant(self, element: Element) -> SupplyPlant:
         row, supply = element.row, self._design.supply_temperature(element)
         cools, duties = self._design.cools(element), self._design.duties.values()
         load = sum(abs(duty.flow * duty.drop) for duty in duties) * self.fluid.specific_heat
         holds_lift = element.table == "circ_pump_pressure"
+        if (air := self._network.component("air_temperature")) is None:
+            air = self._tables.options["ambient_temperature"]
         plant = SupplyPlant(
             time=self._time,
             chiller=max(2 * load, 1e4) if cools else None,
@@ -262,7 +368,7 @@ class _Builder:
             pressure_rise=row["plift_bar"] * BAR if holds_lift else None,
             mass_flow=None if holds_lift else row["mdot_flow_kg_per_s"],
             max_pressure_rise=max(6.0, row.get("p_flow_bar", 0.0)) * BAR,
-            air_temperature=self._tables.options["ambient_temperature"] if cools else None,
+            air_temperature=air if cools else None,
             fuel_price=self._network.fuel_price,
             fluid=self.fluid,
         )
@@ -272,21 +378,10 @@ class _Builder:
         # Like a boiler here, a chiller is of any size. Its load only gave it a scale.
         generator.heat.setub(None)
         plant.limit(generator.outlet_temperature, *self._supply_range(supply, cools))
-        is_reference = element in self._layout.references
-        plant.pump.reference_pressure = row["p_flow_bar"] * BAR if is_reference else None
-        plant.pump.reference_at_outlet = is_reference
-        if self._tables.rise(element):
-            self._risers[element] = self._pipe(element, length=0, inner_diameter=1.0)
         return plant
 
     def _supply_range(self, supply: float, cools: bool) -> tuple[float, float]:
-        """Where each consumer can take its drop without passing the temperature of a room."""
-        needed = [ROOM_TEMPERATURE]
-        for element, duty in self._design.duties.items():
-            if RETURN in duty.mode:
-                needed.append(element.row[RETURN] + math.copysign(LEAST_HELD_DROP, duty.drop))
-            else:
-                needed.append(ROOM_TEMPERATURE + duty.drop)
+        needed = [ROOM_TEMPERATURE, *map(self._needed_supply, self._design.duties)]
         low, high = (COLDEST_SUPPLY, min(needed)) if cools else (max(needed), HOTTEST_SUPPLY)
         return min(low, supply), max(high, supply)
 

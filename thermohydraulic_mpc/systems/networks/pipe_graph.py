@@ -102,6 +102,6 @@ class PipeGraph:
 
 
 def _hint_at_return_rows(pipes: list[Row], reached: int, linked: int) -> str:
-    if "is_supply" in pipes[0] or not 0.4 * linked < reached < 0.6 * linked:
+    if "is_supply" in pipes[0] or not 0.4 * linked <= reached <= 0.6 * linked:
         return ""
     return " If the table lists the return too, name its column is_supply in pipe_columns."

@@ -6,7 +6,11 @@ from collections.abc import Collection, Iterable, Mapping
 
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
 from thermohydraulic_mpc.series.grids import as_text
-from thermohydraulic_mpc.systems.networks.columns import CONSUMER_FIELDS, DEMAND_FIELDS
+from thermohydraulic_mpc.systems.networks.columns import (
+    CONSUMER_FIELDS,
+    DEMAND_FIELDS,
+    VALVE_FIELDS,
+)
 from thermohydraulic_mpc.systems.networks.pipe_graph import PipeGraph
 from thermohydraulic_mpc.systems.networks.tables import Row
 
@@ -95,7 +99,13 @@ class Topology:
             self._check_levels()
 
     def set_values(self, values: Mapping[str, Mapping[str, float]]) -> None:
-        """Give consumers further values, by field and name, and check all of their demands."""
+        """Give consumers further values, by field and name, and check all of their demands.
+
+        They count before the tables', also where the valve then holds something else.
+        """
+        for name in {name for field in VALVE_FIELDS for name in values.get(field, ())}:
+            for field in VALVE_FIELDS:
+                self.consumers[name].pop(field, None)
         for field, numbers in values.items():
             for name, number in numbers.items():
                 self.consumers[name][field] = number
