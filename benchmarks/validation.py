@@ -13,6 +13,7 @@ from pyomo.dae import ContinuousSet
 from pyomo.network import Arc
 
 import thermohydraulic_mpc as th
+from benchmarks import verbier_case
 
 ZERO = 273.15
 WEEK = 7 * 86400
@@ -21,6 +22,7 @@ PANDAPIPES_CASES = ("one_pipe", "t_cross", "delta", "heights", "district_PC")
 DESTEST_WATER = th.Fluid(density=988, specific_heat=4180, viscosity=0.5434e-3)
 # J/(m³ K), for walls of cross-linked polyethylene.
 POLYETHYLENE = 940 * 2000
+VERBIER_AIR = ZERO - 2.5
 
 
 def model(seconds: float) -> pyo.ConcreteModel:
@@ -129,6 +131,53 @@ def destest_week(data: Path, walls: bool = True, step: float = 300) -> pd.DataFr
     return result[["heat", "heat_loss", "unmet_heat"]].iloc[1:] / 1e3
 
 
+def verbier(data: Path, join_pipes: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Measured and simulated: each substation's supply in °C, and the totals in °C, kW and kg/s.
+
+    Given are the plants' supply temperatures, the second one's flow, and each substation's power
+    and temperature drop.
+    """
+    tables, (main, second) = data / "opendhn", verbier_case.PLANTS
+    supply, back, power, flow = (
+        verbier_case.measured(data, quantity)
+        for quantity in ("supply_temperature", "return_temperature", "power", "mass_flow")
+    )
+    duties = {main: {"pressure_rise": 8e5}, second: {"mass_flow": flow[second]}}
+    network, state = steady(
+        lambda time: th.DistrictHeating(
+            time=time,
+            pipes=tables / "pipes.csv",
+            substations=tables / "substations.csv",
+            pipe_columns=verbier_case.PIPE_COLUMNS,
+            pipe_defaults=verbier_case.LAYING,
+            plants={
+                node: {"return_node": end, "supply_temperature": supply[name] + ZERO} | duties[name]
+                for name, (node, end) in verbier_case.PLANTS.items()
+            },
+            consumer_values={
+                "heat_demand": {"file": tables / "power.csv", "unit": "W"},
+                "temperature_drop": (supply - back).drop([main, second]),
+            },
+            # The flows were measured, so neither a valve nor a cold supply may hold them back.
+            min_pressure_difference=None,
+            room_temperature=None,
+            soil_temperature=VERBIER_AIR,
+            air_temperature=VERBIER_AIR,
+            join_pipes=join_pipes,
+        )
+    )
+    ours = {name: state[f"consumer_{name}.inlet_temperature"] - ZERO for name in network.consumers}
+    totals = {"loss": (power[[main, second]].sum() - power[list(ours)].sum(), state["heat_loss"])}
+    for name, (node, _) in verbier_case.PLANTS.items():
+        boiler = f"plant_{node}.boiler"
+        totals[f"heat of {name}"] = power[name], state[f"{boiler}.heat"]
+        totals[f"return at {name}"] = back[name], state[f"{boiler}.inlet_temperature"] - ZERO
+        totals[f"flow of {name}"] = flow[name], state[f"{boiler}.mass_flow"]
+    summed = pd.DataFrame(totals, ["measured", "simulated"]).T
+    summed.loc[summed.index.str.match("loss|heat")] /= 1e3
+    return pd.DataFrame({"measured": supply[list(ours)], "simulated": pd.Series(ours)}), summed
+
+
 def at_junctions(network, state: pd.Series, quantity: str) -> pd.Series:
     names = {index: f"{block.local_name}.{quantity}" for index, block in network.junctions.items()}
     return pd.Series({index: state[name] for index, name in names.items()})
@@ -219,13 +268,29 @@ def village() -> pd.DataFrame:
     return pd.DataFrame(table).loc[np.union1d(flowing["from_junction"], flowing["to_junction"])]
 
 
+def _show_verbier(data: Path, by_substation, spread) -> None:
+    for join_pipes in (True, False):
+        table, totals = verbier(data, join_pipes)
+        error = table["simulated"] - table["measured"]
+        points = error.quantile([0, 0.05, 0.5, 0.95, 1]).round(2).to_dict()
+        print(f"Verbier, joined {join_pipes}: {points}, RMSE {rmse(table):.2f} K")
+        print(totals.round(2))
+    table = table.sort_values("simulated", ascending=False, ignore_index=True)
+    by_substation.plot(table["measured"], ".", color="0.5", label="measured")
+    by_substation.plot(table["simulated"], label="simulated")
+    by_substation.set(title="Verbier", xlabel="Substations, warmest first", ylabel="Supply (°C)")
+    by_substation.legend()
+    spread.hist(error, bins=30)
+    spread.set(title="Verbier", xlabel="Simulated less measured (K)", ylabel="Substations")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.validation", description=__doc__)
-    parser.add_argument("data", type=Path, help="holds the folders pipe, destest and pandapipes")
+    parser.add_argument("data", type=Path, help="holds pipe, destest, opendhn and pandapipes")
     parser.add_argument("--out", type=Path, default=Path("results/validation.png"))
     arguments = parser.parse_args()
-    data, figure = arguments.data, Figure(figsize=(10, 8.5), dpi=100, layout="constrained")
-    axes = figure.subplot_mosaic("abc;ddd;eef")
+    data, figure = arguments.data, Figure(figsize=(10, 11), dpi=100, layout="constrained")
+    axes = figure.subplot_mosaic("abc;ddd;eef;ggh")
     for key, run in zip("abc", LIEGE_RUNS, strict=True):
         started = time.perf_counter()
         table = liege(data, run)
@@ -249,6 +314,7 @@ def main() -> None:
     axes["e"].set(title="DESTEST, first three days", xlabel="Hours", ylabel="Heat lost (kW)")
     axes["e"].set_ylim(0, 5.5)
     axes["e"].legend(loc="upper right", ncols=2)
+    _show_verbier(data, axes["g"], axes["h"])
     for name in PANDAPIPES_CASES:
         print(name, {key: round(float(n), 4) for key, n in pandapipes_case(data, name).items()})
     table = village()

@@ -26,7 +26,8 @@ PIPE_COLUMNS = {
     "insulation_conductivity": "lambda_ins",
     "roughness": "roughness [mm]",
 }
-BURIAL_DEPTH, SOIL_CONDUCTIVITY = 0.8, 2.4
+#: Assumed, in m and W/(m K).
+LAYING = {"burial_depth": 0.8, "soil_conductivity": 2.4}
 #: For each plant, its name in the measurements and its nodes.
 PLANTS = {"HS0": ("V0s", "V0r"), "HS1": ("V306s", "V306r")}
 #: By the air's temperature in °C, the demand over the measured one.
@@ -133,8 +134,8 @@ def write_case(
     """
     tables = data.resolve() / "opendhn"
     laying = {
-        "burial_depth": f"{BURIAL_DEPTH} m",
-        "soil_conductivity": f"{SOIL_CONDUCTIVITY} W/m/K",
+        "burial_depth": f"{LAYING['burial_depth']} m",
+        "soil_conductivity": f"{LAYING['soil_conductivity']} W/m/K",
     }
     returns = {"file": tables / "return_temperature.csv", "unit": "degC"}
     network = [
@@ -174,7 +175,7 @@ def write_converted_case(
         substations=tables / "substations.csv",
         plants={supply: {"return_node": node} for supply, node in PLANTS.values()},
         pipe_columns=PIPE_COLUMNS,
-        pipe_defaults={"burial_depth": BURIAL_DEPTH, "soil_conductivity": SOIL_CONDUCTIVITY},
+        pipe_defaults=LAYING,
     ).topology
     supply = topology.sides["supply"]
     pipes = pd.DataFrame(

@@ -64,3 +64,12 @@ def test_control_of_the_destest_network(real_data):
     assert runs["decomposition"].cost == pytest.approx(runs["no-scout"].cost, rel=0.01)
     by_hand = network.HandWritten(real_data, 12).step(inputs)
     assert runs["decomposition"].steps["plan_cost"].iloc[0] == pytest.approx(by_hand, rel=0.01)
+
+
+def test_verbier_from_its_published_tables(real_data):
+    supplies, totals = validation.verbier(real_data)
+    error = supplies["simulated"] - supplies["measured"]
+    assert len(error) == 150 and abs(error.median()) < 0.1
+    # The points that the authors of the data report for their own tool, PyDHN.
+    assert list(error.quantile([0.05, 0.95])) == pytest.approx([-2.61, 2.72], abs=0.1)
+    assert totals["simulated"].to_numpy() == pytest.approx(totals["measured"], rel=0.02)
