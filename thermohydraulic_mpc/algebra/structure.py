@@ -46,7 +46,8 @@ def refuse_outside_links(block: BlockData, is_used: Callable[[Any], bool]) -> No
     if block.model() is block:
         return
     inside, whole = blocks_in_force(block), blocks(block.model())
-    links = list(unreadable_items(whole))
+    own = set(map(id, inside))
+    links = list(unreadable_items(other for other in whole if id(other) not in own))
     for ctype in (Constraint, Objective):
         honoured = set(map(id, active_items(inside, ctype)))
         links += [item for item in active_items(whole, ctype) if id(item) not in honoured]

@@ -192,12 +192,18 @@ class Case:
             *self.build(), self.inputs, self.steps, forecasts, plant.sensor_noise, plant.seed
         )
 
-    def thermostat_loop(self) -> Loop:
-        """Conventional control of the case's plant, which needs neither forecasts nor a filter."""
+    def thermostat_loop(self, finished: Loop | None = None) -> Loop:
+        """Conventional control of the case's plant, which needs neither forecasts nor a filter.
+
+        It takes over the compiled model of a `finished` loop of this case, if that has one.
+        """
         step, system = self.table.time.step, self._plant_system
-        model = self._build(system, step).system
+        if finished and finished.plant.grid.is_deferred:
+            model, horizon = finished.plant.signals.model, None
+        else:
+            model, horizon = self._build(system, step).system, 1
         controller = Controller(
-            model, 1, method="thermostat", set_point=self.table.controller.set_point
+            model, horizon, method="thermostat", set_point=self.table.controller.set_point
         )
         plant = Plant(model, step, system.initial_temperature, substeps=self.table.plant.substeps)
         return Loop(controller, plant, self.inputs, self.steps)

@@ -10,7 +10,7 @@ from typing import Any
 from thermohydraulic_mpc.cases import results
 from thermohydraulic_mpc.cases.case import Case, flattened
 from thermohydraulic_mpc.cases.checkpoints import catch_up, read_checkpoint, write_checkpoint
-from thermohydraulic_mpc.control.closed_loop import Run
+from thermohydraulic_mpc.control.closed_loop import Loop, Run
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text
@@ -72,7 +72,8 @@ def _run(
             on_step(plan)
     run, controller = loop.result(), loop.controller
     method = controller.settings.method
-    baseline = _baseline(case) if case.table.report.thermostat and method != "thermostat" else None
+    is_compared = case.table.report.thermostat and method != "thermostat"
+    baseline = _baseline(case, loop) if is_compared else None
     summary = results.summarise(run, baseline, method, controller.solver, setup_seconds)
     results.write_trajectory(run, folder)
     title = f"{case.path.name}, by {method}"
@@ -83,9 +84,9 @@ def _run(
     return summary
 
 
-def _baseline(case: Case) -> Run | None:
+def _baseline(case: Case, finished: Loop) -> Run | None:
     try:
-        loop = case.thermostat_loop()
+        loop = case.thermostat_loop(finished)
         for _ in range(case.steps):
             loop.advance()
     except SolveError as error:

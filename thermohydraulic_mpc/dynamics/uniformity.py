@@ -73,9 +73,9 @@ def _is_constant(rule: Any) -> bool:
 
 
 def _has_one_value(parameter: Any) -> bool:
-    default = parameter._default
-    if not isinstance(default, int | float) and default is not Param.NoValue:
+    if not _is_constant(parameter._default):
         return False
+    default = parameter.default()
     values = [item._value for item in parameter._data.values()]
     first, last, *_ = *values, default, default
     return isinstance(last, int | float) and same(first, last)
