@@ -53,7 +53,7 @@ def test_each_consumer_has_its_own_limits_and_bypass():
         {
             "name": list("abcd"),
             "supply_temperature_limit [degC]": [None, 72, None, None],
-            "min_pressure_difference [bar]": [None, None, 3.5, None],
+            "Min Pressure Difference [Bar]": [None, None, 3.5, None],
             "bypass_mass_flow [kg/h]": [None, None, None, 1800],
         }
     )

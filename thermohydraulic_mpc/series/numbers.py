@@ -30,6 +30,9 @@ _WRITTEN = {
 
 
 def _bare(cell: str) -> str:
+    # Nearly all cells are plain, and a file of demands has millions.
+    if cell.isascii() and cell.replace(".", "", 1).isdigit():
+        return cell
     if cell.startswith('="') and cell.endswith('"'):
         cell = cell[2:-1]
     if not cell.isascii():

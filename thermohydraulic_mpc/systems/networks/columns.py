@@ -117,10 +117,10 @@ def in_si(values: Any, unit: str | None, field: Field) -> Any:
 
 
 def _spelt(unit: str, field: Field) -> str:
-    """A header in one letter case has lost the case of its unit."""
+    """A header in one letter case, or in capitalised words, has lost the case of its unit."""
     if field.unit in ("K", "delta_K", "W"):
         return normalised(unit)
-    if unit.isupper() or unit.islower():
+    if unit.isupper() or unit.islower() or unit.capitalize() == unit:
         capitals = r"(?<![a-z])[wj]|(?<=k)[wj]|k(?![a-z])|p(?=a$)|m(?=pa$)"
         unit = re.sub(capitals, lambda match: match[0].upper(), unit.lower())
     return unit
