@@ -1,6 +1,8 @@
 """The command `thmpc`. Commands import what they need, so that `--help` answers at once."""
 
+import atexit
 import errno
+import gc
 import json
 import math
 import sys
@@ -45,6 +47,11 @@ a_file: dict[str, Any] = {"type": click.Path(path_type=Path), "metavar": "FILE"}
 
 class Commands(click.Group):
     """Reports what users can mend as one message, without a traceback."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        # Python would search a town's model for garbage for seconds, just before it ends anyway.
+        atexit.register(gc.freeze)
+        return super().__call__(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
         shown: set[str] = set()
@@ -137,9 +144,15 @@ def run(
 @settings
 def check(case_file: Path, assignments: Sequence[str]) -> None:
     """Validate a case and its inputs, and print the model's size, without solving."""
-    case = _load(case_file, assignments)
-    _ = case.forecasts
-    controller, _ = case.build()
+    from thermohydraulic_mpc.indexing import collector_paused
+
+    with collector_paused():
+        case = _load(case_file, assignments)
+        _ = case.forecasts
+        controller, _ = case.build()
+        # This files all new objects as old ones, and spares the collector its first pass.
+        gc.freeze()
+        gc.unfreeze()
     time = case.table.time
     click.echo(f"{case_file} is valid.")
     lines = {

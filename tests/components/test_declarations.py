@@ -4,10 +4,14 @@ import io
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.network import Port
+from pyomo.dae import DerivativeVar
+from pyomo.network import Arc, Port
 
 from tests.models import empty
 from thermohydraulic_mpc.components.base.declarations import (
+    arc_between,
+    constant_over,
+    derivative_of,
     mutable_parameter,
     plain_unit,
     port_of,
@@ -34,6 +38,10 @@ def by_pyomo():
     m.loss = pyo.Expression(m.time, rule=loss)
     m.balance = pyo.Constraint(m.time, rule=balance)
     m.port = Port(initialize={"temperature": m.temperature, "flow": (m.free, Port.Extensive)})
+    m.other = Port(extends=m.port)
+    m.arc = Arc(source=m.port, destination=m.other)
+    m.rate = DerivativeVar(m.temperature, wrt=m.time, units=units.K / units.s, initialize=0)
+    m.gain = pyo.Expression(m.time, initialize=0.0 * units.W)
     return m
 
 
@@ -45,6 +53,10 @@ def from_patterns():
     m.loss = ruled_over(pyo.Expression, m.time, loss)
     m.balance = ruled_over(pyo.Constraint, m.time, balance)
     m.port = port_of({"temperature": m.temperature, "flow": m.free}, {"flow": Port.Extensive})
+    m.other = Port(extends=m.port)
+    m.arc = arc_between(m.port, m.other)
+    m.rate = derivative_of(m.temperature, m.time, units.K / units.s)
+    m.gain = constant_over(m.time, 0.0 * units.W)
     return m
 
 
@@ -62,6 +74,8 @@ def test_they_print_clone_and_discretise_alike():
     clones = [m.clone() for m in models]
     for clone in clones:
         pyo.TransformationFactory("dae.finite_difference").apply_to(clone, nfe=3)
+        assert clone.port.dests() == clone.other.sources() == clone.other.arcs() == [clone.arc]
+        pyo.TransformationFactory("network.expand_arcs").apply_to(clone)
     assert printed(clones[0]) == printed(clones[1]) != printed(models[1])
 
 

@@ -27,7 +27,7 @@ from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
-from thermohydraulic_mpc.indexing import derivatives
+from thermohydraulic_mpc.indexing import collector_paused, derivatives
 from thermohydraulic_mpc.series.units import currencies_of
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.solvers.choice import resolve
@@ -156,6 +156,7 @@ class Case:
     def _place(self, system: SystemTable) -> str:
         return "system" if system is self.system else "plant.system"
 
+    @collector_paused()
     def _build(self, system: SystemTable, seconds: float) -> ConcreteModel:
         blueprint = self._blueprint(system)
         model = ConcreteModel()
@@ -176,6 +177,7 @@ class Case:
         with within(f"{self.path}: controller", "."):
             return Controller(system, self.table.controller.horizon, **self._settings)
 
+    @collector_paused()
     def build(self) -> tuple[Controller, Plant]:
         """A new controller and plant, ready for `closed_loop`."""
         controller, step, system = self.controller(), self.table.time.step, self._plant_system

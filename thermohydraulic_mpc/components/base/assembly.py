@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from pyomo.network import Arc, Port
+from pyomo.network import Port
 
 from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.declarations import arc_between
 from thermohydraulic_mpc.components.conduction import Conduction
 
 
@@ -16,7 +17,7 @@ class Assembly(Component):
         return part
 
     def join(self, name: str, source: Port, destination: Port) -> None:
-        self.add_component(name, Arc(source=source, destination=destination))
+        self.add_component(name, arc_between(source, destination))
 
     def conduct(self, name: str, start: Port, end: Port, conductance: Any) -> None:
         """Add a Conduction between two heat ports."""

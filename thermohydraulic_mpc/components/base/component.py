@@ -16,8 +16,9 @@ from pyomo.network import Port
 from thermohydraulic_mpc.components.base.arguments import require_possible
 from thermohydraulic_mpc.components.base.as_built import note_as_built
 from thermohydraulic_mpc.components.base.declarations import (
+    constant_over,
+    derivative_of,
     mutable_parameter,
-    plain_unit,
     port_of,
     ruled_over,
     variable_over,
@@ -160,8 +161,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
         if heat_capacity is not None:
             self.heat_stores.append((state, heat_capacity))
         unit, seconds = time_unit(self.time), seconds_in(self.time)
-        per_time = plain_unit(state.get_units() / unit)
-        derivative = DerivativeVar(state, wrt=self.time, units=per_time, initialize=0)
+        derivative = derivative_of(state, self.time, state.get_units() / unit)
         if seconds == 1:
             return derivative
         self.add_component(f"{state.local_name}_derivative", derivative)
@@ -272,7 +272,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
 
     def add_heat_node(self, temperature: Any) -> None:
         """Add the port `heat`, which holds a temperature, and `heat_flow`, the sum that enters."""
-        self.heat_flow = Expression(self.time, initialize=_NO_HEAT)
+        self.heat_flow = constant_over(self.time, _NO_HEAT)
         self.add_heat_port("heat", temperature, self.heat_flow)
         self.heat_nodes.append(self.heat)
 

@@ -1,4 +1,4 @@
-"""Pyomo's own Vars, Params, Expressions, Constraints and Ports, made in a fraction of the time.
+"""Pyomo's own Vars, Params, Expressions, Constraints, Ports and Arcs, made more quickly.
 
 A town's network has a hundred thousand of them. Pyomo's constructors spend most of their time on
 arguments that are the same for all: they inspect each rule's signature, work out each unit, and
@@ -14,18 +14,22 @@ from weakref import ref
 
 from pyomo.core import Any as Anything
 from pyomo.core import Constraint, Expression, Param, Set, Var
-from pyomo.core.base.initializer import IndexedCallInitializer, Initializer
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.initializer import ConstantInitializer, IndexedCallInitializer
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.units_container import units
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import NumericExpression
-from pyomo.dae import ContinuousSet
-from pyomo.network import Port
+from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.network import Arc, Port
+from pyomo.network.arc import ArcData
 from pyomo.network.port import PortData
 
-_NUMBERS = (int, float)
+_NUMBERS = {int, float}
+_NUMBERS_OR_NONE = {*_NUMBERS, type(None)}
 _ONE_POINT = Set(initialize=[0])
 _ONE_POINT.construct()
+_UNIT_TYPE = type(units.K)
 _UNITS: dict[Hashable, Any] = {}
 
 
@@ -33,14 +37,14 @@ def plain_unit(unit: Any) -> Any:
     """A product of units as one unit. Equal products give the same object."""
     if (key := _spelling(unit)) is None:
         return units.get_units(unit)
-    if key not in _UNITS:
-        _UNITS[key] = units.get_units(unit)
-    return _UNITS[key]
+    if (plain := _UNITS.get(key)) is None:
+        plain = _UNITS[key] = units.get_units(unit)
+    return plain
 
 
 def _spelling(unit: Any) -> Any:
     """None for anything but units and numbers with operators between them."""
-    if type(unit) is type(units.K):
+    if type(unit) is _UNIT_TYPE:
         return unit._pint_unit._units
     if type(unit) in _NUMBERS:
         return float(unit)
@@ -73,7 +77,7 @@ def _pair(lower: Any, upper: Any) -> tuple[Any, Any] | None:
 
 def variable_over(time: ContinuousSet, unit: Any, start: Any, lower: Any, upper: Any) -> Var:
     """`Var(time, units=unit, initialize=start, bounds=(lower, upper))`."""
-    if not all(given is None or type(given) in _NUMBERS for given in (start, lower, upper)):
+    if not {type(start), type(lower), type(upper)} <= _NUMBERS_OR_NONE:
         return Var(time, units=unit, initialize=start, bounds=_pair(lower, upper))
     pattern = _variable_pattern(start, lower, upper)
     variable = _like(pattern, _index_set=time, _units=plain_unit(unit))
@@ -84,6 +88,13 @@ def variable_over(time: ContinuousSet, unit: Any, start: Any, lower: Any, upper:
     return variable
 
 
+def derivative_of(state: Var, time: ContinuousSet, unit: Any) -> DerivativeVar:
+    """`DerivativeVar(state, wrt=time, units=unit, initialize=0)`."""
+    derivative = DerivativeVar(state, wrt=time, initialize=0)
+    derivative._units = plain_unit(unit)
+    return derivative
+
+
 _PARAMETER = _constructed(Param(initialize=0.0, mutable=True, within=Anything))
 
 
@@ -91,7 +102,7 @@ def mutable_parameter(number: Any, unit: Any) -> Param:
     """`Param(initialize=number, units=unit, mutable=True)`."""
     if type(number) not in _NUMBERS or unit is None:
         return Param(initialize=number, units=unit, mutable=True)
-    parameter = _like(_PARAMETER, _units=plain_unit(unit), _rule=Initializer(number))
+    parameter = _like(_PARAMETER, _units=plain_unit(unit), _rule=ConstantInitializer(number))
     ParamData.__init__(parameter, parameter)
     parameter._data[None], parameter._index, parameter._value = parameter, None, number
     return parameter
@@ -109,6 +120,16 @@ def ruled_over(kind: type, time: ContinuousSet, rule: Callable[..., Any]) -> Any
     return _like(_RULED[kind], _index_set=time, _rule=IndexedCallInitializer(rule))
 
 
+def constant_over(time: ContinuousSet, constant: Any) -> Expression:
+    """`Expression(time, initialize=constant)`."""
+    expression = _like(_RULED[Expression], _index_set=time, _constructed=True)
+    expression._rule = ConstantInitializer(constant)
+    for point in time:
+        expression._data[point] = item = ExpressionData(constant, expression)
+        item._index = point
+    return expression
+
+
 _PORT = _constructed(Port())
 
 
@@ -120,3 +141,19 @@ def port_of(members: Mapping[str, Any], rules: Mapping[str, Any] | None = None) 
     for name, member in members.items():
         port.add(member, name, rules.get(name) if rules else None)
     return port
+
+
+_ARC = _constructed(Arc())
+
+
+def arc_between(source: Port, destination: Port) -> Arc:
+    """`Arc(source=source, destination=destination)`."""
+    if not type(source) is type(destination) is type(_PORT):
+        return Arc(source=source, destination=destination)
+    arc = _like(_ARC)
+    ArcData.__init__(arc, arc)
+    arc._data[None], arc._index = arc, None
+    arc._ports, arc._directed = (source, destination), True
+    for arcs in (source._arcs, source._dests, destination._arcs, destination._sources):
+        arcs.append(ref(arc))
+    return arc

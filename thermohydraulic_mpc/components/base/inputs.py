@@ -1,6 +1,7 @@
 """Values that an input cannot have, such as a temperature in °C or a negative demand."""
 
 from enum import Enum
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ class Kind(Enum):
     DEMAND = 0.0
 
 
+@lru_cache(maxsize=256)
 def kind_named(name: str) -> Kind | None:
     """The kind that a name implies. That of a difference, such as `temperature_drop`, has none."""
     if name.endswith(("temperature", "temperature_limit")):
@@ -75,8 +77,10 @@ def looks_like_celsius(values: Any) -> bool:
 
 def fault_in(kind: Kind | None, values: Any) -> str | None:
     """Why these values cannot be of this kind, with the remedy. Gaps are no fault here."""
+    if kind is None:
+        return None
     numbers = np.asarray(values, float)
-    if kind is None or not len(wrong := numbers[np.isfinite(numbers) & (numbers < kind.value)]):
+    if not len(wrong := numbers[np.isfinite(numbers) & (numbers < kind.value)]):
         return None
     if kind is Kind.DEMAND:
         return f"{wrong[0]:g} W is a negative demand, which no consumer can have. Give zero or more"

@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 from pyomo.core import Expression, Param
 from pyomo.dae import ContinuousSet
-from pyomo.network import Arc
 
+from thermohydraulic_mpc.components.base.declarations import arc_between
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.junction import Junction
 from thermohydraulic_mpc.errors import InputError
@@ -47,7 +47,10 @@ class Network(HasFormerNames, System):
 
     def add_named(self, kind: str, name: object, part: Any) -> Any:
         """Add a part as `<kind>_<name>`, with the user's name made fit for a Pyomo component."""
-        return self.add(part_name(kind, name, self.former_names, partial(hasattr, self)), part)
+        return self.add(part_name(kind, name, self.former_names, self._is_taken), part)
+
+    def _is_taken(self, name: str) -> bool:
+        return name in vars(self) or hasattr(type(self), name)
 
     def add_demand(self, consumer: object, factor: float) -> Expression:
         """A multiple of the network's input `heat_demand`."""
@@ -103,9 +106,9 @@ class Network(HasFormerNames, System):
             )
             junctions[node] = self.add_named(*label, junction)
             for part, port in zip(inlets, junction.inlets, strict=True):
-                self.add_named("from", part.local_name, Arc(source=part.outlet, destination=port))
+                self.add_named("from", part.local_name, arc_between(part.outlet, port))
             for part, port in zip(outlets, junction.outlets, strict=True):
-                self.add_named("into", part.local_name, Arc(source=port, destination=part.inlet))
+                self.add_named("into", part.local_name, arc_between(port, part.inlet))
         return junctions
 
 
@@ -129,6 +132,8 @@ def part_name(
         return found
 
     former = unused(f"{kind}_{re.sub(r'[^0-9A-Za-z_]', '_', str(name))}")
+    if str(name).isascii():
+        return former
     # Unlike a regular expression's letters, those of an identifier include vowel marks.
     letters = unicodedata.normalize("NFC", str(name))
     fit = f"{kind}_" + "".join(c if f"_{c}".isidentifier() else "_" for c in letters)

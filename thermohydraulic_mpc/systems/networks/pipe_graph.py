@@ -64,7 +64,7 @@ class PipeGraph:
         first = next(iter(plants))
         order, queue = {first: 0}, [first]
         for name in queue:
-            for other in sorted(neighbours[name] - order.keys()):
+            for other in sorted(other for other in neighbours[name] if other not in order):
                 order[other] = len(order)
                 queue.append(other)
         linked = [name for name in self._nodes if neighbours[name]]
