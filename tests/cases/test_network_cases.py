@@ -1,6 +1,7 @@
 """Case files for networks as they are published."""
 
 import json
+from itertools import pairwise
 
 import pandapipes
 import pandas as pd
@@ -10,6 +11,7 @@ import thermohydraulic_mpc as th
 from tests.cases.damage import refusal
 from tests.models import thmpc
 from tests.systems.test_pandapipes_additions import town
+from tests.test_docs import ROOT, examples
 from thermohydraulic_mpc.cases.sweeps.parcels import pack
 from thermohydraulic_mpc.series import records
 from thermohydraulic_mpc.systems.networks import tables
@@ -135,6 +137,35 @@ def test_a_pandapipes_case_has_its_results_and_a_thermostat_beside_them(write, t
 def test_a_sweep_takes_every_file_along(write, system, names):
     parcel = pack(th.Case(write(system, WIDE)), {})
     assert {name.rpartition("/")[2] for name in parcel.files} == names
+
+
+@pytest.mark.parametrize("number", range(2))
+def test_the_manuals_case_files_are_valid(tmp_path, number):
+    files = {
+        "pipes.csv": "inlet_node,outlet_node,is_supply,is_aerial,length,d_int,t_ins\n"
+        "V0s,V1s,True,False,50,0.1,0.05\nV1r,V0r,False,True,50,0.1,0.05\n",
+        "substations.csv": "sub_id,inlet_node,outlet_node\nschool,V1s,V1r\n",
+        "return_temperature.csv": FILES["returns.csv"],
+        "demands.csv": FILES["wide.csv"],
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    pandapipes.to_json(town(), str(tmp_path / "town.json"))
+    text = examples(ROOT / "docs" / "networks.md", "toml")[number]
+    (tmp_path / "case.toml").write_text(f"format_version = 1\n{text}{COMMON.split('[inputs]')[0]}")
+    assert "is valid" in thmpc("check", tmp_path / "case.toml").output
+
+
+@pytest.mark.parametrize("consumers, horizon", [(1500, 24), (150, 96)])
+def test_a_towns_size_is_within_the_limits(write, tmp_path, consumers, horizon):
+    """Each consumer comes with five pipes, as in a surveyed network."""
+    rows = ["from,to,length,inner_diameter"]
+    for k in range(consumers):
+        nodes = [f"b{(k - 1) // 2}" if k else "works", *(f"{letter}{k}" for letter in "abcde")]
+        rows += [f"{start},{end},20,0.1" for start, end in pairwise(nodes)]
+    (tmp_path / "pipes.csv").write_text("\n".join(rows))
+    path = write(TABLES.replace("consumer_values", "#"), CURVE)
+    assert len(th.Case(path, {"controller.horizon": horizon}).inputs) == horizon + 1
 
 
 @pytest.mark.parametrize(
