@@ -113,6 +113,9 @@ def demo_flowsheet() -> None:
         step(model)
     # The value in IDAES's own test of this flowsheet.
     assert abs(pyo.value(model.fs.F03.vap_outlet.flow_mol[0]) - 1.367) < 1e-3
+    # The feeds are nearly pure, so their phases are the first to go astray. From Ipopt 3.14.19.
+    for feed, vapour in ((model.fs.M01.inlet_1_state, 1.0), (model.fs.M01.inlet_2_state, -0.183)):
+        assert abs(feed[0].flow_mol_phase["Vap"].value - vapour) < 1e-2
 
 
 def reactor(kind: str) -> Any:

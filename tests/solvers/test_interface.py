@@ -267,6 +267,15 @@ def test_careful_pivoting_is_a_second_attempt_and_not_after_a_wish_to_stop(tmp_p
         assert log.read_text().count("EXIT") == runs
 
 
+def test_a_square_problem_that_ends_barely_feasible_gets_a_second_attempt(tmp_path):
+    m, log = pyo.ConcreteModel(), tmp_path / "log"
+    m.x = pyo.Var(initialize=1)
+    m.row = pyo.Constraint(expr=m.x**2 == -1e-5)
+    # There is no root, but as with an executable a residual below constr_viol_tol is accepted.
+    assert solved(m, logfile=log).x.value == pytest.approx(0, abs=1e-2)
+    assert log.read_text().count("EXIT: Feasible point for square problem") == 2
+
+
 def test_a_variable_without_weight_keeps_its_value():
     for solver in (embedded(), executable()):
         m = valley()

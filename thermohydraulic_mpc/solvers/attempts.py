@@ -61,7 +61,7 @@ class Attempts:
             if _may_be_bad_luck(solution) and (careful or translation.program.removed):
                 as_written = self._translation(reduce=False)
                 second = self._run(as_written, options | careful, scaling, timelimit)
-                if second.solved:
+                if second.solved and not (solution.solved and _is_barely_feasible(second)):
                     translation, solution = as_written, second
             return results_of(translation, solution, suffixes)
 
@@ -87,7 +87,17 @@ class Attempts:
         return solution
 
 
+def _is_barely_feasible(solution: Solution) -> bool:
+    """Ipopt accepts a square problem's restoration point at `constr_viol_tol`, far above `tol`.
+
+    Where the equations are nearly singular, such a point can be far from their solution.
+    """
+    return solution.message == "Feasible Point Found"
+
+
 def _may_be_bad_luck(solution: Solution) -> bool:
+    if solution.solved:
+        return _is_barely_feasible(solution)
     if solution.condition == TerminationCondition.maxIterations:
         return solution.iterations >= FEW_ITERATIONS
     if solution.condition == TerminationCondition.infeasible:
