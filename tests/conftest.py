@@ -5,14 +5,17 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.drop_in import POUNCE
 from benchmarks.one_run import step_inputs
 from data.synthetic_winter import synthetic_winter
 from tests.models import as_forecast
 from thermohydraulic_mpc import EXAMPLES
 
 REAL_DATA = Path(__file__).parents[2] / "shared"
-# The solver executable that the tests use is installed beside the interpreter.
-os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+# `thmpc` is installed beside the interpreter. So is a script that starts pounce, but slowly.
+os.environ["PATH"] = os.pathsep.join(
+    [str(Path(POUNCE).parent), sysconfig.get_path("scripts"), os.environ["PATH"]]
+)
 
 
 @pytest.fixture(scope="session")
@@ -36,6 +39,12 @@ def winter():
 def case(tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "case")
     return tmp_path / "case" / "underground_heating.toml"
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes longer than a small run does."""
+    monkeypatch.setattr("thermohydraulic_mpc.cases.running.report_page", lambda *_: "")
 
 
 @pytest.fixture(params=["embedded", "pounce"])

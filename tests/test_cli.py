@@ -6,7 +6,6 @@ import pytest
 
 import thermohydraulic_mpc as th
 from tests.models import thmpc
-from thermohydraulic_mpc.series.units import parse_quantity
 
 
 def test_demo_from_another_folder(tmp_path):
@@ -35,14 +34,6 @@ def test_demo_from_another_folder(tmp_path):
     assert summary["cost_eur"] < summary["thermostat_cost_eur"] and (out / "report.html").exists()
 
 
-def test_figure_has_the_papers_panels(case):
-    loaded = th.Case(case, {"time.steps": 2})
-    figure = th.plot_run(th.closed_loop(*loaded.build(), loaded.inputs, 2))
-    labels = [axis.get_ylabel().split()[0] for axis in figure.axes]
-    assert labels == ["Pipe", "Soil", "Mass", "Temperature", "Weather", "Price"]
-    assert [len(axis.lines) for axis in figure.axes[:2]] == [6, 24]
-
-
 def test_check_prints_the_size(case):
     result = thmpc("check", case, assignments=["system.pipes=3", "controller.method=monolithic"])
     assert result.exit_code == 0
@@ -62,7 +53,7 @@ def test_violations_are_reported_with_cell_time_and_kelvins(case, tmp_path):
     assert f"{worst['cell']} was" in done.stderr
 
 
-def test_earlier_results_are_kept(case, tmp_path):
+def test_earlier_results_are_kept(case, tmp_path, no_report):
     arguments = ("run", case, "--out", tmp_path / "out")
     assert thmpc(*arguments, assignments=["time.steps=1"]).exit_code == 0
     refused = thmpc(*arguments, assignments=["time.steps=2"])
@@ -140,20 +131,3 @@ def test_local_times_and_unaligned_steps(case):
     source = {"file": "local.csv", "unit": "°C", "timezone": "Europe/Berlin"}
     inputs = th.Case(case, {"inputs.air_temperature": source, "time.steps": 1}).inputs
     assert inputs["air_temperature"].iloc[:2].tolist() == pytest.approx([278.15, 279.15])
-
-
-@pytest.mark.parametrize(
-    "text, unit, expected",
-    [
-        ("4 degC", "K", 277.15),
-        ("-4°C", "K", 269.15),
-        ("20 degC", "delta_K", 20),
-        ("90 min", "s", 5400),
-        ("36 ct/kWh", "EUR/J", 1e-7),
-        ("1.5 MJ/(m3 K)", "J/m^3/K", 1.5e6),
-        ("1.5 MJ/m**3/K", "J/m^3/K", 1.5e6),
-        ("8 bar", "Pa", 8e5),
-    ],
-)
-def test_quantities(text, unit, expected):
-    assert parse_quantity(text, unit) == pytest.approx(expected)

@@ -32,9 +32,3 @@ thermostat = false
 def small_case(tmp_path):
     (tmp_path / "small.toml").write_text(SMALL_CASE)
     return tmp_path / "small.toml"
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing takes longer than a small run does."""
-    monkeypatch.setattr("thermohydraulic_mpc.cases.running.report_page", lambda *_: "")

@@ -25,17 +25,16 @@ def test_the_solver_sees_few_variables(size, papers):
 @pytest.mark.parametrize(
     "system, seed", [(Pitch(1, 4), 2), (Pitch(2, 2, [3e5, 2e6]), 3), (Pitch(2, 3), 4)]
 )
-@pytest.mark.parametrize("method", ["decomposition", "monolithic"])
-def test_closed_loop_beside_hand_written_casadi(system, seed, method):
+def test_closed_loop_beside_hand_written_casadi(system, seed):
     inputs = step_inputs(synthetic_winter(seed=seed))
-    ours = close_loop(
-        WithPackage(system, None, inputs, method=method, scout=False), system, inputs, 24
-    )
     peer = close_loop(HandWritten(system), system, inputs, 24)
-    assert ours["failed"] == peer["failed"] == 0
-    assert ours["violation"] < 1e-3
-    assert ours["plans"][0] <= 1.001 * peer["plans"][0]
-    assert ours["cost"] <= 1.02 * peer["cost"]
+    for method in ("decomposition", "monolithic"):
+        controller = WithPackage(system, None, inputs, method=method, scout=False)
+        ours = close_loop(controller, system, inputs, 24)
+        assert ours["failed"] == peer["failed"] == 0, method
+        assert ours["violation"] < 1e-3, method
+        assert ours["plans"][0] <= 1.001 * peer["plans"][0], method
+        assert ours["cost"] <= 1.02 * peer["cost"], method
 
 
 def test_an_executable_solver_controls_alike(winter):

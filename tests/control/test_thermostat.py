@@ -60,7 +60,7 @@ def test_it_refuses_a_constraint_by_name():
 
 
 @pytest.mark.parametrize("example", ["district_heating", "floor_heating"])
-def test_in_the_examples_mpc_keeps_the_same_limits_for_less(example, tmp_path):
+def test_in_the_examples_mpc_keeps_the_same_limits_for_less(example, tmp_path, no_report):
     mpc, conventional = (
         th.run_case(
             th.Case(

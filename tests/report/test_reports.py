@@ -26,7 +26,7 @@ def test_the_report_stands_alone_and_states_the_saving(case, tmp_path, kind):
     assert len(images) == 4 and all(image.std() > 0.05 for image in images)
 
 
-def test_the_reports_thermostat_is_the_method_of_that_name(case, tmp_path):
+def test_the_reports_thermostat_is_the_method_of_that_name(case, tmp_path, no_report):
     mpc, conventional = (
         th.run_case(
             th.Case(case, {"time.steps": 14, "controller.method": method}), tmp_path / method
@@ -49,6 +49,14 @@ def test_users_names_stay_text_and_broken_limits_are_listed(case, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "<h1>&lt;b&gt;&amp;.toml" in page
     assert "Broken by" in page and "Demand not met" in page and "consumer_flats.inlet_temp" in page
+
+
+def test_figure_has_the_papers_panels(case):
+    loaded = th.Case(case, {"time.steps": 2})
+    figure = th.plot_run(th.closed_loop(*loaded.build(), loaded.inputs, 2))
+    labels = [axis.get_ylabel().split()[0] for axis in figure.axes]
+    assert labels == ["Pipe", "Soil", "Mass", "Temperature", "Weather", "Price"]
+    assert [len(axis.lines) for axis in figure.axes[:2]] == [6, 24]
 
 
 def test_the_pitchs_map_has_each_cell_in_its_place():

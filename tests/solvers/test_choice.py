@@ -72,5 +72,5 @@ def test_a_hanging_executable_is_ended_with_what_it_started(install, monkeypatch
 def test_threads_are_limited_by_a_threadpoolctl_that_takes_no_new_library(monkeypatch):
     monkeypatch.delattr("threadpoolctl.register", raising=False)
     pools = threads._pools.__wrapped__()
-    with pools.limit(limits=1, user_api="blas"):
+    with pools.limit(limits=2, user_api="blas"), pools.limit(limits=1, user_api="blas"):
         assert all(pool["num_threads"] == 1 for pool in pools.select(user_api="blas").info())

@@ -8,7 +8,7 @@ import pytest
 
 import thermohydraulic_mpc as th
 
-VERSIONS = sorted((Path(__file__).parent / "formats").iterdir())
+VERSIONS = sorted((Path(__file__).parents[1] / "formats").iterdir())
 
 
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
