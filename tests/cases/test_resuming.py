@@ -6,12 +6,14 @@ import os
 import signal
 import subprocess
 import time
+from functools import partial
 
 import pandas as pd
 import pytest
 
 import thermohydraulic_mpc as th
 from tests.models import thmpc
+from thermohydraulic_mpc.series.units import parse_quantity
 
 NOISY = [
     'controller.sensors=["soil_16.temperature", "mixer.temperature"]',
@@ -30,7 +32,7 @@ def results(folder):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL, "full disk"], ids=str)
-def test_a_resumed_run_has_the_same_result(case, tmp_path, monkeypatch, how):
+def test_a_resumed_run_has_the_same_result(case, tmp_path, monkeypatch, no_report, how):
     settings = [*NOISY, "time.steps=20", "controller.restarts=0", "report.thermostat=false"]
     whole, cut = tmp_path / "whole", tmp_path / "cut"
     thmpc("run", case, "--out", whole, assignments=settings)
@@ -48,7 +50,11 @@ def test_a_resumed_run_has_the_same_result(case, tmp_path, monkeypatch, how):
         assert stopped.exit_code == 1 and "--resume" in stopped.stderr
     else:
         command = ["thmpc", "run", case, "--out", cut, *(f"--set={one}" for one in settings)]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        # A shell's background job ignores Ctrl-C, and would hand that on.
+        heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        with subprocess.Popen(
+            command, stderr=subprocess.PIPE, text=True, preexec_fn=heed
+        ) as process:
             while not (cut / "trajectory.csv").exists():
                 assert process.poll() is None
                 time.sleep(0.01)
@@ -108,13 +114,13 @@ def test_thmpc_step_follows_the_closed_loop(case, tmp_path):
         forecast = known.to_dict("list")
         forecast["price"] = {"unit": "EUR/MWh", "values": list(3.6e9 * known["price"])}
         files["forecast"].write_text(json.dumps(forecast))
-        files["measurement"].write_text(
-            plant.measurement[controller.sensors].to_json(double_precision=15)
-        )
+        files["measurement"].write_text(json.dumps(plant.measurement[controller.sensors].to_dict()))
         answer = json.loads(call(known.index[0]).stdout)
-        plan = controller.step(plant.measurement, known)
-        assert answer["controls"] == pytest.approx(plan.controls, rel=0.05, abs=1e-3)
-        assert answer["plan_cost_eur"] == pytest.approx(plan.cost, rel=0.01)
+        # The optimum is so flat that a price's last digit can move the controls by percents.
+        prices = [parse_quantity(f"{price} EUR/MWh", "EUR/J") for price in 3.6e9 * known["price"]]
+        plan = controller.step(plant.measurement, known.assign(price=prices))
+        assert answer["controls"] == pytest.approx(plan.controls, rel=1e-6, abs=1e-9)
+        assert answer["plan_cost_eur"] == pytest.approx(plan.cost, rel=1e-6)
         assert (answer["status"], answer["faults"]) == ("optimal", [])
         plant.step(plan.controls, known.iloc[0])
     assert json.loads(call(known.index[0]).stdout) == answer

@@ -42,7 +42,7 @@ def test_every_combination_gives_what_a_single_run_does(case, tmp_path):
     assert (tmp_path / "out" / table["folder"][0] / "report.html").exists()
 
 
-def test_a_failed_run_loses_no_other_and_text_stays_text(case, tmp_path):
+def test_a_failed_run_loses_no_other_and_text_stays_text(case, tmp_path, no_report):
     vary = {"inputs.soil_temperature": ["-2 degC", "=1+1", {"file": "gone.csv"}, "3 degC"]}
     table = in_threads(case, vary, tmp_path)
     assert list(table["status"]) == ["done", "failed", "failed", "done"]
@@ -51,7 +51,7 @@ def test_a_failed_run_loses_no_other_and_text_stays_text(case, tmp_path):
     assert list(written[:2]) == ["'-2 degC", "'=1+1"]
 
 
-def test_a_sweep_resumes_but_not_with_other_files(case, tmp_path):
+def test_a_sweep_resumes_but_not_with_other_files(case, tmp_path, no_report):
     first = in_threads(case, {"system.pipes": [1]}, tmp_path)
     with pytest.raises(th.InputError, match="--resume"):
         in_threads(case, {"system.pipes": [1, 2]}, tmp_path)
