@@ -31,6 +31,11 @@ def test_subgradient(reference_case, size):
     assert result.max_violation <= 1e-3
 
 
+def test_subgradient_is_no_further_from_ipopt_than_in_the_paper(reference_case):
+    result = run(reference_case, (7, 5), "subgradient", steps=1)
+    assert result.steps["plan_cost"].iloc[0] <= 1.21 * REFERENCE[7, 5][0]
+
+
 def test_first_plan_of_820_cells(reference_case):
     result = run(reference_case, (20, 10), "decomposition", steps=1)
     assert result.steps["plan_cost"].iloc[0] <= 1.005 * 10.29501
