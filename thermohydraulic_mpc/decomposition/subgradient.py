@@ -77,8 +77,9 @@ def subgradient_master(
 
 
 def _has_settled(merits: list[float], tolerance: float) -> bool:
-    """Whether the last step left the cost as it was, or the last few found no lower one."""
-    if abs(merits[-1] - merits[-2]) <= tolerance * abs(merits[-2]):
+    """Whether the last two steps left the cost as it was, or the last few found no lower one."""
+    # A single step can cross a valley and land at the same height by chance.
+    if len(merits) > 2 and np.ptp(merits[-3:]) <= tolerance * abs(merits[-1]):
         return True
     # The first steps leave a good start for worse plans, so the start is not the one to beat.
     earlier, recent = merits[1:-PATIENCE], merits[-PATIENCE:]
