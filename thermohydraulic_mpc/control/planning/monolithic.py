@@ -23,7 +23,8 @@ def _staying_close(barrier: float, push: float) -> dict[str, Any]:
     return {"mu_init": barrier, "bound_push": push, "bound_frac": push}
 
 
-OPTIONS: dict[str, Any] = {"bound_relax_factor": 0.0, "tol": 1e-7}
+# A damped row of pressures has a size of 30 bar, so `tol` alone would let it miss by 0.3 Pa.
+OPTIONS: dict[str, Any] = {"bound_relax_factor": 0.0, "tol": 1e-7, "constr_viol_tol": 1e-9}
 START_OPTIONS: dict[str, dict[str, Any]] = {
     "flat": {},
     "previous plan": _staying_close(barrier=1e-4, push=1e-4),
