@@ -147,7 +147,9 @@ def by_ipopt_on_the_pyomo_model(m):
     """Through an executable and Pyomo's own writer, without any of the package's algebra."""
     if m.component("cost") is None:
         m.cost = pyo.Objective(expr=th.total_cost(m))
-    pyo.assert_optimal_termination(pyo.SolverFactory("pounce").solve(m))
+    # With its usual barrier steps, it takes up to ten times as long to the same optimum.
+    results = pyo.SolverFactory("pounce").solve(m, options={"mu_strategy": "adaptive"})
+    pyo.assert_optimal_termination(results)
     return pyo.value(m.cost)
 
 
