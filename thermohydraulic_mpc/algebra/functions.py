@@ -29,26 +29,47 @@ class VectorFunction:
     ) -> None:
         self.count, self.size, self.remainder = count, size, remainder
         self.row, self.first, self.second = slots
-        self._has_variable = np.flatnonzero(self.first < size)
         self.quadratic = np.flatnonzero(self.second < size)
-        self.coefficients: Vector = np.zeros(len(self.row))
-        self.remainder_parameters: Vector = np.zeros(0)
+        self._plain = np.flatnonzero(self.second == size)
+        self._linear = np.flatnonzero((self.first < size) & (self.second == size))
+        self._pairs = self.first[self.quadratic], self.second[self.quadratic]
+        self.set_numbers(np.zeros(len(self.row)), np.zeros(0))
+
+    def set_numbers(self, coefficients: Vector, remainder_parameters: Vector) -> None:
+        self.coefficients, self.remainder_parameters = coefficients, remainder_parameters
+        self._of_plain, self._of_pairs = coefficients[self._plain], coefficients[self.quadratic]
+        self._of_linear = coefficients[self._linear]
+        #: The last argument and its values, as a method often asks for them twice.
+        self._last: tuple[Vector, Vector] | None = None
+
+    @cached_property
+    def _matrices(self) -> list[sparse.coo_array]:
+        """The slots without and with a second variable, as matrices that multiply the first."""
+        return [
+            sparse.coo_array(
+                (np.zeros(len(slots)), (self.row[slots], self.first[slots])),
+                (self.count, self.size + 1),
+            )
+            for slots in (self._plain, self.quadratic)
+        ]
 
     def __call__(self, x: Vector) -> Vector:
-        padded = np.append(x, 1.0)
-        terms = self.coefficients * padded[self.first]
-        terms[self.quadratic] *= x[self.second[self.quadratic]]
-        result = _sum_by(self.row, terms, self.count)
+        if self._last and (self._last[0] == x).all():
+            return self._last[1].copy()
+        padded, (plain, quadratic) = np.append(x, 1.0), self._matrices
+        plain.data, quadratic.data = self._of_plain, self._of_pairs * x.take(self._pairs[1])
+        result: Vector = np.atleast_1d(plain @ padded + quadratic @ padded)
         if rest := self.remainder:
-            terms = rest.values(x[rest.columns], self.remainder_parameters)
+            terms = rest.values(x.take(rest.columns), self.remainder_parameters)
             result += _sum_by(rest.rows, terms, self.count)
-        return result
+        self._last = padded[:-1], result
+        return result.copy()
 
     @cached_property
     def pattern(self) -> tuple[Indices, Indices]:
         """Rows and columns of `jacobian_entries`. Entries in the same place add up."""
-        rows = [self.row[self._has_variable], self.row[self.quadratic]]
-        columns = [self.first[self._has_variable], self.second[self.quadratic]]
+        rows = [self.row[self._linear], self.row[self.quadratic], self.row[self.quadratic]]
+        columns = [self.first[self._linear], *self._pairs]
         if self.remainder:
             rows.append(self.remainder.jacobian_pattern[0])
             columns.append(self.remainder.jacobian_pattern[1])
@@ -60,14 +81,9 @@ class VectorFunction:
         return np.bincount(rows, minlength=self.count) > 0
 
     def jacobian_entries(self, x: Vector) -> Vector:
-        by_first = self.coefficients.copy()
-        by_first[self.quadratic] *= x[self.second[self.quadratic]]
-        parts = [
-            by_first[self._has_variable],
-            self.coefficients[self.quadratic] * x[self.first[self.quadratic]],
-        ]
+        parts = [self._of_linear, *(self._of_pairs * x.take(side) for side in self._pairs[::-1])]
         if rest := self.remainder:
-            parts.append(rest.jacobian(x[rest.columns], self.remainder_parameters))
+            parts.append(rest.jacobian(x.take(rest.columns), self.remainder_parameters))
         return np.concatenate(parts)
 
     def jacobian(self, x: Vector) -> sparse.csr_array:
@@ -76,7 +92,7 @@ class VectorFunction:
     @cached_property
     def hessian_pattern(self) -> tuple[Indices, Indices]:
         """Rows and columns of `hessian_entries`, both triangles."""
-        first, second = self.first[self.quadratic], self.second[self.quadratic]
+        first, second = self._pairs
         rows, columns = [first, second], [second, first]
         if self.remainder:
             rows.append(self.remainder.hessian_pattern[0])
@@ -85,7 +101,7 @@ class VectorFunction:
 
     def hessian_entries(self, x: Vector, weights: Vector) -> Vector:
         """The second derivatives of `weights @ f(x)`."""
-        half = self.coefficients[self.quadratic] * weights[self.row[self.quadratic]]
+        half = self._of_pairs * weights[self.row[self.quadratic]]
         parts = [half, half]
         if rest := self.remainder:
             inputs = x[rest.columns], self.remainder_parameters, weights[rest.rows]
@@ -176,9 +192,8 @@ class CompiledPolynomials(VectorFunction):
         terms = self._terms.numbers.copy()
         for factor in self._terms.factors:
             terms *= values[factor]
-        self.coefficients = _sum_by(self._slot_of_term, terms, len(self.row))
-        if self.remainder:
-            self.remainder_parameters = values[self.remainder.parameters]
+        of_remainder = values[self.remainder.parameters] if self.remainder else np.zeros(0)
+        self.set_numbers(_sum_by(self._slot_of_term, terms, len(self.row)), of_remainder)
 
 
 def _sum_by(groups: Indices, terms: Vector, count: int) -> Vector:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any
 
 import casadi
@@ -34,11 +34,11 @@ class Mapped:
         self._families = list(zip(functions, places, coefficients, strict=True))
         # NumPy is quicker for each instance, and CasADi for each call. The largest come first.
         large = list(takewhile(_suits_numpy, self._families))
-        self._large = [
-            (Vectorised(function, len(at)), np.ascontiguousarray(at.T), numbers.T)
-            for function, at, numbers in large
-        ]
-        self._small = BufferedFunction(*self._graph(self._families[len(large) :]))
+        self._large = [Vectorised(*family) for family in large]
+        small = self._families[len(large) :]
+        self._small = BufferedFunction(*self._graph(small)) if small or not large else None
+        self._ends = np.cumsum([0, *(len(at) * f.nnz_out(0) for f, at, _ in large)]).tolist()
+        self._count = sum(len(at) * function.nnz_out(0) for function, at, _ in self._families)
 
     @cached_property
     def function(self) -> casadi.Function:
@@ -57,12 +57,14 @@ class Mapped:
         return inputs, casadi.vertcat(*parts)
 
     def __call__(self, *arguments: Vector) -> Vector:
-        small = self._small(*arguments)
-        if not self._large:
-            return small
-        joined = np.concatenate(arguments)
-        large = [run(np.vstack([joined[at], numbers])) for run, at, numbers in self._large]
-        return np.concatenate([*large, small])
+        if self._small and not self._large:
+            return self._small(*arguments)
+        joined, results = np.concatenate(arguments), np.empty(self._count)
+        for family, (start, end) in zip(self._large, pairwise(self._ends), strict=True):
+            family.evaluate(joined, results[start:end])
+        if self._small:
+            results[self._ends[-1] :] = self._small(*arguments)
+        return results
 
 
 def _suits_numpy(family: tuple[casadi.Function, Indices, Vector]) -> bool:

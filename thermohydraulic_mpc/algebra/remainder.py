@@ -3,16 +3,18 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import casadi
 import numpy as np
 
-from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector, distinct
 from thermohydraulic_mpc.algebra.compiled import CASADI_FUNCTIONS, column
 from thermohydraulic_mpc.algebra.mapped import Mapped
 from thermohydraulic_mpc.algebra.shapes import DATUM, VARIABLE, Family, families
 from thermohydraulic_mpc.algebra.symbols import Polynomial, SymbolTable
+
+Output = Literal["terms", "jacobian", "hessian"]
 
 
 class Template:
@@ -27,6 +29,7 @@ class Template:
         self.coefficients = casadi.SX.sym("coefficients", int(self.differs.sum()))
         self.terms = self._build()
         self.weights = casadi.SX.sym("weights", self.terms.numel())
+        self._functions: dict[str, casadi.Function | None] = {}
 
     def _build(self) -> casadi.SX:
         leaves = {VARIABLE: iter(self.variables.elements()), DATUM: iter(self.data.elements())}
@@ -66,6 +69,17 @@ class Template:
         """That of the sum of the terms, each times one of the `weights`."""
         return casadi.hessian(casadi.dot(self.weights, self.terms), self.variables)[0]
 
+    def function(self, output: Output) -> casadi.Function | None:
+        """Its entries, if it has any, from the variables, data, any weights, and coefficients."""
+        if output not in self._functions:
+            weights = [self.weights] if output == "hessian" else []
+            inputs = casadi.vertcat(self.variables, self.data, *weights, self.coefficients)
+            self._functions[output] = None
+            if entries := getattr(self, output).nonzeros():
+                function = casadi.Function("one", [inputs], [column(entries)], {"cse": True})
+                self._functions[output] = function
+        return self._functions[output]
+
 
 class Instances(NamedTuple):
     """The uses of one template. Each array has a row for each, and `data` holds symbols."""
@@ -90,8 +104,8 @@ class Remainder:
         self.polynomials = polynomials
         self._groups = sorted(groups, key=lambda group: -len(group.rows))
         self.rows = np.concatenate([group.rows.ravel() for group in self._groups])
-        self.columns = np.unique(np.concatenate([group.columns.ravel() for group in groups]))
-        self.parameters = np.unique(np.concatenate([group.data.ravel() for group in groups]))
+        self.columns = distinct(np.concatenate([group.columns.ravel() for group in groups]))
+        self.parameters = distinct(np.concatenate([group.data.ravel() for group in groups]))
 
     @classmethod
     def of(
@@ -122,6 +136,15 @@ class Remainder:
                 groups += Remainder.of(some, table, column_of)._groups
         taken = {int(renumbered[r]): p for r, p in self.polynomials.items() if renumbered[r] >= 0}
         return Remainder(groups, taken) if groups else None
+
+    def touching(self, rows: Mask) -> "Remainder | None":
+        """The instances that add to one of these rows."""
+        groups = [
+            Instances(group.template, *(array[taken] for array in group[1:]))
+            for group in self._groups
+            if (taken := rows[group.rows].any(axis=1)).any()
+        ]
+        return Remainder(groups, {}) if groups else None
 
     @classmethod
     def repeated(
@@ -154,27 +177,24 @@ class Remainder:
 
     @cached_property
     def values(self) -> Mapped:
-        return self._mapped([group.template.terms for group in self._groups])
+        return self._mapped("terms")
 
-    def _mapped(self, outputs: Sequence[casadi.SX], weighted: bool = False) -> Mapped:
+    def _mapped(self, output: Output) -> Mapped:
         """The entries of each template's output for each of its instances, one after the other."""
+        weighted = output == "hessian"
         sizes = [len(self.columns), len(self.parameters), *([len(self.rows)] if weighted else [])]
         functions, places, coefficients = [], [], []
         first_weight = sizes[0] + sizes[1]
-        for group, output in zip(self._groups, outputs, strict=True):
-            template = group.template
-            symbols = [template.variables, template.data]
+        for group in self._groups:
             at = [
                 np.searchsorted(self.columns, group.columns),
                 sizes[0] + np.searchsorted(self.parameters, group.data),
             ]
             if weighted:
-                symbols.append(template.weights)
                 at.append(first_weight + np.arange(group.rows.size).reshape(group.rows.shape))
                 first_weight += group.rows.size
-            if output.nnz():
-                inputs, entries = casadi.vertcat(*symbols, template.coefficients), output.nonzeros()
-                functions.append(casadi.Function("one", [inputs], [column(entries)], {"cse": True}))
+            if (function := group.template.function(output)) is not None:
+                functions.append(function)
                 places.append(np.hstack(at))
                 coefficients.append(group.coefficients)
         return Mapped(sizes, functions, places, coefficients)
@@ -190,7 +210,7 @@ class Remainder:
 
     @cached_property
     def jacobian(self) -> Mapped:
-        return self._mapped([group.template.jacobian for group in self._groups])
+        return self._mapped("jacobian")
 
     @cached_property
     def hessian_pattern(self) -> tuple[Indices, Indices]:
@@ -203,7 +223,7 @@ class Remainder:
 
     @cached_property
     def hessian(self) -> Mapped:
-        return self._mapped([group.template.hessian for group in self._groups], weighted=True)
+        return self._mapped("hessian")
 
     def is_linear(self, columns: Mask, rows: Mask | None) -> bool:
         """Whether no slope of these rows in these columns depends on one of these columns."""

@@ -1,12 +1,13 @@
 """A scalar CasADi function, run by NumPy on thousands of arguments at once."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import casadi
 import numpy as np
 
-from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 
 OPERATIONS: dict[int, Callable[..., Any]] = {
     casadi.OP_ADD: np.add,
@@ -26,54 +27,58 @@ OPERATIONS: dict[int, Callable[..., Any]] = {
     casadi.OP_SIGN: np.sign,
 }
 # Instances at a time. So many keep the intermediate arrays in the processor's cache.
-BATCH = 4096
+BATCH = 8192
 
 
 def can_vectorise(function: casadi.Function) -> bool:
-    used = set(map(function.instruction_id, range(function.n_instructions())))
+    used = {operation for operation, *_ in _instructions(function)}
     return used <= {*OPERATIONS, casadi.OP_INPUT, casadi.OP_OUTPUT, casadi.OP_CONST}
 
 
 class Vectorised:
-    """Evaluates a function of one vector for each column of a matrix.
+    """Evaluates a function of one vector for many instances.
 
-    Only columns that differ from the last call's are worked out anew. Newton's method on the
-    temperatures thus pays nothing for the friction, nor one on a single step for the others.
+    Args:
+        places: for each instance, where it finds the first entries of that vector.
+        coefficients: for each instance, the other entries.
     """
 
-    def __init__(self, function: casadi.Function, count: int) -> None:
-        self._instructions = [
-            (
-                function.instruction_id(k),
-                function.instruction_input(k),
-                function.instruction_output(k),
-                function.instruction_constant(k),
-            )
-            for k in range(function.n_instructions())
-        ]
-        self._arguments = np.full((function.nnz_in(0), count), np.nan)
-        self._results = np.zeros((count, function.nnz_out(0)))
+    def __init__(self, function: casadi.Function, places: Indices, coefficients: Vector) -> None:
+        self._instructions = _instructions(function)
+        self._places = np.ascontiguousarray(places.T)
+        self._coefficients = np.ascontiguousarray(coefficients.T)
 
-    def __call__(self, arguments: Vector) -> Vector:
-        """The results, one instance after the other. The next call writes over them."""
-        changed = np.flatnonzero((arguments != self._arguments).any(axis=0))
-        is_all = len(changed) > 0.7 * len(self._results)
+    def evaluate(self, arguments: Vector, results: Vector) -> None:
+        """Fill `results`, one instance after the other."""
+        by_instance = results.reshape(self._places.shape[1], -1)
         # As in CasADi, what is undefined is NaN, and is for the caller to judge.
         with np.errstate(all="ignore"):
-            for start in range(0, len(self._results) if is_all else len(changed), BATCH):
-                batch = slice(start, start + BATCH) if is_all else changed[start : start + BATCH]
-                self._run(arguments[:, batch], batch)
-        self._arguments = arguments
-        return self._results.ravel()
+            for start in range(0, len(by_instance), BATCH):
+                batch = slice(start, start + BATCH)
+                taken = [arguments.take(places[batch]) for places in self._places]
+                self._run([*taken, *self._coefficients[:, batch]], by_instance[batch])
 
-    def _run(self, arguments: Vector, batch: Any) -> None:
+    def _run(self, arguments: list[Vector], results: Vector) -> None:
         work: dict[int, Any] = {}
         for operation, inputs, outputs, constant in self._instructions:
-            if operation == casadi.OP_INPUT:
+            if (apply := OPERATIONS.get(operation)) is not None:
+                work[outputs[0]] = apply(*[work[i] for i in inputs])
+            elif operation == casadi.OP_INPUT:
                 work[outputs[0]] = arguments[inputs[1]]
             elif operation == casadi.OP_CONST:
                 work[outputs[0]] = constant
-            elif operation == casadi.OP_OUTPUT:
-                self._results[batch, outputs[1]] = work[inputs[0]]
             else:
-                work[outputs[0]] = OPERATIONS[operation](*[work[i] for i in inputs])
+                results[:, outputs[1]] = work[inputs[0]]
+
+
+@lru_cache(256)
+def _instructions(function: casadi.Function) -> list[tuple[int, list[int], list[int], float]]:
+    return [
+        (
+            function.instruction_id(k),
+            function.instruction_input(k),
+            function.instruction_output(k),
+            function.instruction_constant(k),
+        )
+        for k in range(function.n_instructions())
+    ]

@@ -47,9 +47,9 @@ def fix_flows(model: BlockData) -> Callable[[], None]:
     x = program.start()
     if program.size:
         stage = pair_equations(program, program.functions), np.arange(program.size)
-        system = StagedSystem(program.functions, [stage], program.functions.jacobian_entries(x))
+        system = StagedSystem(program.functions, [stage], x)
         try:
-            solve_stages(program, system.stages, program.row_sizes(x), x)
+            solve_stages(program, system, program.row_sizes(x), x)
         except SingularSystem:
             raise SolveError(
                 "The flows and pressures have no unique solution with these controls."

@@ -99,7 +99,7 @@ def _deciding_flows(space: ReducedSpace, start: Vector) -> Indices:
         changes[pressures, np.arange(len(pressures))] = program.scale[pressures]
         try:
             space.solve_hydraulics(x)
-            space.hydraulic.factorise(program.functions.jacobian_entries(x))
+            space.hydraulic.factorise(x)
             space.hydraulic.forward(changes)
             decides[pressures] = np.abs(changes[problem.is_flow]).max(axis=0, initial=0.0) > 1e-7
         except SingularSystem:
@@ -129,7 +129,7 @@ class GeneralSubproblems:
         free[self.primal] = False
         rows = problem.is_hydraulic_row
         self._hydraulic = Part(space, free, rows, hydraulic_cost, solver)
-        steps = [(stage.rows, stage.unknowns) for stage in space.thermal.stages]
+        steps = space.thermal.blocks
         self._thermal = Part(space, ~problem.is_hydraulic, ~rows, thermal_cost, solver, steps)
         self._hydraulic.prepare(start)
         self._thermal.prepare(start)
@@ -156,6 +156,6 @@ class GeneralSubproblems:
         """The thermal problem sees the dependent flows too, which follow the primal ones."""
         x, functions = self._x, self._space.program.functions
         thermal = self._thermal.lagrangian_gradient(x)
-        self._space.hydraulic.factorise(functions.jacobian_entries(x))
+        self._space.hydraulic.factorise(x)
         self._space.hydraulic.backward(thermal, np.zeros(functions.count))
         return (thermal + self._hydraulic.lagrangian_gradient(x))[self.primal]

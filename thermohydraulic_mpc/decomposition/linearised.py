@@ -23,6 +23,8 @@ class LinearisedSubproblems(StructuredSubproblems):
     """
 
     route = "linearised"
+    # Newton's method follows each move.
+    _precision = np.float32
 
     def __init__(self, space: ReducedSpace) -> None:
         super().__init__(space)
@@ -70,7 +72,7 @@ class LinearisedSubproblems(StructuredSubproblems):
         for share in (1.0, 0.3):
             x = plan.x + share * (target - plan.x)
             try:
-                self._space.solve_thermal(x)
+                self._space.solve_thermal(x, is_factorised=share == 1)
             except SingularSystem:
                 continue
             yield self._space.evaluation(x)

@@ -15,7 +15,7 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.components.base.regulation import Duty
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.numerics.newton import solve_stages
-from thermohydraulic_mpc.numerics.staged import SingularSystem, Stage, StagedSystem
+from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
 
 FLOW_SHARES = (0.0, 0.4, 1.0)
 # In K: how far a generator without a limit is driven, and how near to its limit any other.
@@ -93,45 +93,46 @@ class LoadFollowing:
         x[space.independent] = np.clip(x, program.lower, program.upper)[space.independent]
         try:
             space.solve_hydraulics(x)
-            for stage in space.thermal.stages:
-                x = self._time_step(stage, x, start)
+            for step in space.single_steps:
+                x = self._time_step(step, x, start)
         except SingularSystem:
             return None
         return x
 
-    def _time_step(self, stage: Stage, x: Vector, start: Vector) -> Vector:
+    def _time_step(self, system: StagedSystem, x: Vector, start: Vector) -> Vector:
+        (stage,) = system.stages
         acting = np.isin(self._measured, stage.unknowns) & np.isin(self._controls, stage.inputs)
         measured = self._measured[acting]
         loops = Loops(self._controls[acting], measured, start[measured])
         with suppress(SingularSystem):
-            return self._regulated(stage, x, loops)
+            return self._regulated(system, x, loops)
         guessed = np.append(stage.unknowns, loops.controls)
         x[guessed] = x[self._space.problem.earlier_columns[guessed]]
         with suppress(SingularSystem):
-            return self._regulated(stage, x, loops)
-        return self._segregated(stage, x, loops)
+            return self._regulated(system, x, loops)
+        return self._segregated(system, x, loops)
 
-    def _segregated(self, stage: Stage, x: Vector, loops: Loops) -> Vector:
+    def _segregated(self, system: StagedSystem, x: Vector, loops: Loops) -> Vector:
         """Flows at fixed temperatures and temperatures at fixed flows, in turn.
 
         Each half converges from anywhere, and brings Newton's method on the whole within reach.
         """
         space, program = self._space, self._space.program
-        hydraulic, thermal = self._halves(stage, x)
-        flows = hydraulic.unknowns
+        hydraulic, thermal = self._halves(system, x)
+        flows = hydraulic.stages[0].unknowns
         for sweep in range(MOST_ALTERNATIONS):
             before = x[flows]
-            solve_stages(program, [hydraulic], space.row_sizes, x)
+            solve_stages(program, hydraulic, space.row_sizes, x)
             if sweep:
                 x[flows] = before + UNDER_RELAXATION * (x[flows] - before)
             x = self._regulated(thermal, x, loops)
             if sweep % 3 == 1:
                 with suppress(SingularSystem):
-                    return self._regulated(stage, x, loops)
+                    return self._regulated(system, x, loops)
         raise SingularSystem
 
-    def _halves(self, stage: Stage, x: Vector) -> list[Stage]:
-        problem, functions = self._space.problem, self._space.program.functions
+    def _halves(self, system: StagedSystem, x: Vector) -> list[StagedSystem]:
+        problem, (stage,) = self._space.problem, system.stages
         is_flow_row = problem.is_hydraulic_row[stage.rows]
         is_flow_row |= np.isin(stage.rows, self._space.partition.coupling)
         is_hydraulic = problem.is_hydraulic[stage.unknowns]
@@ -141,12 +142,13 @@ class LoadFollowing:
             (stage.rows[is_flow_row == side], stage.unknowns[is_hydraulic == side])
             for side in (True, False)
         ]
-        return StagedSystem(functions, halves, functions.jacobian_entries(x)).stages
+        return [StagedSystem(system.functions, [half], x) for half in halves]
 
-    def _regulated(self, stage: Stage, x: Vector, loops: Loops) -> Vector:
+    def _regulated(self, system: StagedSystem, x: Vector, loops: Loops) -> Vector:
         """Damped Newton steps on one time step's equations and its regulators together."""
         program, (controls, measured, set_points) = self._space.program, loops
-        functions, moved = program.functions, np.append(stage.unknowns, controls)
+        (stage,) = system.stages
+        functions, moved = system.functions, np.append(stage.unknowns, controls)
         seen = np.array([np.flatnonzero(stage.unknowns == j)[0] for j in measured], np.intp)
         picks = (stage.inputs[:, None] == controls).astype(float)
 
@@ -162,9 +164,7 @@ class LoadFollowing:
             return step, float(np.linalg.norm(step / program.scale[moved]))
 
         for _ in range(MOST_ITERATIONS):
-            entries = functions.jacobian_entries(x)
-            stage.factorise(entries)
-            stage.coupling.fill(entries)
+            system.factorise(x)
             slopes = stage.coupling.times(picks)
             slopes = -stage.solve(slopes) if len(controls) else slopes
             step, size = newton_step(x)

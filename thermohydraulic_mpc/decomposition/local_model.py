@@ -15,6 +15,7 @@ THERMAL_REACH = 30.0
 NEARLY_ACTIVE = -0.02
 # A trial step may overshoot a condition that the model left out by this much.
 OVERSHOOT = 1e-4
+ROWS_IN_CACHE = 1000
 
 
 class LocalModel:
@@ -61,12 +62,10 @@ class LocalModel:
 
     def _units(self) -> Vector:
         """The length of a unit step in each direction."""
-        coordinates, program = self._coordinates, self._space.program
+        coordinates = self._coordinates
         directions = np.flatnonzero(~coordinates.is_flow[self._leaders])
         others = self._leaders[directions]
-        states = self._space.problem.is_state
-        moved = np.abs(self._changes[:, directions][states]).T / program.scale[states]
-        effect, scale = moved.max(axis=1, initial=0.0), coordinates.scale[others]
+        effect, scale = self._effect_on_states()[directions], coordinates.scale[others]
         reach = np.divide(THERMAL_REACH, effect, out=np.zeros(len(others)), where=effect > 1e-12)
         # Variables that move no state, such as a battery's power, need no trust region.
         largest = (np.maximum(reach, np.abs(self._position[others])) * scale).max(initial=0.0)
@@ -75,6 +74,17 @@ class LocalModel:
         unit = np.ones(len(self._leaders))
         unit[directions] = np.minimum(reach, 100 * span)
         return unit
+
+    def _effect_on_states(self) -> Vector:
+        """For each direction, the largest change of a state, relative to its scale."""
+        states, scale = np.flatnonzero(self._space.problem.is_state), self._space.program.scale
+        effect = np.zeros(self._changes.shape[1])
+        for start in range(0, len(states), ROWS_IN_CACHE):
+            some = states[start : start + ROWS_IN_CACHE]
+            moved = np.abs(self._changes.take(some, axis=0))
+            moved /= scale[some, None].astype(moved.dtype)
+            np.maximum(effect, moved.max(axis=0), out=effect)
+        return effect
 
     def _box(self, radius: float) -> tuple[Vector, Vector]:
         coordinates, unit = self._coordinates, self._unit

@@ -1,15 +1,18 @@
 """The problem as a function of its independent variables alone."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
+from thermohydraulic_mpc.algebra.restricted import Restricted
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.partition import Partition
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
 from thermohydraulic_mpc.numerics.newton import solve_stages
 from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem, Submatrix
+from thermohydraulic_mpc.numerics.sweep import staged_system
 
 # A bound or constraint must win against any number of limits that pull the other way.
 HARD_WEIGHT = 1e3
@@ -31,18 +34,14 @@ class ReducedSpace:
         functions = self.program.functions
         #: Whether fixed flows leave a linear problem.
         self.is_linear = not len(partition.coupling) and functions.is_linear(~problem.is_hydraulic)
-        typical = functions.jacobian_entries(start)
-        hydraulic, thermal = partition.dependent(True), partition.dependent(False)
-        self._stages = np.unique(problem.stage[thermal])
-        steps = [thermal[problem.stage[thermal] == stage] for stage in self._stages]
-        self.hydraulic = StagedSystem(
-            functions, [(partition.row_of[hydraulic], hydraulic)] if len(hydraulic) else [], typical
-        )
-        self.thermal = StagedSystem(functions, [(partition.row_of[s], s) for s in steps], typical)
+        self._stages = np.unique(problem.stage[partition.dependent(False)])
+        self.hydraulic = self._system(partition.dependent(True), start)
+        self.thermal = self._system(partition.dependent(False), start)
 
         self._rows = np.append(partition.free_rows, functions.count - 1)
+        self._free = Restricted(functions, self._rows)
         self.row_sizes = self.program.row_sizes(start)
-        rows, columns = functions.pattern
+        rows, columns = self._free.pattern
         entries = np.flatnonzero(np.isin(rows, self._rows))
         self._row_inputs, places = np.unique(columns[entries], return_inverse=True)
         shape = len(self._rows), len(self._row_inputs)
@@ -52,6 +51,13 @@ class ReducedSpace:
         self._workspace: Any = np.empty(self.program.size * len(self.independent), np.float32)
         #: The hydraulic variables for which the thermal factors were last computed.
         self._factored_at = _NOWHERE
+
+    def _system(self, columns: Indices, start: Vector) -> StagedSystem:
+        """The equations that determine these columns, with a stage for each time step."""
+        stage, row_of = self.problem.stage[columns], self.partition.row_of
+        steps = (columns[stage == number] for number in np.unique(stage))
+        functions = Restricted(self.program.functions, row_of[columns])
+        return staged_system(functions, [(row_of[step], step) for step in steps], start)
 
     def refresh(self) -> None:
         """Follow the program's data and bounds."""
@@ -83,7 +89,7 @@ class ReducedSpace:
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         """The cost, and each condition's excess."""
-        rows = self.program.functions(x)[self._rows]
+        rows = self._free(x)[self._rows]
         return float(rows[-1]), (np.append(x, rows)[self._source] - self._bound) * self._factor
 
     def evaluation(self, x: Vector, multipliers: Vector | None = None) -> Evaluation:
@@ -96,39 +102,42 @@ class ReducedSpace:
 
     def solve_hydraulics(self, x: Vector) -> None:
         """Newton's method on the dependent flows and pressures, in place."""
-        solve_stages(self.program, self.hydraulic.stages, self.row_sizes, x)
+        solve_stages(self.program, self.hydraulic, self.row_sizes, x)
 
-    def solve_thermal(self, x: Vector) -> None:
+    def solve_thermal(self, x: Vector, is_factorised: bool = False) -> None:
         """The same on the dependent thermal variables, where their equations are not linear."""
-        self._factored_at, start = _NOWHERE, x.copy()
+        self._factored_at, start, sizes = _NOWHERE, x.copy(), self.row_sizes / 10
         try:
-            solve_stages(self.program, self.thermal.stages, self.row_sizes / 10, x, patience=12)
+            solve_stages(self.program, self.thermal, sizes, x, 12, is_factorised)
         except SingularSystem:
             # From far away, one step after the other is surer than all at once.
             x[:], later = start, self.problem.later_columns
-            for stage in self.thermal.stages:
-                solve_stages(self.program, [stage], self.row_sizes / 10, x)
-                known = stage.unknowns[self.partition.row_of[later[stage.unknowns]] >= 0]
+            for step, (_, unknowns) in zip(self.single_steps, self.thermal.blocks, strict=True):
+                solve_stages(self.program, step, sizes, x)
+                known = unknowns[self.partition.row_of[later[unknowns]] >= 0]
                 x[later[known]] = x[known]
+
+    @cached_property
+    def single_steps(self) -> list[StagedSystem]:
+        """The thermal equations of each time step on their own."""
+        return [self.thermal.part(*block) for block in self.thermal.blocks]
 
     def factorise_thermal(self, x: Vector) -> None:
         """For a thermal part that is linear, these factors serve `linearise` at the same flows."""
         self._factored_at = _NOWHERE
-        entries = self.program.functions.jacobian_entries(x)
-        self.thermal.factorise(entries)
-        self._row_slopes.fill(entries)
+        self.thermal.factorise(x)
+        self._row_slopes.fill(self._free.jacobian_entries(x))
         if self.is_linear:
             self._factored_at = x[self.problem.is_hydraulic]
 
     def linearise(self, x: Vector) -> None:
-        entries = self.program.functions.jacobian_entries(x)
-        self.hydraulic.factorise(entries)
-        self._row_slopes.fill(entries)
+        self.hydraulic.factorise(x)
+        self._row_slopes.fill(self._free.jacobian_entries(x))
         if np.array_equal(self._factored_at, x[self.problem.is_hydraulic]):
-            self.thermal.couple(entries)
+            self.thermal.couple(x)
         else:
             self._factored_at = _NOWHERE
-            self.thermal.factorise(entries)
+            self.thermal.factorise(x)
 
     def widths(self, columns: Indices) -> list[int]:
         """How many of these independent columns, sorted by time, can affect each thermal stage."""

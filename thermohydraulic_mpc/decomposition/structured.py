@@ -23,6 +23,7 @@ class StructuredSubproblems:
     """
 
     route = "structured"
+    _precision: type = np.float64
 
     def __init__(self, space: ReducedSpace) -> None:
         self._space = space
@@ -59,15 +60,15 @@ class StructuredSubproblems:
         """
         space, program, controls = self._space, self._space.program, self._controls
         # Column 0 leads from x to the states that solve the equations; the others are slopes.
-        changes = np.zeros((program.size, 1 + len(controls)))
+        changes = np.zeros((program.size, 1 + len(controls)), self._precision)
         changes[controls, 1 + np.arange(len(controls))] = program.scale[controls]
-        space.thermal.forward(changes, self._widths, program.functions(x))
+        space.thermal.forward(changes, self._widths, space.thermal.functions(x))
         if not np.isfinite(changes[:, 0]).all():
             return None
         move = self._optimise(x, changes, prices)
         if move is None:
             return None
-        x = x + changes @ np.append(1.0, move)
+        x = x + changes @ np.append(1.0, move).astype(self._precision)
         x[controls] = np.clip(x[controls], program.lower[controls], program.upper[controls])
         return x
 
@@ -102,7 +103,7 @@ class StructuredSubproblems:
                 solution = highs.getSolution()
                 move = np.array(solution.col_value[:count])
                 duals = -np.array(solution.row_dual[own_rows:])
-            change = (changes @ np.append(1.0, move))[:, None]
+            change = (changes @ np.append(1.0, move).astype(self._precision))[:, None]
             reached = excess + space.excess_slopes(change)[:, 0]
             new = space.worst(reached, rows, VIOLATION_TOLERANCE / 10, each)
             if not len(new):

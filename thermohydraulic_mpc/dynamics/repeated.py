@@ -233,8 +233,10 @@ class RepeatedProgram(NonlinearProgram):
         of_offsets = own[:, self._offset_slots]
         own[:, self._offset_slots] *= self._known_offsets[:, self._offset_states]
         lagged = (of_offsets[lag:] * self._weights[lag:, lag, None] for lag in range(1, ORDER + 1))
-        functions.coefficients = np.concatenate([a.ravel() for a in (own, *lagged)])
-        functions.remainder_parameters = np.concatenate([np.ravel(p) for p in parameters])
+        functions.set_numbers(
+            np.concatenate([a.ravel() for a in (own, *lagged)]),
+            np.concatenate([np.ravel(p) for p in parameters]),
+        )
 
 
 def _formula_weights(grid: Grid) -> Vector:

@@ -1,55 +1,60 @@
 """Newton's method on stages of a program's equations."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
-from thermohydraulic_mpc.numerics.staged import SingularSystem, Stage
+from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
 
 TOLERANCE = 1e-11
+# Old factors are used for as long as each iteration shrinks the residual this much.
+CONTRACTION = 0.03
 
 
 def solve_stages(
     program: NonlinearProgram,
-    stages: Sequence[Stage],
+    system: StagedSystem,
     row_sizes: Vector,
     x: Vector,
     patience: int = 50,
+    is_factorised: bool = False,
 ) -> None:
-    """Solve for the stages' unknowns in `x`, in place, in at most `patience` iterations."""
-    if not stages:
-        return
-    functions = program.functions
-    rows = np.concatenate([stage.rows for stage in stages])
-    sizes, residual = row_sizes[rows], functions(x)
+    """Solve for the system's unknowns in `x`, in place, with at most `patience` factorisations.
 
-    def correction(residual: Vector) -> Vector:
-        change = np.zeros(len(x))
-        for stage in stages:
-            right = residual[stage.rows] + stage.coupling.times(change[stage.inputs])
-            change[stage.unknowns] = -stage.solve(right)
-        return change
+    Args:
+        is_factorised: whether the system has factors from nearby, which are tried first.
+    """
+    functions, rows = system.functions, system.rows
+    sizes = row_sizes[rows]
 
-    for _ in range(patience):
-        error = np.linalg.norm(residual[rows] / sizes)
-        if error <= TOLERANCE * len(sizes):
-            return
-        entries = functions.jacobian_entries(x)
-        for stage in stages:
-            stage.factorise(entries)
-            stage.coupling.fill(entries)
-        origin, step = x.copy(), correction(residual)
+    def error_of(residual: Vector) -> float:
+        return float(np.linalg.norm(residual.take(rows) / sizes))
+
+    residual = functions(x)
+    error = error_of(residual)
+    while not error <= TOLERANCE * len(rows):
+        if is_factorised:
+            # The chord method.
+            trial = x + system.correction(residual)
+            trial_error = error_of(trial_residual := functions(trial))
+            is_factorised = trial_error < CONTRACTION * error
+            if trial_error < error:
+                x[:], residual, error = trial, trial_residual, trial_error
+            continue
+        if (patience := patience - 1) < 0:
+            raise SingularSystem
+        system.factorise(x)
+        origin, step, before = x.copy(), system.correction(residual), error
         size = np.linalg.norm(step / program.scale)
         if not size < 1e100:
-            break
+            raise SingularSystem
         for length in 0.5 ** np.arange(12):
             x[:] = origin + length * step
-            residual = functions(x)
-            if np.linalg.norm(residual[rows] / sizes) < error:
+            error = error_of(residual := functions(x))
+            if error < before:
                 break
             # Failing the plain test, one on Newton's next step, which no scaling misleads.
-            if np.linalg.norm(correction(residual) / program.scale) < (1 - length / 2) * size:
+            next_step = system.correction(residual)
+            if np.linalg.norm(next_step / program.scale) < (1 - length / 2) * size:
                 break
-    raise SingularSystem
+        is_factorised = error < CONTRACTION * before

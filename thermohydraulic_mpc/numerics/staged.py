@@ -1,6 +1,7 @@
 """Linear algebra on equations that can be solved one time step after another."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,14 @@ from scipy.sparse.linalg import splu
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.algebra.functions import VectorFunction
+from thermohydraulic_mpc.algebra.restricted import Restricted
 from thermohydraulic_mpc.numerics.substitution import solve_many
 
 # Up to this many unknowns, LAPACK on the full matrix is done before SuperLU has set up.
 LARGEST_DENSE_STAGE = 100
 FEW_RIGHT_HAND_SIDES = 20
+
+Blocks = Sequence[tuple[Indices, Indices]]
 
 
 class SingularSystem(ArithmeticError):
@@ -78,7 +82,7 @@ class Stage:
         self._lay_out(functions, entries)
         if not self._dense:
             self._own.fill(typical)
-            row_order, column_order = _pivot_order(self._own.matrix)
+            row_order, column_order = pivot_order(self._own.matrix)
             self.rows, self.unknowns = rows[row_order], unknowns[column_order]
             self._lay_out(functions, entries)
         self._factors: Any = None
@@ -120,29 +124,47 @@ class Stage:
 
 
 class StagedSystem:
-    """A block lower triangular system: each stage uses the unknowns of earlier ones only."""
+    """A block lower triangular system: each stage uses the unknowns of earlier ones only.
 
-    def __init__(
-        self, functions: VectorFunction, stages: Sequence[tuple[Indices, Indices]], typical: Vector
-    ) -> None:
-        stage_of = np.full(functions.count, len(stages))
-        for number, (rows, _) in enumerate(stages):
+    Args:
+        functions: these rows, and any others.
+        blocks: the rows and the unknowns of each stage.
+        typical: a point by whose derivatives the pivots are chosen.
+    """
+
+    def __init__(self, functions: VectorFunction, blocks: Blocks, typical: Vector) -> None:
+        self.functions, self.blocks, self._typical = functions, blocks, typical.copy()
+        self.rows: Indices = np.concatenate([np.zeros(0, np.intp), *(rows for rows, _ in blocks)])
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        functions, blocks = self.functions, self.blocks
+        stage_of = np.full(functions.count, len(blocks))
+        for number, (rows, _) in enumerate(blocks):
             stage_of[rows] = number
         numbers = stage_of[functions.pattern[0]]
-        order = np.argsort(numbers, kind="stable")
-        groups = np.split(order, np.searchsorted(numbers[order], np.arange(1, len(stages) + 1)))
-        self.stages = [
+        own = np.flatnonzero(numbers < len(blocks))
+        order = own[np.argsort(numbers[own], kind="stable")]
+        groups = np.split(order, np.searchsorted(numbers[order], np.arange(1, len(blocks))))
+        typical = functions.jacobian_entries(self._typical)
+        return [
             Stage(functions, entries, rows, unknowns, typical)
-            for entries, (rows, unknowns) in zip(groups, stages, strict=False)
+            for entries, (rows, unknowns) in zip(groups, blocks, strict=False)
         ]
 
-    def factorise(self, entries: Vector) -> None:
+    def part(self, rows: Indices, unknowns: Indices) -> "StagedSystem":
+        """Some of the equations as a system of one stage."""
+        return StagedSystem(Restricted(self.functions, rows), [(rows, unknowns)], self._typical)
+
+    def factorise(self, x: Vector) -> None:
+        entries = self.functions.jacobian_entries(x)
         for stage in self.stages:
             stage.factorise(entries)
-        self.couple(entries)
+            stage.coupling.fill(entries)
 
-    def couple(self, entries: Vector) -> None:
+    def couple(self, x: Vector) -> None:
         """Update the derivatives in the stages' inputs, and keep the factors."""
+        entries = self.functions.jacobian_entries(x)
         for stage in self.stages:
             stage.coupling.fill(entries)
 
@@ -151,7 +173,8 @@ class StagedSystem:
     ) -> None:
         """Fill in how the unknowns follow each column of `changes` to the other variables.
 
-        Only the first `widths[k]` columns reach stage k. The first also cancels `residual`.
+        Their rows must be zero. Only the first `widths[k]` columns reach stage k. The first also
+        cancels `residual`.
         """
         for number, stage in enumerate(self.stages):
             width = changes.shape[1] if widths is None else widths[number]
@@ -161,6 +184,14 @@ class StagedSystem:
                     right[:, 0] += residual[stage.rows]
                 changes[stage.unknowns, :width] = stage.solve(np.negative(right, out=right))
 
+    def correction(self, residual: Vector) -> Vector:
+        """Newton's step in all columns."""
+        change = np.zeros(self.functions.size)
+        for stage in self.stages:
+            right = residual[stage.rows] + stage.coupling.times(change[stage.inputs])
+            change[stage.unknowns] = -stage.solve(right)
+        return change
+
     def backward(self, gradient: Vector, duals: Vector) -> None:
         """Fold the unknowns' share of `gradient` into the other variables', and note the duals."""
         for stage in reversed(self.stages):
@@ -168,7 +199,7 @@ class StagedSystem:
             gradient[stage.inputs] -= stage.coupling.times(dual, transposed=True)
 
 
-def _pivot_order(matrix: sparse.csc_array) -> tuple[Indices, Indices]:
+def pivot_order(matrix: sparse.csc_array) -> tuple[Indices, Indices]:
     """Rows and columns in an order that puts large entries on the diagonal and keeps fill low.
 
     Found once, it spares every later factorisation the search, and nearly all pivoting.

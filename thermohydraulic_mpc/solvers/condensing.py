@@ -13,7 +13,8 @@ from scipy import sparse
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
-from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
+from thermohydraulic_mpc.numerics.staged import SingularSystem
+from thermohydraulic_mpc.numerics.sweep import staged_system
 from thermohydraulic_mpc.solvers.solution import Solution
 
 #: For each step in turn, its equations and as many columns that they determine.
@@ -60,8 +61,7 @@ class Condensing:
         rows, columns = program.functions.pattern
         #: The kept columns that the equations use. Slack variables are not among them.
         self._controls = np.intersect1d(columns[np.isin(rows, equations)], self._kept)
-        typical = program.functions.jacobian_entries(np.zeros(program.size))
-        self._system = StagedSystem(program.functions, stages, typical)
+        self._system = staged_system(program.functions, stages, np.zeros(program.size))
 
     def condense(self, whole: LinearProgram) -> LinearProgram | None:
         """None where the equations are singular, or the result would be too large."""
@@ -89,7 +89,7 @@ class Condensing:
         """The offset and the slopes in `x = offset + slopes @ x[kept]`."""
         functions, size, controls = self._program.functions, self._program.size, self._controls
         origin = np.zeros(size)
-        self._system.factorise(functions.jacobian_entries(origin))
+        self._system.factorise(origin)
         changes = np.zeros((size, 1 + len(controls)))
         changes[controls, 1 + np.arange(len(controls))] = 1.0
         self._system.forward(changes, residual=functions(origin))
