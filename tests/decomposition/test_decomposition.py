@@ -120,13 +120,15 @@ def test_quadratic_program_against_scipy(seed, monkeypatch):
     monkeypatch.setattr("thermohydraulic_mpc.decomposition.quadratic.SHARE_OF_GAIN_LEFT", 0.0)
     random = np.random.default_rng(seed)
     root, slopes = random.normal(size=(6, 6)), random.normal(size=(9, 6))
-    gradient, excess, box = 5 * random.normal(size=6), -random.uniform(0, 1, 9), np.ones(6)
-    program = QuadraticProgram(gradient, root @ root.T, excess, slopes, np.full(9, 1e4), -box, box)
+    gradient, residual, box = 5 * random.normal(size=6), -random.uniform(0, 1, 9), np.ones(6)
+    program = QuadraticProgram(
+        gradient, root @ root.T, residual, slopes, np.full(9, 1e4), -box, box
+    )
     peer = minimize(
         lambda d: d @ (gradient + root @ root.T @ d / 2),
         np.zeros(6),
         bounds=[(-1, 1)] * 6,
-        constraints=LinearConstraint(slopes, ub=-excess),
+        constraints=LinearConstraint(slopes, ub=-residual),
         tol=1e-10,
     )
     assert peer.success

@@ -140,9 +140,9 @@ class Remainder:
     def touching(self, rows: Mask) -> "Remainder | None":
         """The instances that add to one of these rows."""
         groups = [
-            Instances(group.template, *(array[taken] for array in group[1:]))
-            for group in self._groups
-            if (taken := rows[group.rows].any(axis=1)).any()
+            Instances(template, own[taken], columns[taken], data[taken], coefficients[taken])
+            for template, own, columns, data, coefficients in self._groups
+            if (taken := rows[own].any(axis=1)).any()
         ]
         return Remainder(groups, {}) if groups else None
 

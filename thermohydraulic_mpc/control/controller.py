@@ -17,7 +17,7 @@ from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.control import memory
 from thermohydraulic_mpc.control.conflicts.breaches import breaches
-from thermohydraulic_mpc.control.estimation.forecasts import Outlook
+from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
 from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
 from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
 from thermohydraulic_mpc.control.fallback import Fallback
@@ -157,22 +157,22 @@ class Controller:
                 Inputs that are left out keep the values that they have in the model.
         """
         started = time.perf_counter()
-        estimate, outlook = self._take(measurement, forecast)
-        unknown = [name for name, values in outlook.values.items() if np.isnan(values).any()]
+        estimate, forecasts = self._take(measurement, forecast)
+        unknown = [name for name, values in forecasts.values.items() if np.isnan(values).any()]
         if not self._optimises and not unknown:
             plan = self._regulated(estimate)
         elif unknown:
             plan = self._fall_back(estimate, f"nothing is known of {some_of(unknown)}")
         else:
             plan = self._optimised(estimate, started)
-        plan.faults[:0] = [*estimate.faults, *outlook.faults]
-        if self._profiles and (still := self._profiles.standing_still(outlook.values)):
+        plan.faults[:0] = [*estimate.faults, *forecasts.faults]
+        if self._profiles and (still := self._profiles.standing_still(forecasts.values)):
             plan.faults.append(
                 f"the model's values of {some_of(still)} vary in time but have not moved on since "
                 "the last step, and count from now again. Give them in the forecast"
             )
         remaining = plan.trajectory.to_numpy(float)[1:, : len(plan.controls)]
-        self._memory = Memory(estimate, outlook, self._acting(plan.controls), remaining)
+        self._memory = Memory(estimate, forecasts, self._acting(plan.controls), remaining)
         answering = self._signals.former_names.answering
         plan.controls, plan.trajectory = answering(plan.controls), answering(plan.trajectory)
         plan.seconds = time.perf_counter() - started
@@ -233,7 +233,7 @@ class Controller:
         """What `load` does with the file's content."""
         state = self._signals.former_names.updated(state)
         self._memory = loaded = memory.loaded(state, self._layout())
-        self._write(loaded.estimate, loaded.outlook)
+        self._write(loaded.estimate, loaded.forecasts)
         self._is_warm = self._planner.resume(memory.warm_start_of(state))
 
     def _layout(self) -> dict[str, Any]:
@@ -247,26 +247,26 @@ class Controller:
 
     def _take(
         self, measurement: Measurement, forecast: Forecast | None
-    ) -> tuple[Estimate, Outlook]:
+    ) -> tuple[Estimate, HeldForecasts]:
         """Put the data on the grid, and remember nothing yet."""
         if not self._planner.problem.is_current():
             self._read_again()
         last, forecast = self._memory, self._signals.former_names.updated(forecast)
-        outlook = last.outlook.following(
+        forecasts = last.forecasts.following(
             {} if forecast is None else forecast, self._signals.inputs, self._grid
         )
-        is_forecast = {name for name, trusted in outlook.trusted.items() if trusted.any()}
+        is_forecast = {name for name, trusted in forecasts.trusted.items() if trusted.any()}
         inputs = self._signals.inputs
         self._grid.require_possible({n: inputs[n] for n in inputs if n not in is_forecast})
         estimate = self._observer.update(last.estimate, last.acted, measurement)
-        self._write(estimate, outlook)
+        self._write(estimate, forecasts)
         self._write_last_step()
-        return estimate, outlook
+        return estimate, forecasts
 
-    def _write(self, estimate: Estimate | None, outlook: Outlook) -> None:
+    def _write(self, estimate: Estimate | None, forecasts: HeldForecasts) -> None:
         grid = self._grid
         for name, signal in self._signals.inputs.items():
-            if (values := outlook.values.get(name)) is not None:
+            if (values := forecasts.values.get(name)) is not None:
                 values = np.append(values[0], values)
             elif grid.tail:
                 values = grid.read(signal)[: -grid.tail]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.control.estimation.forecasts import Outlook
+from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
 from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.errors import InputError
 
@@ -23,7 +23,7 @@ class Memory:
     """`acted` holds the last step's controls and inputs, and `remaining` its plan's later rows."""
 
     estimate: Estimate | None = None
-    outlook: Outlook = field(default_factory=Outlook)
+    forecasts: HeldForecasts = field(default_factory=HeldForecasts)
     acted: Mapping[str, float] = field(default_factory=dict)
     remaining: Vector = field(default_factory=lambda: np.zeros((0, 0)))
 
@@ -40,7 +40,7 @@ def saved(memory: Memory, layout: Mapping[str, Any], warm_start: Any) -> dict[st
             "disturbances": estimate.disturbances.tolist(),
             "covariance": estimate.covariance.tolist(),
         },
-        "forecasts": memory.outlook.saved(),
+        "forecasts": memory.forecasts.saved(),
         "acted": {name: number for name, number in memory.acted.items() if np.isfinite(number)},
         "remaining": memory.remaining.tolist(),
         "warm_start": warm_start and {**warm_start, "digest": _digest(warm_start)},
@@ -63,20 +63,20 @@ def _digest(warm_start: Mapping[str, Any]) -> str:
 def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
     try:
         order = {key: _order(key, state[key], own) for key, own in layout.items()}
-        outlook = Outlook.loaded(state["forecasts"])
+        forecasts = HeldForecasts.loaded(state["forecasts"])
         if any(
             a.shape != (layout["horizon"],)
-            for a in (*outlook.values.values(), *outlook.trusted.values())
+            for a in (*forecasts.values.values(), *forecasts.trusted.values())
         ):
             raise ValueError("a forecast does not span the horizon")
-        forecasts = (*outlook.values.values(), *outlook.past.values())
-        if any(values.ndim != 1 or np.isinf(values).any() for values in forecasts):
+        arrays = (*forecasts.values.values(), *forecasts.past.values())
+        if any(values.ndim != 1 or np.isinf(values).any() for values in arrays):
             raise ValueError("a forecast is no list of numbers")
         rows = min(len(state["remaining"]), layout["horizon"])
         remaining = _numbers(state["remaining"], (rows, len(layout["controls"])))
         return Memory(
             None if state["estimate"] is None else _estimate(state["estimate"], order),
-            outlook,
+            forecasts,
             # An input may be as large as a float can be, to say that it limits nothing.
             {name: float(_numbers(number, (), np.inf)) for name, number in state["acted"].items()},
             remaining[:, order["controls"]],

@@ -61,7 +61,12 @@ class Search:
         program, primal = self.space.program, self.subproblems.primal
         x = x.copy()
         x[primal] = np.clip(x[primal], program.lower[primal], program.upper[primal])
-        found = self.subproblems.solve(x, self.penalty if soft else None)
+        penalty = self.penalty if soft else None
+        found = self.subproblems.solve(x, penalty)
+        # A step that fails is shortened, which is cheaper. A start has no such way out.
+        if not (found or step or self.space.is_linear):
+            marched = self.space.marched(x)
+            found = None if marched is None else self.subproblems.solve(marched, penalty)
         cost, violation = (found.cost, found.violation) if found else (np.nan, np.nan)
         seconds = time.perf_counter() - self._started
         self._log.append(Iteration(cost, violation, step, seconds, x[primal]))

@@ -10,14 +10,14 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 class Evaluation:
     """The best plan for given values of the primal variables.
 
-    `excess` and `multipliers` belong to the conditions of the ReducedSpace. `violation` adds up
-    the excess, and is zero for a feasible plan. A plan that breaks more than limits is not
+    `residual` and `multipliers` belong to the conditions of the ReducedSpace. `violation` adds up
+    the residual, and is zero for a feasible plan. A plan that breaks more than limits is not
     `admissible`, and serves only as a step on the way.
     """
 
     x: Vector
     cost: float
-    excess: Vector
+    residual: Vector
     multipliers: Vector
     violation: float
     admissible: bool

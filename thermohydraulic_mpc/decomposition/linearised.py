@@ -12,6 +12,12 @@ from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
 from thermohydraulic_mpc.numerics.staged import SingularSystem
 
 MOST_CORRECTIONS = 6
+# A correction aims inside the limits by this share of the largest violation, so that their
+# curvature seldom calls for another.
+BACK_OFF = 0.02
+LARGEST_BACK_OFF = 0.01
+# The slopes are kept for as long as each correction leaves at most this share of the violation.
+CONTRACTION = 0.05
 
 
 class LinearisedSubproblems(StructuredSubproblems):
@@ -23,36 +29,35 @@ class LinearisedSubproblems(StructuredSubproblems):
     """
 
     route = "linearised"
-    # Newton's method follows each move.
-    _precision = np.float32
 
     def __init__(self, space: ReducedSpace) -> None:
         super().__init__(space)
         self.primal = space.independent
+        self._slopes: Vector | None = None
 
     def solve(self, x: Vector, penalty: float | None) -> Evaluation | None:
-        space, x = self._space, x.copy()
+        space, x, self._slopes = self._space, x.copy(), None
         try:
             space.solve_hydraulics(x)
             space.solve_thermal(x)
         except SingularSystem:
             return None
-        prices = None if penalty is None else penalty * space.weights
-        best = self._admitted(space.evaluation(x), prices)
+        penalties = None if penalty is None else penalty * space.weights
+        best = self._admitted(space.evaluation(x), penalties)
         for _ in range(MOST_CORRECTIONS):
             if not best.violation:
                 break
-            found = (self._admitted(plan, prices) for plan in self._corrections(best, prices))
+            found = (self._admitted(plan, penalties) for plan in self._corrections(best, penalties))
             before, best = best, next((p for p in found if p.violation < best.violation), best)
             if best.violation > 0.9 * before.violation:
                 break
         self._x, self._multipliers = best.x, best.multipliers
         return best if penalty is not None or not best.violation else None
 
-    def _admitted(self, plan: Evaluation, prices: Vector | None) -> Evaluation:
+    def _admitted(self, plan: Evaluation, penalties: Vector | None) -> Evaluation:
         """Restore the bounds and constraints alone. The moves that limits ask for can be so long
         that a curved constraint is broken anew by each."""
-        hard = None if prices is None else np.where(self._space.is_limit, 0.0, prices)
+        hard = None if penalties is None else np.where(self._space.is_limit, 0.0, penalties)
         for _ in range(MOST_CORRECTIONS):
             corrected = None if plan.admissible else next(self._corrections(plan, hard), None)
             if corrected is None:
@@ -60,22 +65,33 @@ class LinearisedSubproblems(StructuredSubproblems):
             plan = corrected
         return plan
 
-    def _corrections(self, plan: Evaluation, prices: Vector | None) -> Iterator[Evaluation]:
+    def _corrections(self, plan: Evaluation, penalties: Vector | None) -> Iterator[Evaluation]:
         """The linear program's whole move, and then a part of it."""
-        try:
-            self._space.factorise_thermal(plan.x)
-        except SingularSystem:
+        space, slopes, self._slopes = self._space, self._slopes, None
+        if slopes is None:
+            try:
+                space.factorise_thermal(plan.x)
+            except SingularSystem:
+                return
+            # Newton's method follows each move, so single precision will do.
+            slopes = self._control_slopes(plan.x, np.float32)
+            slopes[:, 0] = 0.0
+        worst = plan.residual[space.is_limit].max(initial=0.0)
+        back_off = 0.0 if penalties is None else min(BACK_OFF * worst, LARGEST_BACK_OFF)
+        move = self._optimise(plan.x, slopes, penalties, np.where(space.is_limit, back_off, 0.0))
+        if move is None:
             return
-        target = self._optimum(plan.x, prices)
-        if target is None:
-            return
+        target = self._moved(plan.x, slopes, move)
         for share in (1.0, 0.3):
             x = plan.x + share * (target - plan.x)
             try:
-                self._space.solve_thermal(x, is_factorised=share == 1)
+                space.solve_thermal(x, is_factorised=share == 1)
             except SingularSystem:
                 continue
-            yield self._space.evaluation(x)
+            corrected = space.evaluation(x)
+            if share == 1 and corrected.violation < CONTRACTION * plan.violation:
+                self._slopes = slopes
+            yield corrected
 
     def _add_columns(self, costs: Vector, lower: Vector, upper: Vector) -> None:
         """Each move, and beside it its size, which is what costs."""

@@ -24,7 +24,8 @@ MOST_ITERATIONS = 30
 MOST_ALTERNATIONS = 20
 UNDER_RELAXATION = 0.6
 MOST_SWEEPS = 30
-TOLERANCE = 1e-7
+# On Newton's last step. What it leaves is about its square.
+TOLERANCE = 1e-4
 
 
 class Loops(NamedTuple):
@@ -56,6 +57,8 @@ class LoadFollowing:
         self._controls = np.array(list(loops), np.intp)
         self._measured = np.array([measured for measured, _ in loops.values()], np.intp)
         self._heats = np.array([heats for _, heats in loops.values()], bool)
+        self._data: Vector | None = None
+        self._plans: list[tuple[Vector, Vector | None]] = []
 
     def best(
         self, start: Vector, *, any_will_do: bool = False, hardest: bool = False
@@ -67,12 +70,23 @@ class LoadFollowing:
         problem, best, least = self._space.problem, None, np.inf
         efforts = (self._with_effort(start, share) for share in FLOW_SHARES)
         for candidate in chain([] if hardest else [start], efforts):
-            if (plan := self.plan(candidate)) is not None:
+            if (plan := self._remembered(candidate)) is not None:
                 if (violation := problem.violation(plan)) < least:
                     best, least = plan, violation
                 if any_will_do or not violation:
                     break
         return best
+
+    def _remembered(self, start: Vector) -> Vector | None:
+        """A step may ask for the same plan twice: to find what is out of reach, and as a start."""
+        coefficients = self._space.program.functions.coefficients
+        if self._data is not coefficients:
+            self._data, self._plans = coefficients, []
+        for known, plan in self._plans:
+            if np.array_equal(known, start):
+                return plan
+        self._plans.append((start.copy(), self.plan(start)))
+        return self._plans[-1][1]
 
     def _with_effort(self, start: Vector, share: float) -> Vector:
         """The generators at their limits, and each flow this share of the way to its highest."""
@@ -104,13 +118,17 @@ class LoadFollowing:
         acting = np.isin(self._measured, stage.unknowns) & np.isin(self._controls, stage.inputs)
         measured = self._measured[acting]
         loops = Loops(self._controls[acting], measured, start[measured])
-        with suppress(SingularSystem):
-            return self._regulated(system, x, loops)
-        guessed = np.append(stage.unknowns, loops.controls)
-        x[guessed] = x[self._space.problem.earlier_columns[guessed]]
-        with suppress(SingularSystem):
-            return self._regulated(system, x, loops)
-        return self._segregated(system, x, loops)
+        guessed, carried_on = np.append(stage.unknowns, loops.controls), x.copy()
+        carried_on[guessed] = x[self._space.problem.earlier_columns[guessed]]
+        sizes = self._space.row_sizes[stage.rows]
+
+        def error(guess: Vector) -> float:
+            return float(np.abs(system.functions(guess)[stage.rows] / sizes).sum())
+
+        for guess in sorted([x, carried_on], key=error):
+            with suppress(SingularSystem):
+                return self._regulated(system, guess, loops)
+        return self._segregated(system, carried_on, loops)
 
     def _segregated(self, system: StagedSystem, x: Vector, loops: Loops) -> Vector:
         """Flows at fixed temperatures and temperatures at fixed flows, in turn.

@@ -55,10 +55,10 @@ class LocalModel:
 
         self._each = max(1, len(columns) // space.problem.steps)
         rows = np.flatnonzero(
-            (multipliers > 1e-3 * self.cost_size) | (plan.excess > VIOLATION_TOLERANCE)
+            (multipliers > 1e-3 * self.cost_size) | (plan.residual > VIOLATION_TOLERANCE)
         )
-        rows = np.append(rows, space.worst(plan.excess, rows, NEARLY_ACTIVE, 2 * self._each))
-        self.rows: Indices = np.append(rows, space.worst(plan.excess, rows, -1.0, 2))
+        rows = np.append(rows, space.worst(plan.residual, rows, NEARLY_ACTIVE, 2 * self._each))
+        self.rows: Indices = np.append(rows, space.worst(plan.residual, rows, -1.0, 2))
 
     def _units(self) -> Vector:
         """The length of a unit step in each direction."""
@@ -97,25 +97,25 @@ class LocalModel:
         self, radius: float, penalty: float, tolerance: float
     ) -> tuple[QuadraticProgram, Vector, Vector]:
         """The quadratic program in a box of this radius, its solution and all multipliers."""
-        space, excess, each = self._space, self._plan.excess, self._each
+        space, residual, each = self._space, self._plan.residual, self._each
         lower, upper = self._box(radius)
         while True:
             rows = self.rows
-            slopes = space.excess_slopes(self._changes, rows) * self._unit
-            prices = penalty * space.weights[rows]
+            slopes = space.residual_slopes(self._changes, rows) * self._unit
+            penalties = penalty * space.weights[rows]
             program = QuadraticProgram(
-                self._gradient, self._hessian, excess[rows], slopes, prices, lower, upper
+                self._gradient, self._hessian, residual[rows], slopes, penalties, lower, upper
             )
             step, row_multipliers = program.solve(
                 tolerance, 0.3 * float(self._pull @ (upper - lower))
             )
             self._change = self._changes @ (step * self._unit).astype(self._changes.dtype)
-            reached = excess + space.excess_slopes(self._change[:, None])[:, 0]
+            reached = residual + space.residual_slopes(self._change[:, None])[:, 0]
             missed = space.worst(reached, rows, OVERSHOOT, each)
             if not len(missed):
                 break
             self.rows, each = np.append(rows, missed), 2 * each
-        multipliers = np.zeros(len(excess))
+        multipliers = np.zeros(len(residual))
         multipliers[rows] = row_multipliers
         return program, step, multipliers
 

@@ -20,24 +20,24 @@ SHARE_OF_GAIN_LEFT = 0.3
 
 @dataclass
 class QuadraticProgram:
-    """Minimise `gradient @ d + d @ hessian @ d / 2 + prices @ max(0, excess + slopes @ d)`.
+    """Minimise `gradient @ d + d @ hessian @ d / 2 + penalties @ max(0, residual + slopes @ d)`.
 
     `lower < upper` bound `d`, and both are finite.
     """
 
     gradient: Vector
     hessian: Vector
-    excess: Vector
+    residual: Vector
     slopes: Vector
-    prices: Vector
+    penalties: Vector
     lower: Vector
     upper: Vector
 
-    def gain(self, step: Vector, prices: Vector | None = None) -> float:
+    def gain(self, step: Vector, penalties: Vector | None = None) -> float:
         """How much lower the objective is at `step` than at zero."""
-        before = np.maximum(self.excess - VIOLATION_TOLERANCE, 0.0)
-        after = np.maximum(self.excess + self.slopes @ step - VIOLATION_TOLERANCE, 0.0)
-        relief = (self.prices if prices is None else prices) @ (before - after)
+        before = np.maximum(self.residual - VIOLATION_TOLERANCE, 0.0)
+        after = np.maximum(self.residual + self.slopes @ step - VIOLATION_TOLERANCE, 0.0)
+        relief = (self.penalties if penalties is None else penalties) @ (before - after)
         return float(relief - step @ (self.gradient + self.hessian @ step / 2))
 
     def solve(self, tolerance: float, barrier: float) -> tuple[Vector, Vector]:
@@ -63,19 +63,19 @@ class _CentralPath:
 
     def __init__(self, program: QuadraticProgram, barrier: float) -> None:
         self._program = program
-        size, count = len(program.gradient), len(program.excess)
+        size, count = len(program.gradient), len(program.residual)
         self.below, self.above = slice(0, size), slice(size, 2 * size)
         self.room, self.slack = slice(2 * size, 2 * size + count), slice(2 * size + count, None)
         self._margin = 0.1 * (program.upper - program.lower)
         self.step = step = np.clip(0.0, program.lower + self._margin, program.upper - self._margin)
         mu = barrier / (2 * size + 2 * count)
-        slack = mu / program.prices
+        slack = mu / program.penalties
         # Rows start with room to spare; Newton's method removes the mismatch that this makes.
-        room = np.maximum(-program.excess - program.slopes @ step, 1e-2) + slack
+        room = np.maximum(-program.residual - program.slopes @ step, 1e-2) + slack
         self.gaps = np.concatenate([step - program.lower, program.upper - step, room, slack])
         self.duals = mu / self.gaps
-        self.duals[self.room] = np.minimum(self.duals[self.room], program.prices / 2)
-        self.duals[self.slack] = program.prices - self.duals[self.room]
+        self.duals[self.room] = np.minimum(self.duals[self.room], program.penalties / 2)
+        self.duals[self.slack] = program.penalties - self.duals[self.room]
         self._shift = 0.0
 
     def measure(self) -> float:
@@ -83,7 +83,7 @@ class _CentralPath:
         program, gaps, duals = self._program, self.gaps, self.duals
         self._gap = float(gaps @ duals)
         self._mismatch = (
-            program.excess + program.slopes @ self.step + gaps[self.room] - gaps[self.slack]
+            program.residual + program.slopes @ self.step + gaps[self.room] - gaps[self.slack]
         )
         self._pull = (
             program.gradient + program.hessian @ self.step + duals[self.room] @ program.slopes

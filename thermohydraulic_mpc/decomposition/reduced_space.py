@@ -1,5 +1,6 @@
 """The problem as a function of its independent variables alone."""
 
+from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -16,14 +17,25 @@ from thermohydraulic_mpc.numerics.sweep import staged_system
 
 # A bound or constraint must win against any number of limits that pull the other way.
 HARD_WEIGHT = 1e3
+# Factorisations after which Newton's method on the whole horizon is given up.
+PATIENCE = 8
 _NOWHERE = np.full(1, np.nan)
+
+
+class Side(IntEnum):
+    """The kinds of condition. A bound is hard, and a limit may be softened."""
+
+    LOWER_BOUND = 0
+    UPPER_BOUND = 1
+    LOWER_LIMIT = 2
+    UPPER_LIMIT = 3
 
 
 class ReducedSpace:
     """Derivatives with respect to the independent variables, from one factorisation a step.
 
     What remains to be satisfied are *conditions*: one side each of a dependent variable's bounds,
-    of a limit, or of a free row. Each is written `excess <= 0`, in units of its own scale.
+    of a limit, or of a free row. Each is written `residual <= 0`, in units of its own scale.
     `linearise` must be called before any derivative is asked for.
     """
 
@@ -61,61 +73,76 @@ class ReducedSpace:
 
     def refresh(self) -> None:
         """Follow the program's data and bounds."""
-        program, partition = self.program, self.partition
+        program, free = self.program, self.partition.free_rows
         self._factored_at = _NOWHERE
-        lower, upper = program.lower.copy(), program.upper.copy()
-        lifts = np.array(partition.lifts, np.intp)
-        lower[lifts[(lower[lifts] <= 0) & (lower[partition.powers] >= 0)]] = -np.inf
-        lower[self.independent], upper[self.independent] = -np.inf, np.inf
-        free = partition.free_rows
-        bounds = np.concatenate(
-            [
-                np.append(lower, program.row_lower[free]),
-                np.append(upper, program.row_upper[free]),
-                np.append(program.limit_lower, np.full(len(free), np.inf)),
-                np.append(program.limit_upper, np.full(len(free), np.inf)),
-            ]
-        )
+        lower, upper = self._dependent_bounds()
+        unlimited = np.full(len(free), np.inf)
+        # Each side has an entry for every column, followed by one for every free row.
+        sides = {
+            Side.LOWER_BOUND: np.append(lower, program.row_lower[free]),
+            Side.UPPER_BOUND: np.append(upper, program.row_upper[free]),
+            Side.LOWER_LIMIT: np.append(program.limit_lower, -unlimited),
+            Side.UPPER_LIMIT: np.append(program.limit_upper, unlimited),
+        }
+        bounds = np.concatenate([sides[side] for side in Side])
+        # One condition for each finite entry of `bounds`.
         finite = np.flatnonzero(np.isfinite(bounds))
         kind, self._source = np.divmod(finite, program.size + len(free))
         self._bound = bounds[finite]
+        is_upper = np.isin(kind, (Side.UPPER_BOUND, Side.UPPER_LIMIT))
+        self.is_limit = np.isin(kind, (Side.LOWER_LIMIT, Side.UPPER_LIMIT))
+        # residual = (quantity - bound) / scale on an upper side, and the negative on a lower one.
         scales = np.append(program.scale, self.row_sizes[free])
-        self._factor = np.where(kind % 2, 1.0, -1.0) / scales[self._source]
-        self.is_limit = kind >= 2
+        self._factor = np.where(is_upper, 1.0, -1.0) / scales[self._source]
         self.weights = np.where(self.is_limit, 1.0, HARD_WEIGHT)
         stages = np.append(self.problem.stage, np.full(len(free), -1))[self._source]
         #: Conditions in a group are alike, so that the worst few stand for the others.
-        self.group = 4 * (stages + 1) + kind
+        self.group = len(Side) * (stages + 1) + kind
+
+    def _dependent_bounds(self) -> tuple[Vector, Vector]:
+        """The columns' bounds, but for those that the independent variables' own bounds keep."""
+        program, partition = self.program, self.partition
+        lower, upper = program.lower.copy(), program.upper.copy()
+        # A lift is a power over a positive flow, and has the sign of that power.
+        lifts = np.array(partition.lifts, np.intp)
+        lower[lifts[(lower[lifts] <= 0) & (lower[partition.powers] >= 0)]] = -np.inf
+        lower[self.independent], upper[self.independent] = -np.inf, np.inf
+        return lower, upper
 
     def values(self, x: Vector) -> tuple[float, Vector]:
-        """The cost, and each condition's excess."""
+        """The cost, and each condition's residual."""
         rows = self._free(x)[self._rows]
         return float(rows[-1]), (np.append(x, rows)[self._source] - self._bound) * self._factor
 
     def evaluation(self, x: Vector, multipliers: Vector | None = None) -> Evaluation:
-        cost, excess = self.values(x)
-        over = np.maximum(excess - VIOLATION_TOLERANCE, 0.0)
+        cost, residual = self.values(x)
+        over = np.maximum(residual - VIOLATION_TOLERANCE, 0.0)
         if multipliers is None:
-            multipliers = np.zeros(len(excess))
+            multipliers = np.zeros(len(residual))
         admissible = not over[~self.is_limit].any()
-        return Evaluation(x, cost, excess, multipliers, float(self.weights @ over), admissible)
+        return Evaluation(x, cost, residual, multipliers, float(self.weights @ over), admissible)
 
     def solve_hydraulics(self, x: Vector) -> None:
         """Newton's method on the dependent flows and pressures, in place."""
         solve_stages(self.program, self.hydraulic, self.row_sizes, x)
 
     def solve_thermal(self, x: Vector, is_factorised: bool = False) -> None:
-        """The same on the dependent thermal variables, where their equations are not linear."""
-        self._factored_at, start, sizes = _NOWHERE, x.copy(), self.row_sizes / 10
+        """The same on the dependent thermal variables of all time steps at once, from nearby."""
+        self._factored_at = _NOWHERE
+        solve_stages(self.program, self.thermal, self.row_sizes / 10, x, PATIENCE, is_factorised)
+
+    def marched(self, start: Vector) -> Vector | None:
+        """All dependent variables, one time step after the other, which is surer from far away."""
+        x, later = start.copy(), self.problem.later_columns
         try:
-            solve_stages(self.program, self.thermal, sizes, x, 12, is_factorised)
-        except SingularSystem:
-            # From far away, one step after the other is surer than all at once.
-            x[:], later = start, self.problem.later_columns
+            self.solve_hydraulics(x)
             for step, (_, unknowns) in zip(self.single_steps, self.thermal.blocks, strict=True):
-                solve_stages(self.program, step, sizes, x)
+                solve_stages(self.program, step, self.row_sizes / 10, x)
                 known = unknowns[self.partition.row_of[later[unknowns]] >= 0]
                 x[later[known]] = x[known]
+        except SingularSystem:
+            return None
+        return x
 
     @cached_property
     def single_steps(self) -> list[StagedSystem]:
@@ -160,8 +187,8 @@ class ReducedSpace:
     def cost_slopes(self, changes: Vector) -> Vector:
         return np.asarray(self._row_slopes.matrix @ changes[self._row_inputs])[-1]
 
-    def excess_slopes(self, changes: Vector, conditions: Indices | slice = slice(None)) -> Vector:
-        """How these conditions' excess follows each column of `changes`."""
+    def residual_slopes(self, changes: Vector, conditions: Indices | slice = slice(None)) -> Vector:
+        """How these conditions' residual follows each column of `changes`."""
         source = self._source[conditions]
         of_row = source >= len(changes)
         slopes = changes[np.where(of_row, 0, source)]
@@ -171,7 +198,7 @@ class ReducedSpace:
         return slopes * self._factor[conditions, None]
 
     def adjoint(self, multipliers: Vector) -> tuple[Vector, Vector]:
-        """The gradient of `cost + multipliers @ excess`, valid in the independent columns.
+        """The gradient of `cost + multipliers @ residual`, valid in the independent columns.
 
         Also returns the weights of `functions` in that Lagrangian.
         """
@@ -201,11 +228,11 @@ class ReducedSpace:
         half = (changes[self._curved].T @ self._curvature.times(changes, True)).astype(float)
         return half + half.T
 
-    def worst(self, excess: Vector, known: Indices, above: float, each: int) -> Indices:
-        """The conditions beyond those `known` with the largest excess, a few from each group."""
-        wanted = excess > above
+    def worst(self, residual: Vector, known: Indices, above: float, each: int) -> Indices:
+        """The conditions beyond those `known` with the largest residual, a few from each group."""
+        wanted = residual > above
         wanted[known] = False
         candidates = np.flatnonzero(wanted)
-        ranked = candidates[np.lexsort((-excess[candidates], self.group[candidates]))]
+        ranked = candidates[np.lexsort((-residual[candidates], self.group[candidates]))]
         groups = self.group[ranked]
         return ranked[np.arange(len(ranked)) - np.searchsorted(groups, groups) < each]

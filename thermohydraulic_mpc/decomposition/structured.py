@@ -23,7 +23,6 @@ class StructuredSubproblems:
     """
 
     route = "structured"
-    _precision: type = np.float64
 
     def __init__(self, space: ReducedSpace) -> None:
         self._space = space
@@ -47,28 +46,26 @@ class StructuredSubproblems:
             space.factorise_thermal(x)
         except SingularSystem:
             return None
-        optimum = self._optimum(x, None if penalty is None else penalty * space.weights)
-        if optimum is None:
-            return None
-        self._x = optimum
-        return space.evaluation(optimum, self._multipliers)
-
-    def _optimum(self, x: Vector, prices: Vector | None) -> Vector | None:
-        """The solution of the linear program, from the thermal factors at `x`.
-
-        `prices` are those of violating each condition, or None to forbid that.
-        """
-        space, program, controls = self._space, self._space.program, self._controls
-        # Column 0 leads from x to the states that solve the equations; the others are slopes.
-        changes = np.zeros((program.size, 1 + len(controls)), self._precision)
-        changes[controls, 1 + np.arange(len(controls))] = program.scale[controls]
-        space.thermal.forward(changes, self._widths, space.thermal.functions(x))
-        if not np.isfinite(changes[:, 0]).all():
-            return None
-        move = self._optimise(x, changes, prices)
+        changes = self._control_slopes(x)
+        penalties = None if penalty is None else penalty * space.weights
+        move = self._optimise(x, changes, penalties) if np.isfinite(changes[:, 0]).all() else None
         if move is None:
             return None
-        x = x + changes @ np.append(1.0, move).astype(self._precision)
+        self._x = self._moved(x, changes, move)
+        return space.evaluation(self._x, self._multipliers)
+
+    def _control_slopes(self, x: Vector, precision: type = np.float64) -> Vector:
+        """From the thermal factors at `x`. Column 0 leads to the states that solve the equations,
+        and the others say how all variables follow each control."""
+        space, program, controls = self._space, self._space.program, self._controls
+        changes: Vector = np.zeros((program.size, 1 + len(controls)), precision)
+        changes[controls, 1 + np.arange(len(controls))] = program.scale[controls]
+        space.thermal.forward(changes, self._widths, space.thermal.functions(x))
+        return changes
+
+    def _moved(self, x: Vector, changes: Vector, move: Vector) -> Vector:
+        program, controls = self._space.program, self._controls
+        x = x + changes @ np.append(1.0, move).astype(changes.dtype)
         x[controls] = np.clip(x[controls], program.lower[controls], program.upper[controls])
         return x
 
@@ -76,10 +73,18 @@ class StructuredSubproblems:
         self._space.linearise(self._x)
         return self._space.adjoint(self._multipliers)[0][self.primal]
 
-    def _optimise(self, x: Vector, changes: Vector, prices: Vector | None) -> Vector | None:
+    def _optimise(
+        self, x: Vector, changes: Vector, penalties: Vector | None, back_off: Vector | float = 0.0
+    ) -> Vector | None:
+        """The controls' move that solves the linear program.
+
+        Args:
+            penalties: those of violating each condition, or None to forbid that.
+            back_off: how far inside each condition it aims.
+        """
         space, program, highs = self._space, self._space.program, self._highs
         controls, count = self._controls, len(self._controls)
-        excess = space.values(x)[1]
+        residual = space.values(x)[1] + back_off
         costs = space.cost_slopes(changes)[1:]
         cost_size = np.abs(costs).max(initial=0.0) or 1.0
         lower, upper = (
@@ -93,8 +98,8 @@ class StructuredSubproblems:
         duals, each = np.zeros(0), ROWS_ADDED_PER_GROUP
         while True:
             if len(new):
-                scaled = None if prices is None else prices[new] / cost_size
-                self._add_rows(excess[new], space.excess_slopes(changes, new), scaled)
+                scaled = None if penalties is None else penalties[new] / cost_size
+                self._add_rows(residual[new], space.residual_slopes(changes, new), scaled)
                 rows = np.append(rows, new)
             if count or len(rows):
                 highs.run()
@@ -103,13 +108,13 @@ class StructuredSubproblems:
                 solution = highs.getSolution()
                 move = np.array(solution.col_value[:count])
                 duals = -np.array(solution.row_dual[own_rows:])
-            change = (changes @ np.append(1.0, move).astype(self._precision))[:, None]
-            reached = excess + space.excess_slopes(change)[:, 0]
+            change = (changes @ np.append(1.0, move).astype(changes.dtype))[:, None]
+            reached = residual + space.residual_slopes(change)[:, 0]
             new = space.worst(reached, rows, VIOLATION_TOLERANCE / 10, each)
             if not len(new):
                 break
             each *= 2
-        self._multipliers = np.zeros(len(excess))
+        self._multipliers = np.zeros(len(residual))
         self._multipliers[rows] = duals * cost_size
         self.binding = rows[reached[rows] > -1e-3]
         return None if np.any(np.abs(move) >= FARTHEST_MOVE) else move
@@ -117,20 +122,20 @@ class StructuredSubproblems:
     def _add_columns(self, costs: Vector, lower: Vector, upper: Vector) -> None:
         self._highs.addCols(len(costs), costs, lower, upper, 0, [], [], [])
 
-    def _add_rows(self, excess: Vector, slopes: Vector, prices: Vector | None) -> None:
-        """Add `excess + slopes @ [1, move] <= slack`, with each slack at its price."""
-        highs, count = self._highs, len(excess)
+    def _add_rows(self, residual: Vector, slopes: Vector, penalties: Vector | None) -> None:
+        """Add `residual + slopes @ [1, move] <= slack`, with each slack at its penalty."""
+        highs, count = self._highs, len(residual)
         first, width = highs.getNumRow(), slopes.shape[1] - 1
         ordinals: Indices = np.arange(count)
         highs.addRows(
             count,
             np.full(count, -np.inf),
-            -excess - slopes[:, 0],
+            -residual - slopes[:, 0],
             count * width,
             ordinals * width,
             np.tile(np.arange(width), count),
             slopes[:, 1:].ravel(),
         )
         zeros = np.zeros(count)
-        costs, room = (zeros, zeros) if prices is None else (prices, zeros + np.inf)
+        costs, room = (zeros, zeros) if penalties is None else (penalties, zeros + np.inf)
         highs.addCols(count, costs, zeros, room, count, ordinals, first + ordinals, zeros - 1)

@@ -7,8 +7,8 @@ from thermohydraulic_mpc.decomposition.coordinates import Coordinates
 from thermohydraulic_mpc.decomposition.driver import Search
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.local_model import LocalModel
+from thermohydraulic_mpc.decomposition.multi_start import MultiStart
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
-from thermohydraulic_mpc.decomposition.restarts import Shaker
 from thermohydraulic_mpc.numerics.staged import SingularSystem
 
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.5, 2.0, 1e-5
@@ -42,8 +42,8 @@ class TrustRegionMaster:
         return self._descend(search.best or first, self._tolerance)
 
     def _restart(self, restarts: int) -> None:
-        """Shake the best plan and descend again."""
-        search, shake = self._search, Shaker(self._coordinates)
+        """Perturb the best plan and descend again."""
+        search, perturb = self._search, MultiStart(self._coordinates)
         tolerance = RESTART_SLACK * self._tolerance
         reached: list[float] = []
         while search.best and len(reached) < restarts:
@@ -52,12 +52,12 @@ class TrustRegionMaster:
                 reached, best, rtol=tolerance, atol=0
             ):
                 return
-            shaken = search.evaluate(shake(search.best.x))
+            perturbed = search.evaluate(perturb(search.best.x))
             # A descent that is given up cannot agree, which matters only if more are to follow.
             may_agree = len(reached) < AGREEING_RESTARTS < restarts
-            if shaken:
-                self._descend(shaken, tolerance, np.inf if may_agree else best)
-            reached.append(self._reached.merit(search.penalty) if shaken else np.inf)
+            if perturbed:
+                self._descend(perturbed, tolerance, np.inf if may_agree else best)
+            reached.append(self._reached.merit(search.penalty) if perturbed else np.inf)
 
     def _descend(
         self, plan: Evaluation, tolerance: float, rival: float = np.inf
@@ -69,7 +69,7 @@ class TrustRegionMaster:
 
     def _iterate(self, plan: Evaluation, tolerance: float, rival: float) -> tuple[bool, str]:
         search, space, penalty = self._search, self._search.space, self._search.penalty
-        self._reached, radius, prices = plan, FIRST_RADIUS, np.zeros(len(plan.excess))
+        self._reached, radius, penalties = plan, FIRST_RADIUS, np.zeros(len(plan.residual))
         coarse = self._coordinates.is_crowded
         model = LocalModel(space, self._coordinates, plan, plan.multipliers, coarse)
         for _ in range(self._most_iterations):
@@ -86,15 +86,13 @@ class TrustRegionMaster:
             hope = HOPEFUL_STEPS * abs(program.gain(step)) * max(1.0, FIRST_RADIUS / radius)
             if plan.merit(penalty) - hope > rival:
                 return False, "an earlier descent did better"
-            prices = self._prices(prices, multipliers, model.cost_size)
-            promised = program.gain(step, prices[model.rows])
+            penalties = self._penalties(penalties, multipliers, model.cost_size)
+            promised = program.gain(step, penalties[model.rows])
             length = np.abs(step[self._is_primal[model.columns]]).max()
             trial = search.evaluate(model.trial(step), length) if program.gain(step) > 0 else None
-            gained = _merit(plan, prices) - _merit(trial, prices) if trial else -np.inf
+            gained = _merit(plan, penalties) - _merit(trial, penalties) if trial else -np.inf
             if trial and gained > 0:
-                # Multipliers of a model that could not keep the limits say nothing about a plan
-                # that does.
-                if multipliers.max(initial=0.0) > 10 * trial.multipliers.max(initial=0.0) > 0:
+                if _are_penalties(multipliers, trial, model.cost_size):
                     multipliers = trial.multipliers
                 self._reached = plan = trial
                 model = LocalModel(space, self._coordinates, plan, multipliers, coarse)
@@ -106,17 +104,23 @@ class TrustRegionMaster:
                 radius = min(2 * radius, LARGEST_RADIUS)
         return False, "the iteration limit was reached"
 
-    def _prices(self, last: Vector, multipliers: Vector, cost_size: float) -> Vector:
+    def _penalties(self, last: Vector, multipliers: Vector, cost_size: float) -> Vector:
         """What a violation counts when a step is judged: just more than it could save.
 
         At the full penalty, the curvature of an active condition would veto all but tiny steps.
         """
         space = self._search.space
-        prices = np.empty(len(last))
+        penalties = np.empty(len(last))
         for kind in (space.is_limit, ~space.is_limit):
-            prices[kind] = max(2 * multipliers[kind].max(initial=0.0), cost_size)
-        return np.minimum(np.maximum(prices, last / 3), self._search.penalty * space.weights)
+            penalties[kind] = max(2 * multipliers[kind].max(initial=0.0), cost_size)
+        return np.minimum(np.maximum(penalties, last / 3), self._search.penalty * space.weights)
 
 
-def _merit(plan: Evaluation, prices: Vector) -> float:
-    return plan.cost + float(prices @ np.maximum(plan.excess - VIOLATION_TOLERANCE, 0.0))
+def _are_penalties(multipliers: Vector, plan: Evaluation, cost_size: float) -> bool:
+    """Those of a model that could not keep the limits say nothing about a plan that does."""
+    largest, own = multipliers.max(initial=0.0), plan.multipliers.max(initial=0.0)
+    return bool(largest > 10 * own if own else largest > cost_size and not plan.violation)
+
+
+def _merit(plan: Evaluation, penalties: Vector) -> float:
+    return plan.cost + float(penalties @ np.maximum(plan.residual - VIOLATION_TOLERANCE, 0.0))

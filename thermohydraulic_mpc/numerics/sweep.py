@@ -67,7 +67,7 @@ class SweptSystem(StagedSystem):
         rows, unknowns = rows[:, row_order], unknowns[:, column_order]
         self.rows, self.unknowns = rows.ravel(), unknowns.ravel()
 
-        # Each stage has room for as many terms of coupling as any, and the spare ones weigh nothing.
+        # Each stage has room for as many terms of coupling as any. Spare ones weigh nothing.
         self._coupling = coupling = coupling[np.argsort(stage[coupling], kind="stable")]
         stage = stage[coupling]
         ordinal = np.arange(len(coupling)) - np.searchsorted(stage, stage)

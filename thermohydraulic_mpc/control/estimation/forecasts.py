@@ -16,7 +16,7 @@ DAY = 86400.0
 
 
 @dataclass(frozen=True)
-class Outlook:
+class HeldForecasts:
     """The inputs of one plan, and what is remembered of earlier ones.
 
     Attributes:
@@ -31,8 +31,8 @@ class Outlook:
     past: dict[str, Vector] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
 
-    def following(self, forecast: Any, inputs: Mapping[str, Signal], grid: Grid) -> "Outlook":
-        """The outlook one step later, given the new forecast."""
+    def following(self, forecast: Any, inputs: Mapping[str, Signal], grid: Grid) -> "HeldForecasts":
+        """The forecasts one step later, given the new forecast."""
         ends = grid.seconds
         edges = np.array([0.0, *ends])
         given = over_steps(forecast, inputs, edges)
@@ -41,7 +41,7 @@ class Outlook:
             old = self.values[name]
             if np.ptp(old) > 0 and np.array_equal(old, grid.read_horizon(inputs[name])):
                 given[name] = nothing(edges)
-        day, new = round(DAY / ends[0]), Outlook()
+        day, new = round(DAY / ends[0]), HeldForecasts()
         for name, taken in given.items():
             values = taken.values.copy()
             gaps = np.flatnonzero(np.isnan(values))
@@ -74,7 +74,7 @@ class Outlook:
         }
 
     @classmethod
-    def loaded(cls, saved: Mapping[str, Any]) -> "Outlook":
+    def loaded(cls, saved: Mapping[str, Any]) -> "HeldForecasts":
         values, trusted, past = (
             {name: np.array(entry[key], kind) for name, entry in saved.items()}
             for key, kind in (("values", float), ("trusted", bool), ("past", float))

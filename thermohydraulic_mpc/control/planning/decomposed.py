@@ -45,12 +45,12 @@ class Decomposed:
             self.subproblems = LinearisedSubproblems(self.space)
 
     @property
-    def hints(self) -> Any:
+    def solver_state(self) -> Any:
         """What one solve leaves for the next, besides its plan, in a form for JSON."""
         return self.subproblems.binding.tolist()
 
-    @hints.setter
-    def hints(self, saved: Any) -> None:
+    @solver_state.setter
+    def solver_state(self, saved: Any) -> None:
         self.subproblems.binding = np.array(saved, np.intp)
 
     def _search(self, start: Vector, deadline: float) -> Search:
@@ -66,7 +66,7 @@ class Decomposed:
             self.space.solve_hydraulics(x)
             self.space.solve_thermal(x)
         except SingularSystem:
-            return None
+            return self.space.marched(start)
         return x
 
     def best_of(self, candidates: list[Vector]) -> Vector | None:

@@ -70,20 +70,20 @@ class Monolithic:
                 backend.compile(self._options(origin))
 
     @property
-    def hints(self) -> Any:
+    def solver_state(self) -> Any:
         """What one solve leaves for the next, besides its plan, in a form for JSON."""
         return {
             "violated": bool(self._violated),
             "multipliers": self._multipliers and [part.tolist() for part in self._multipliers],
-            "scout": self._scout and self._scout.hints,
+            "scout": self._scout and self._scout.solver_state,
         }
 
-    @hints.setter
-    def hints(self, saved: Any) -> None:
+    @solver_state.setter
+    def solver_state(self, saved: Any) -> None:
         self._violated, listed = saved["violated"], saved["multipliers"]
         self._multipliers = listed and (np.array(listed[0]), np.array(listed[1]))
         if self._scout:
-            self._scout.hints = saved["scout"]
+            self._scout.solver_state = saved["scout"]
 
     @cached_property
     def _decomposed(self) -> Decomposed:

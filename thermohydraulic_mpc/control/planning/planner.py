@@ -75,9 +75,9 @@ class Planner:
             kind = Monolithic if self._settings.method == "monolithic" else Decomposed
             self.method = kind(self.problem, self._settings, self.solver, self.x)
         if self._resumed:
-            self.x, hints = self._resumed
-            if hints is not None:
-                self.method.hints = hints
+            self.x, solver_state = self._resumed
+            if solver_state is not None:
+                self.method.solver_state = solver_state
             self._resumed = None
         return self.x
 
@@ -89,6 +89,7 @@ class Planner:
         if other.method is None:
             return False
         self._resumed = new.point_from(old.values(other.last_plan)), None
+        self._waivers.standing = other._waivers.standing
         return True
 
     @property
@@ -104,13 +105,20 @@ class Planner:
 
     def warm_start(self) -> dict[str, Any]:
         """The last plan and what the method learnt from it, in a form for JSON."""
-        x, hints = self._resumed or (self.x, self.method and self.method.hints)
-        return {"problem": self._fingerprint, "x": x.tolist(), "hints": hints}
+        x, solver_state = self._resumed or (self.x, self.method and self.method.solver_state)
+        waivers = list(self._waivers.standing)
+        return {
+            "problem": self._fingerprint,
+            "x": x.tolist(),
+            "hints": solver_state,
+            "waivers": waivers,
+        }
 
     def resume(self, warm_start: Any) -> bool:
         """Take a `warm_start` if it is of this very problem. Without one, a plan takes longer."""
         fits = isinstance(warm_start, dict) and warm_start.get("problem") == self._fingerprint
         self._resumed = (np.array(warm_start["x"], float), warm_start["hints"]) if fits else None
+        self._waivers.standing = tuple(warm_start.get("waivers", ([], 0))) if fits else ([], 0)
         return fits
 
     @cached_property

@@ -13,10 +13,16 @@ from thermohydraulic_mpc.decomposition.problem import Problem
 # In K. A waived limit is moved this far, and not removed, so that the problem keeps its shape.
 OUT_OF_THE_WAY = 200.0
 NOTICEABLE = 1e-3
+# Lasting waivers are reviewed after this share of the horizon.
+TERM = 0.25
 
 
 class Waivers:
-    """A waived limit does not steer the plan. Its violation is reported like any other."""
+    """A waived limit does not steer the plan. Its violation is reported like any other.
+
+    Attributes:
+        standing: the consumers whose limits are waived throughout, and for how many more plans.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._program = problem, problem.program
@@ -30,6 +36,7 @@ class Waivers:
         self._demands = [part.heat_demand for part, _ in supplies]
         #: The supply temperatures: a row for each consumer, and a column for each step.
         self._columns: Indices = np.array([columns for _, columns in supplies], np.intp)
+        self.standing: tuple[list[int], int] = [], 0
 
     def solve(
         self,
@@ -43,14 +50,19 @@ class Waivers:
             return solve()
         demands = self._problem.data_over_time(self._demands)[: self._steps].max(axis=0)
         is_minor = demands <= MINOR_SHARE * demands.sum()
-        outcome = None
+        standing, term = self.standing
+        if last is None or not term or not is_minor[standing].all():
+            standing = []
+        is_minor[standing], outcome = False, None
+        self.standing = standing, max(term - 1, 0)
         if not is_minor.any() or (last is not None and not self._broken(last)[is_minor].any()):
-            outcome = solve()
+            with self._moved(self._columns[standing].ravel()):
+                outcome = solve()
             if outcome.x is None or not self._broken(outcome.x)[is_minor].any():
                 return outcome
         columns = self._out_of_reach(demands, most_effort())
-        if not len(columns):
-            return outcome or solve()
+        if outcome and set(columns.tolist()) == set(self._columns[standing].ravel().tolist()):
+            return outcome
         with self._moved(columns):
             return solve()
 
@@ -59,10 +71,12 @@ class Waivers:
 
     def _out_of_reach(self, demands: Vector, best: Vector | None) -> Indices:
         if best is None:
+            self.standing = [], 0
             return np.zeros(0, np.intp)
         broken, steps = self._broken(best), self._steps
         # A consumer that is cold only at first is warmed up as soon as it can be.
         lasting = waived(demands, np.any(broken[:, steps // 2 : steps], axis=1))
+        self.standing = np.flatnonzero(lasting).tolist(), int(TERM * steps)
         passing = broken & waived(demands, np.any(broken, axis=1))[:, None]
         return np.asarray(self._columns[lasting[:, None] | passing])
 

@@ -12,7 +12,7 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.decomposition.coordinates import Coordinates
 
 
-class Shaker:
+class MultiStart:
     """Takes two moves in turn. They are seeded, so that a run repeats exactly."""
 
     def __init__(self, coordinates: Coordinates) -> None:
@@ -26,9 +26,9 @@ class Shaker:
         coordinates = self._coordinates
         position = coordinates.of(x[coordinates.columns])
         position[coordinates.curved] = next(self._moves)(position[coordinates.curved])
-        shaken = x.copy()
-        shaken[coordinates.columns] = coordinates.values(position)
-        return shaken
+        perturbed = x.copy()
+        perturbed[coordinates.columns] = coordinates.values(position)
+        return perturbed
 
     def _by_step(self, spread: float) -> Vector:
         return self._random.normal(0.0, spread, self._count)[self._stage]
