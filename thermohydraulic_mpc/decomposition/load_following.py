@@ -5,6 +5,7 @@ band the supply temperature collapses, valves open wide, and Newton's method is 
 generators' temperatures are given, and their heat is what it takes to hold them.
 """
 
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
 FLOW_SHARES = (0.0, 0.4, 1.0)
 # In K: how far a generator without a limit is driven, and how near to its limit any other.
 UNLIMITED_EFFORT, INSIDE_THE_LIMIT = 20.0, 0.01
+END_OF_HORIZON = 0.25
 MOST_ITERATIONS = 30
 MOST_ALTERNATIONS = 20
 UNDER_RELAXATION = 0.6
@@ -60,20 +62,32 @@ class LoadFollowing:
         self._data: Vector | None = None
         self._plans: list[tuple[Vector, Vector | None]] = []
 
-    def best(
-        self, start: Vector, *, any_will_do: bool = False, hardest: bool = False
-    ) -> Vector | None:
+    def best(self, start: Vector, *, hardest: bool = False) -> Vector | None:
         """Of plans with ever more effort, the first that keeps the limits, or else the nearest.
 
         The first holds the temperatures in `start`, and is left out with `hardest`.
         """
-        problem, best, least = self._space.problem, None, np.inf
         efforts = (self._with_effort(start, share) for share in FLOW_SHARES)
-        for candidate in chain([] if hardest else [start], efforts):
-            if (plan := self._remembered(candidate)) is not None:
-                if (violation := problem.violation(plan)) < least:
+        return self._nearest(chain([] if hardest else [start], efforts))
+
+    def moved_on(self, shifted: Vector) -> Vector | None:
+        """A warm start from the last plan, which has been shifted by one step.
+
+        A plan lets the pipes cool as its horizon ends, so one more step like its last may break
+        the limits everywhere. Then the end stays where it was, and an earlier step is repeated.
+        """
+        problem = self._space.problem
+        is_at_end = problem.stage > (1 - END_OF_HORIZON) * problem.steps
+        anchored = np.where(is_at_end, shifted[problem.earlier_columns], shifted)
+        return self._nearest([shifted] if problem.grid.tail else [shifted, anchored])
+
+    def _nearest(self, starts: Iterable[Vector]) -> Vector | None:
+        best, least = None, np.inf
+        for start in starts:
+            if (plan := self._remembered(start)) is not None:
+                if (violation := self._space.problem.violation(plan)) < least:
                     best, least = plan, violation
-                if any_will_do or not violation:
+                if not violation:
                     break
         return best
 

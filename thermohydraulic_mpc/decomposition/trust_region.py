@@ -93,7 +93,7 @@ class TrustRegionMaster:
             gained = _merit(plan, penalties) - _merit(trial, penalties) if trial else -np.inf
             if trial and gained > 0:
                 if _are_penalties(multipliers, trial, model.cost_size):
-                    multipliers = trial.multipliers
+                    multipliers, radius = trial.multipliers, max(radius, FIRST_RADIUS / 4)
                 self._reached = plan = trial
                 model = LocalModel(space, self._coordinates, plan, multipliers, coarse)
             if gained <= 0:

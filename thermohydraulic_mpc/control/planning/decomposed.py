@@ -87,7 +87,9 @@ class Decomposed:
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
         # Where valves follow the temperatures, the last plan's heat is too far from this step's.
         if len(self.space.partition.coupling):
-            followed = self._load_following.best(start, any_will_do=warm)
+            followed = self._load_following.moved_on(start) if warm else None
+            if followed is None:
+                followed = self._load_following.best(start)
             return self._descend(start if followed is None else followed, warm, deadline)
         outcome = self._descend(start, warm, deadline)
         if outcome.x is None and all(np.isnan(entry.cost) for entry in outcome.iterations):
