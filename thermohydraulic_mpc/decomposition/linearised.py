@@ -70,7 +70,7 @@ class LinearisedSubproblems(StructuredSubproblems):
         space, slopes, self._slopes = self._space, self._slopes, None
         if slopes is None:
             try:
-                space.factorise_thermal(plan.x)
+                space.approximate_thermal(plan.x)
             except SingularSystem:
                 return
             # Newton's method follows each move, so single precision will do.
@@ -85,7 +85,7 @@ class LinearisedSubproblems(StructuredSubproblems):
         for share in (1.0, 0.3):
             x = plan.x + share * (target - plan.x)
             try:
-                space.solve_thermal(x, is_factorised=share == 1)
+                space.solve_thermal(x)
             except SingularSystem:
                 continue
             corrected = space.evaluation(x)

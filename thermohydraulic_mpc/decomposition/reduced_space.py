@@ -75,6 +75,7 @@ class ReducedSpace:
         """Follow the program's data and bounds."""
         program, free = self.program, self.partition.free_rows
         self._factored_at = _NOWHERE
+        self.hydraulic.is_factorised = self.thermal.is_factorised = False
         lower, upper = self._dependent_bounds()
         unlimited = np.full(len(free), np.inf)
         # Each side has an entry for every column, followed by one for every free row.
@@ -126,10 +127,10 @@ class ReducedSpace:
         """Newton's method on the dependent flows and pressures, in place."""
         solve_stages(self.program, self.hydraulic, self.row_sizes, x)
 
-    def solve_thermal(self, x: Vector, is_factorised: bool = False) -> None:
+    def solve_thermal(self, x: Vector) -> None:
         """The same on the dependent thermal variables of all time steps at once, from nearby."""
         self._factored_at = _NOWHERE
-        solve_stages(self.program, self.thermal, self.row_sizes / 10, x, PATIENCE, is_factorised)
+        solve_stages(self.program, self.thermal, self.row_sizes / 10, x, PATIENCE)
 
     def marched(self, start: Vector) -> Vector | None:
         """All dependent variables, one time step after the other, which is surer from far away."""
@@ -137,6 +138,7 @@ class ReducedSpace:
         try:
             self.solve_hydraulics(x)
             for step, (_, unknowns) in zip(self.single_steps, self.thermal.blocks, strict=True):
+                step.is_factorised = False
                 solve_stages(self.program, step, self.row_sizes / 10, x)
                 known = unknowns[self.partition.row_of[later[unknowns]] >= 0]
                 x[later[known]] = x[known]
@@ -156,6 +158,13 @@ class ReducedSpace:
         self._row_slopes.fill(self._free.jacobian_entries(x))
         if self.is_linear:
             self._factored_at = x[self.problem.is_hydraulic]
+
+    def approximate_thermal(self, x: Vector) -> None:
+        """The same, but the factors stay if Newton's method has left some."""
+        if self.thermal.is_factorised:
+            self._row_slopes.fill(self._free.jacobian_entries(x))
+        else:
+            self.factorise_thermal(x)
 
     def linearise(self, x: Vector) -> None:
         self.hydraulic.factorise(x)

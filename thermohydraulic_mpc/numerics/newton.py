@@ -6,7 +6,8 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
 
-TOLERANCE = 1e-11
+# On the norm of the scaled residuals.
+TOLERANCE, TOLERANCE_OF_A_ROW = 1e-7, 1e-11
 # Old factors are used for as long as each iteration shrinks the residual this much.
 CONTRACTION = 0.03
 
@@ -17,12 +18,10 @@ def solve_stages(
     row_sizes: Vector,
     x: Vector,
     patience: int = 50,
-    is_factorised: bool = False,
 ) -> None:
     """Solve for the system's unknowns in `x`, in place, with at most `patience` factorisations.
 
-    Args:
-        is_factorised: whether the system has factors from nearby, which are tried first.
+    Factors that the system still has are tried first.
     """
     functions, rows = system.functions, system.rows
     sizes = row_sizes[rows]
@@ -31,8 +30,8 @@ def solve_stages(
         return float(np.linalg.norm(residual.take(rows) / sizes))
 
     residual = functions(x)
-    error = error_of(residual)
-    while not error <= TOLERANCE * len(rows):
+    error, is_factorised = error_of(residual), system.is_factorised
+    while not error <= max(TOLERANCE, TOLERANCE_OF_A_ROW * len(rows)):
         if is_factorised:
             # The chord method.
             trial = x + system.correction(residual)

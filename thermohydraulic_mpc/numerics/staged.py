@@ -135,6 +135,8 @@ class StagedSystem:
     def __init__(self, functions: VectorFunction, blocks: Blocks, typical: Vector) -> None:
         self.functions, self.blocks, self._typical = functions, blocks, typical.copy()
         self.rows: Indices = np.concatenate([np.zeros(0, np.intp), *(rows for rows, _ in blocks)])
+        #: Set it to False so that what follows does not depend on what came before.
+        self.is_factorised = False
 
     @cached_property
     def stages(self) -> list[Stage]:
@@ -157,6 +159,11 @@ class StagedSystem:
         return StagedSystem(Restricted(self.functions, rows), [(rows, unknowns)], self._typical)
 
     def factorise(self, x: Vector) -> None:
+        self.is_factorised = False
+        self._factorise(x)
+        self.is_factorised = True
+
+    def _factorise(self, x: Vector) -> None:
         entries = self.functions.jacobian_entries(x)
         for stage in self.stages:
             stage.factorise(entries)

@@ -85,14 +85,14 @@ class SweptSystem(StagedSystem):
         self._backwards = self._sources[::-1].copy(), self._targets[::-1].copy()
         self._is_swept = False
 
-    def factorise(self, x: Vector) -> None:
+    def _factorise(self, x: Vector) -> None:
         entries = self.functions.jacobian_entries(x)
         values, size = self._values, len(self.rows) // len(self._weights)
         values.fill(0.0)
         accumulate(values.ravel(), *self._own, self._ones, entries)
         self._is_swept = self._elimination.factorise(values)
         if not self._is_swept:
-            super().factorise(x)
+            super()._factorise(x)
             return
         self._factors_of_rows: Any = (-1 / values[:size].T).ravel()
         np.negative(values[size:].T, out=self._weights[:, self._room :])
