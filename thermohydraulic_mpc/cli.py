@@ -144,7 +144,7 @@ def run(
 @settings
 def check(case_file: Path, assignments: Sequence[str]) -> None:
     """Validate a case and its inputs, and print the model's size, without solving."""
-    from thermohydraulic_mpc.indexing import collector_paused
+    from thermohydraulic_mpc.collector import collector_paused
 
     with collector_paused():
         case = _load(case_file, assignments)

@@ -1,8 +1,6 @@
 """Finding one's way in a Pyomo model: its blocks, its states, and the time of each item."""
 
-import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from pyomo.core import Block, Constraint, Expression, Param, Suffix, Var
@@ -112,15 +110,3 @@ def items_at(container: Any, time: ContinuousSet, point: float) -> list[Any]:
     if container.index_set() is time:
         return [container[point]] if point in container else []
     return [item for item in container.values() if time_of(item, time) == point]
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Pause garbage collection, whose passes over a growing model take longer than building it."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -42,12 +42,18 @@ class VectorFunction:
         #: The last argument and its values, as a method often asks for them twice.
         self._last: tuple[Vector, Vector] | None = None
 
+    def forget(self) -> None:
+        """Free what is only kept to save time."""
+        self._last = None
+        vars(self).pop("pattern", None)
+
     @cached_property
     def _matrices(self) -> list[sparse.coo_array]:
         """The slots without and with a second variable, as matrices that multiply the first."""
+        rows, first = self.row.astype(np.intc), self.first.astype(np.intc)
         return [
             sparse.coo_array(
-                (np.zeros(len(slots)), (self.row[slots], self.first[slots])),
+                (np.zeros(len(slots)), (rows[slots], first[slots])),
                 (self.count, self.size + 1),
             )
             for slots in (self._plain, self.quadratic)
@@ -68,12 +74,11 @@ class VectorFunction:
     @cached_property
     def pattern(self) -> tuple[Indices, Indices]:
         """Rows and columns of `jacobian_entries`. Entries in the same place add up."""
-        rows = [self.row[self._linear], self.row[self.quadratic], self.row[self.quadratic]]
-        columns = [self.first[self._linear], *self._pairs]
+        parts = [(self.row[self._linear], self.first[self._linear])]
+        parts += [(self.row[self.quadratic], side) for side in self._pairs]
         if self.remainder:
-            rows.append(self.remainder.jacobian_pattern[0])
-            columns.append(self.remainder.jacobian_pattern[1])
-        return np.concatenate(rows), np.concatenate(columns)
+            parts.append(self.remainder.jacobian_pattern)
+        return _joined(parts)
 
     def has_variable(self, columns: Mask | None = None) -> Mask:
         """For each row, whether it has one of these columns, or any."""
@@ -89,15 +94,13 @@ class VectorFunction:
     def jacobian(self, x: Vector) -> sparse.csr_array:
         return sparse.csr_array((self.jacobian_entries(x), self.pattern), (self.count, self.size))
 
-    @cached_property
+    @property
     def hessian_pattern(self) -> tuple[Indices, Indices]:
         """Rows and columns of `hessian_entries`, both triangles."""
-        first, second = self._pairs
-        rows, columns = [first, second], [second, first]
+        parts = [self._pairs, self._pairs[::-1]]
         if self.remainder:
-            rows.append(self.remainder.hessian_pattern[0])
-            columns.append(self.remainder.hessian_pattern[1])
-        return np.concatenate(rows), np.concatenate(columns)
+            parts.append(self.remainder.hessian_pattern)
+        return _joined(parts)
 
     def hessian_entries(self, x: Vector, weights: Vector) -> Vector:
         """The second derivatives of `weights @ f(x)`."""
@@ -194,6 +197,10 @@ class CompiledPolynomials(VectorFunction):
             terms *= values[factor]
         of_remainder = values[self.remainder.parameters] if self.remainder else np.zeros(0)
         self.set_numbers(_sum_by(self._slot_of_term, terms, len(self.row)), of_remainder)
+
+
+def _joined(parts: Sequence[tuple[Indices, Indices]]) -> tuple[Indices, Indices]:
+    return np.concatenate([rows for rows, _ in parts]), np.concatenate([at for _, at in parts])
 
 
 def _sum_by(groups: Indices, terms: Vector, count: int) -> Vector:

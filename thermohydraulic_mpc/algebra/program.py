@@ -13,8 +13,8 @@ from thermohydraulic_mpc.algebra.items import numbers_of
 from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.algebra.reduction import Reduction, tightest
 from thermohydraulic_mpc.algebra.symbols import Polynomial
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import collector_paused
 
 
 class Program(Reduction, NonlinearProgram):

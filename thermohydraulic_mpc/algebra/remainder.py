@@ -195,11 +195,12 @@ class Remainder:
                 first_weight += group.rows.size
             if (function := group.template.function(output)) is not None:
                 functions.append(function)
-                places.append(np.hstack(at))
+                # By columns, as NumPy takes them.
+                places.append(np.asfortranarray(np.hstack(at)))
                 coefficients.append(group.coefficients)
         return Mapped(sizes, functions, places, coefficients)
 
-    @cached_property
+    @property
     def jacobian_pattern(self) -> tuple[Indices, Indices]:
         rows, columns = [], []
         for group in self._groups:
@@ -212,7 +213,7 @@ class Remainder:
     def jacobian(self) -> Mapped:
         return self._mapped("jacobian")
 
-    @cached_property
+    @property
     def hessian_pattern(self) -> tuple[Indices, Indices]:
         rows, columns = [], []
         for group in self._groups:

@@ -13,9 +13,9 @@ from pyomo.dae.misc import add_discretization_equations
 
 from thermohydraulic_mpc.bdf.refinement import refine, retake_integrals
 from thermohydraulic_mpc.bdf.stencil import Stencil, stencils
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import (
-    collector_paused,
     components,
     derivatives,
     is_discretized,

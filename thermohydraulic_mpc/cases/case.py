@@ -22,12 +22,13 @@ from thermohydraulic_mpc.cases.kinds import KINDS, SystemTable, files_of
 from thermohydraulic_mpc.cases.mismatch import with_errors
 from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, LAST_YEAR, SECONDS_PER_YEAR, CaseTable
 from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
-from thermohydraulic_mpc.indexing import collector_paused, derivatives
+from thermohydraulic_mpc.indexing import derivatives
 from thermohydraulic_mpc.series.units import currencies_of
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.solvers.choice import resolve

@@ -15,6 +15,7 @@ from pyomo.core.base.block import BlockData
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.bdf import history_of
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.control import memory
 from thermohydraulic_mpc.control.conflicts.breaches import breaches
 from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
@@ -36,7 +37,6 @@ from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 from thermohydraulic_mpc.files import write_json
-from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.json_files import read_json
 from thermohydraulic_mpc.solvers.choice import resolve
 

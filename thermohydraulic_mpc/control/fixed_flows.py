@@ -47,7 +47,7 @@ def fix_flows(model: BlockData) -> Callable[[], None]:
     x = program.start()
     if program.size:
         stage = pair_equations(program, program.functions), np.arange(program.size)
-        system = StagedSystem(program.functions, [stage], x)
+        system = StagedSystem(program.functions, [stage], x.copy())
         try:
             solve_stages(program, system, program.row_sizes(x), x)
         except SingularSystem:

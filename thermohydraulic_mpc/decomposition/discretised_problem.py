@@ -14,6 +14,7 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import Role, seconds_in
 from thermohydraulic_mpc.components.base.saturation import Saturation
@@ -23,7 +24,6 @@ from thermohydraulic_mpc.dynamics.costs import cost_beyond_horizon, objective
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals
 from thermohydraulic_mpc.indexing import (
-    collector_paused,
     components,
     items_at,
     join_index,

@@ -51,7 +51,7 @@ class LinearisedSubproblems(StructuredSubproblems):
             before, best = best, next((p for p in found if p.violation < best.violation), best)
             if best.violation > 0.9 * before.violation:
                 break
-        self._x, self._multipliers = best.x, best.multipliers
+        self._x, self._multipliers, self._slopes = best.x, best.multipliers, None
         return best if penalty is not None or not best.violation else None
 
     def _admitted(self, plan: Evaluation, penalties: Vector | None) -> Evaluation:

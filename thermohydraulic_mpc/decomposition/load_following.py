@@ -122,7 +122,8 @@ class LoadFollowing:
         try:
             space.solve_hydraulics(x)
             for step in space.single_steps:
-                x = self._time_step(step, x, start)
+                with step.released():
+                    x = self._time_step(step, x, start)
         except SingularSystem:
             return None
         return x
@@ -174,7 +175,7 @@ class LoadFollowing:
             (stage.rows[is_flow_row == side], stage.unknowns[is_hydraulic == side])
             for side in (True, False)
         ]
-        return [StagedSystem(system.functions, [half], x) for half in halves]
+        return [StagedSystem(system.functions, [half], x.copy()) for half in halves]
 
     def _regulated(self, system: StagedSystem, x: Vector, loops: Loops) -> Vector:
         """Damped Newton steps on one time step's equations and its regulators together."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
+from thermohydraulic_mpc.algebra.restricted import Restricted
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals
 
@@ -132,9 +133,14 @@ class Problem(ABC):
         relative = self.program.violations(x)[limited] / self.program.scale[limited]
         return float(np.maximum(relative - VIOLATION_TOLERANCE, 0.0).sum())
 
+    @cached_property
+    def _cost_row(self) -> Restricted:
+        functions = self.program.functions
+        return Restricted(functions, np.array([functions.count - 1]))
+
     def cost_size(self, x: Vector) -> float:
         """A typical cost of one step, which makes penalties and tolerances independent of scale."""
-        functions = self.program.functions
+        functions = self._cost_row
         rows, columns = functions.pattern
         in_cost = rows == functions.count - 1
         sizes = np.maximum(self.program.scale, np.abs(x))[columns[in_cost]]
@@ -142,4 +148,4 @@ class Problem(ABC):
         return float(total) / self.steps or 1.0
 
     def cost(self, x: Vector) -> float:
-        return float(self.program.functions(x)[-1])
+        return float(self._cost_row(x)[-1])

@@ -43,7 +43,7 @@ class ReducedSpace:
         self.problem, self.program = problem, problem.program
         self.partition = partition = Partition(problem)
         self.independent = partition.independent
-        functions = self.program.functions
+        functions, start = self.program.functions, start.copy()
         #: Whether fixed flows leave a linear problem.
         self.is_linear = not len(partition.coupling) and functions.is_linear(~problem.is_hydraulic)
         self._stages = np.unique(problem.stage[partition.dependent(False)])
@@ -59,6 +59,8 @@ class ReducedSpace:
         shape = len(self._rows), len(self._row_inputs)
         positions = np.searchsorted(self._rows, rows[entries])
         self._row_slopes = Submatrix(entries, positions, places, shape, dense=shape[0] == 1)
+        for laid_out in (self.hydraulic.functions, self.thermal.functions):
+            laid_out.forget()
         self._prepare_hessian()
         self._workspace: Any = np.empty(self.program.size * len(self.independent), np.float32)
         #: The hydraulic variables for which the thermal factors were last computed.
@@ -138,8 +140,8 @@ class ReducedSpace:
         try:
             self.solve_hydraulics(x)
             for step, (_, unknowns) in zip(self.single_steps, self.thermal.blocks, strict=True):
-                step.is_factorised = False
-                solve_stages(self.program, step, self.row_sizes / 10, x)
+                with step.released():
+                    solve_stages(self.program, step, self.row_sizes / 10, x)
                 known = unknowns[self.partition.row_of[later[unknowns]] >= 0]
                 x[later[known]] = x[known]
         except SingularSystem:
@@ -226,14 +228,16 @@ class ReducedSpace:
         rows, columns = self.program.functions.hessian_pattern
         rank = np.arange(self.program.size) + self.program.size * ~self.problem.is_hydraulic
         entries = np.flatnonzero(rank[rows] <= rank[columns])
-        self._halves = np.where(rows == columns, 0.5, 1.0)
+        self._diagonal = np.flatnonzero(rows == columns)
         self._curved, places = np.unique(rows[entries], return_inverse=True)
         shape = self.program.size, len(self._curved)
         self._curvature = Submatrix(entries, columns[entries], places, shape, dense=False)
 
     def hessian(self, x: Vector, weights: Vector, changes: Vector) -> Vector:
         """The second derivatives of the Lagrangian along the columns of `changes`."""
-        self._curvature.fill(self._halves * self.program.functions.hessian_entries(x, weights))
+        entries = self.program.functions.hessian_entries(x, weights)
+        entries[self._diagonal] /= 2
+        self._curvature.fill(entries)
         half = (changes[self._curved].T @ self._curvature.times(changes, True)).astype(float)
         return half + half.T
 

@@ -1,6 +1,7 @@
 """Linear algebra on equations that can be solved one time step after another."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -85,7 +86,7 @@ class Stage:
             row_order, column_order = pivot_order(self._own.matrix)
             self.rows, self.unknowns = rows[row_order], unknowns[column_order]
             self._lay_out(functions, entries)
-        self._factors: Any = None
+        self.factors: Any = None
 
     def _lay_out(self, functions: VectorFunction, entries: Indices) -> None:
         rows, columns = (part[entries] for part in functions.pattern)
@@ -100,12 +101,12 @@ class Stage:
     def factorise(self, entries: Vector) -> None:
         self._own.fill(entries)
         if self._dense:
-            *self._factors, failure = lapack.dgetrf(self._own.matrix)
+            *self.factors, failure = lapack.dgetrf(self._own.matrix)
             if failure:
                 raise SingularSystem
             return
         try:
-            self._factors = splu(
+            self.factors = splu(
                 self._own.matrix,
                 permc_spec="NATURAL",
                 diag_pivot_thresh=1e-7,
@@ -117,10 +118,10 @@ class Stage:
 
     def solve(self, right: Vector, transposed: bool = False) -> Any:
         if self._dense:
-            return lapack.dgetrs(*self._factors, right, trans=transposed)[0]
+            return lapack.dgetrs(*self.factors, right, trans=transposed)[0]
         if right.ndim == 2 and right.shape[1] > FEW_RIGHT_HAND_SIDES and not transposed:
-            return solve_many(self._factors, right)
-        return self._factors.solve(right.astype(float, copy=False), "T" if transposed else "N")
+            return solve_many(self.factors, right)
+        return self.factors.solve(right.astype(float, copy=False), "T" if transposed else "N")
 
 
 class StagedSystem:
@@ -133,7 +134,7 @@ class StagedSystem:
     """
 
     def __init__(self, functions: VectorFunction, blocks: Blocks, typical: Vector) -> None:
-        self.functions, self.blocks, self._typical = functions, blocks, typical.copy()
+        self.functions, self.blocks, self._typical = functions, blocks, typical
         self.rows: Indices = np.concatenate([np.zeros(0, np.intp), *(rows for rows, _ in blocks)])
         #: Set it to False so that what follows does not depend on what came before.
         self.is_factorised = False
@@ -162,6 +163,17 @@ class StagedSystem:
         self.is_factorised = False
         self._factorise(x)
         self.is_factorised = True
+
+    @contextmanager
+    def released(self) -> Iterator[None]:
+        """Free the factors afterwards. SuperLU's take far more room than their entries."""
+        try:
+            yield
+        finally:
+            self.is_factorised = False
+            self.functions.forget()
+            for stage in self.stages:
+                stage.factors = None
 
     def _factorise(self, x: Vector) -> None:
         entries = self.functions.jacobian_entries(x)

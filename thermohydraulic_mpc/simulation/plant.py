@@ -12,6 +12,7 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.items import scale_of
 from thermohydraulic_mpc.bdf import derivative_weights
 from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
 from thermohydraulic_mpc.dynamics.grid import compiled
 from thermohydraulic_mpc.dynamics.profiles import Schedules
@@ -19,7 +20,6 @@ from thermohydraulic_mpc.dynamics.signals import Signals, look_up, unit_of
 from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.series.time_index import one_number
 from thermohydraulic_mpc.simulation.safeguards import Safeguards
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep

@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo.dae import ContinuousSet
 
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.arguments import (
     require_count,
     require_non_negative,
@@ -23,7 +24,6 @@ from thermohydraulic_mpc.components.pump import Circulator, Pump
 from thermohydraulic_mpc.components.solid_volume import SoilVolume
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.systems.system import System
 
 Position = tuple[int, int, int]

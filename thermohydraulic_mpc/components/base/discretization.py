@@ -5,9 +5,10 @@ from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 from pyomo.network.plugins.expand_arcs import ExpandArcs
 
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.circuits import Circuits, parts
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.indexing import collector_paused, is_discretized
+from thermohydraulic_mpc.indexing import is_discretized
 
 # Past the horizon, each step is this much longer than the last, which keeps BDF2 stable, until
 # they cover this many further horizons.

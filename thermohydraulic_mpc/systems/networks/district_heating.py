@@ -9,6 +9,7 @@ from typing import Any
 from pyomo.core import Expression
 from pyomo.dae import ContinuousSet
 
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.arguments import require_positive
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.quantities import units
@@ -16,7 +17,6 @@ from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.errors import InputError, within
-from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.series.grids import as_text
 from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS, VALVE_FIELDS
 from thermohydraulic_mpc.systems.networks.demands import demand_factors, own_demands_of

@@ -11,6 +11,7 @@ from typing import Any
 from pyomo.core import Constraint, Expression, ceil
 from pyomo.dae import ContinuousSet
 
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.arguments import require_non_negative, require_positive
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.hazards import use_gauge_pressures
@@ -24,7 +25,6 @@ from thermohydraulic_mpc.components.pipe import GRAVITY, Pipe
 from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.source import Source
 from thermohydraulic_mpc.errors import InputError, some_of, within
-from thermohydraulic_mpc.indexing import collector_paused
 from thermohydraulic_mpc.systems.networks.network import Branch, Network
 from thermohydraulic_mpc.systems.networks.pandapipes_design_point import (
     DROP,
