@@ -7,6 +7,7 @@ import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
+from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
 from thermohydraulic_mpc.numerics.staged import SingularSystem
@@ -32,7 +33,8 @@ class LinearisedSubproblems(StructuredSubproblems):
 
     def __init__(self, space: ReducedSpace) -> None:
         super().__init__(space)
-        self.primal = space.independent
+        self.primal, self._thermal_controls = space.independent, self._controls
+        self._all_but_flows = space.independent[~space.problem.is_flow[space.independent]]
         self._slopes: Vector | None = None
 
     def solve(self, x: Vector, penalty: float | None) -> Evaluation | None:
@@ -69,8 +71,11 @@ class LinearisedSubproblems(StructuredSubproblems):
         """The linear program's whole move, and then a part of it."""
         space, slopes, self._slopes = self._space, self._slopes, None
         if slopes is None:
+            # Only the pumps' pressures can restore a pressure.
+            with_pumps = space.is_on_hydraulics(plan.residual > VIOLATION_TOLERANCE)
+            self._controls = self._all_but_flows if with_pumps else self._thermal_controls
             try:
-                space.approximate_thermal(plan.x)
+                space.linearise_roughly(plan.x)
             except SingularSystem:
                 return
             # Newton's method follows each move, so single precision will do.
@@ -85,6 +90,8 @@ class LinearisedSubproblems(StructuredSubproblems):
         for share in (1.0, 0.3):
             x = plan.x + share * (target - plan.x)
             try:
+                if self._controls is self._all_but_flows:
+                    space.solve_hydraulics(x)
                 space.solve_thermal(x)
             except SingularSystem:
                 continue

@@ -81,6 +81,13 @@ class LoadFollowing:
         anchored = np.where(is_at_end, shifted[problem.earlier_columns], shifted)
         return self._nearest([shifted] if problem.grid.tail else [shifted, anchored])
 
+    def at_hand(self) -> Vector | None:
+        """A plan that has been simulated on the present data, and that keeps the limits."""
+        if self._data is not self._space.program.functions.coefficients:
+            return None
+        plans = (plan for _, plan in self._plans if plan is not None)
+        return next((plan for plan in plans if not self._space.problem.violation(plan)), None)
+
     def _nearest(self, starts: Iterable[Vector]) -> Vector | None:
         best, least = None, np.inf
         for start in starts:

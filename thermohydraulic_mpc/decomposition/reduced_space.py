@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.arrays import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.restricted import Restricted
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.partition import Partition
@@ -112,6 +112,11 @@ class ReducedSpace:
         lower[self.independent], upper[self.independent] = -np.inf, np.inf
         return lower, upper
 
+    def is_on_hydraulics(self, conditions: Mask) -> bool:
+        """Whether one of these bounds or limits a flow or a pressure."""
+        columns = self._source[conditions]
+        return bool(self.problem.is_hydraulic[columns[columns < self.program.size]].any())
+
     def values(self, x: Vector) -> tuple[float, Vector]:
         """The cost, and each condition's residual."""
         rows = self._free(x)[self._rows]
@@ -161,12 +166,12 @@ class ReducedSpace:
         if self.is_linear:
             self._factored_at = x[self.problem.is_hydraulic]
 
-    def approximate_thermal(self, x: Vector) -> None:
-        """The same, but the factors stay if Newton's method has left some."""
-        if self.thermal.is_factorised:
-            self._row_slopes.fill(self._free.jacobian_entries(x))
-        else:
-            self.factorise_thermal(x)
+    def linearise_roughly(self, x: Vector) -> None:
+        """The same as `linearise`, but with any factors that Newton's method has left."""
+        self._row_slopes.fill(self._free.jacobian_entries(x))
+        for system in (self.hydraulic, self.thermal):
+            if not system.is_factorised:
+                system.factorise(x)
 
     def linearise(self, x: Vector) -> None:
         self.hydraulic.factorise(x)

@@ -28,7 +28,6 @@ class StructuredSubproblems:
         self._space = space
         hydraulic = space.problem.is_hydraulic[space.independent]
         self.primal, self._controls = space.independent[hydraulic], space.independent[~hydraulic]
-        self._widths = [1 + width for width in space.widths(self._controls)]
         self._highs = quiet_highs()
         self._x = np.zeros(0)
         self._multipliers = np.zeros(0)
@@ -60,7 +59,10 @@ class StructuredSubproblems:
         space, program, controls = self._space, self._space.program, self._controls
         changes: Vector = np.zeros((program.size, 1 + len(controls)), precision)
         changes[controls, 1 + np.arange(len(controls))] = program.scale[controls]
-        space.thermal.forward(changes, self._widths, space.thermal.functions(x))
+        if space.problem.is_hydraulic[controls].any():
+            space.hydraulic.forward(changes)
+        widths = [1 + width for width in space.widths(controls)]
+        space.thermal.forward(changes, widths, space.thermal.functions(x))
         return changes
 
     def _moved(self, x: Vector, changes: Vector, move: Vector) -> Vector:

@@ -68,6 +68,7 @@ class Stage:
     Args:
         entries: the positions of these rows' entries in the Jacobian's pattern.
         typical: the whole Jacobian's entries at some typical point, by which pivots are chosen.
+            None if `rows` and `unknowns` are in the order of their pivots.
     """
 
     def __init__(
@@ -76,12 +77,12 @@ class Stage:
         entries: Indices,
         rows: Indices,
         unknowns: Indices,
-        typical: Vector,
+        typical: Vector | None,
     ) -> None:
         self.rows, self.unknowns = rows, unknowns
         self._dense = len(rows) <= LARGEST_DENSE_STAGE
         self._lay_out(functions, entries)
-        if not self._dense:
+        if not self._dense and typical is not None:
             self._own.fill(typical)
             row_order, column_order = pivot_order(self._own.matrix)
             self.rows, self.unknowns = rows[row_order], unknowns[column_order]
@@ -90,11 +91,11 @@ class Stage:
 
     def _lay_out(self, functions: VectorFunction, entries: Indices) -> None:
         rows, columns = (part[entries] for part in functions.pattern)
-        size, rows = len(self.rows), _positions(self.rows, rows)
-        own = np.isin(columns, self.unknowns)
+        size, rows = len(self.rows), places_of(self.rows, functions.count)[rows]
+        unknowns = places_of(self.unknowns, functions.size)[columns]
+        own = unknowns >= 0
         self.inputs, places = np.unique(columns[~own], return_inverse=True)
-        unknowns = _positions(self.unknowns, columns[own])
-        self._own = Submatrix(entries[own], rows[own], unknowns, (size, size), self._dense)
+        self._own = Submatrix(entries[own], rows[own], unknowns[own], (size, size), self._dense)
         shape = size, len(self.inputs)
         self.coupling = Submatrix(entries[~own], rows[~own], places, shape, self._dense)
 
@@ -130,10 +131,11 @@ class StagedSystem:
     Args:
         functions: these rows, and any others.
         blocks: the rows and the unknowns of each stage.
-        typical: a point by whose derivatives the pivots are chosen.
+        typical: a point by whose derivatives the pivots are chosen. None if the blocks are in the
+            order of their pivots.
     """
 
-    def __init__(self, functions: VectorFunction, blocks: Blocks, typical: Vector) -> None:
+    def __init__(self, functions: VectorFunction, blocks: Blocks, typical: Vector | None) -> None:
         self.functions, self.blocks, self._typical = functions, blocks, typical
         self.rows: Indices = np.concatenate([np.zeros(0, np.intp), *(rows for rows, _ in blocks)])
         #: Set it to False so that what follows does not depend on what came before.
@@ -149,7 +151,7 @@ class StagedSystem:
         own = np.flatnonzero(numbers < len(blocks))
         order = own[np.argsort(numbers[own], kind="stable")]
         groups = np.split(order, np.searchsorted(numbers[order], np.arange(1, len(blocks))))
-        typical = functions.jacobian_entries(self._typical)
+        typical = None if self._typical is None else functions.jacobian_entries(self._typical)
         return [
             Stage(functions, entries, rows, unknowns, typical)
             for entries, (rows, unknowns) in zip(groups, blocks, strict=False)
@@ -234,6 +236,8 @@ def pivot_order(matrix: sparse.csc_array) -> tuple[Indices, Indices]:
     return rows[order], columns[order]
 
 
-def _positions(listed: Indices, wanted: Indices) -> Indices:
-    order = np.argsort(listed)
-    return order[np.searchsorted(listed, wanted, sorter=order)]
+def places_of(listed: Indices, count: int) -> Indices:
+    """For each number below `count`, where it stands in the flattened list, or -1."""
+    places = np.full(count, -1)
+    places[listed.ravel()] = np.arange(listed.size)
+    return places

@@ -12,7 +12,7 @@ from thermohydraulic_mpc.algebra.functions import VectorFunction
 from thermohydraulic_mpc.numerics import accumulation
 from thermohydraulic_mpc.numerics.accumulation import accumulate
 from thermohydraulic_mpc.numerics.elimination import Elimination, TooDense
-from thermohydraulic_mpc.numerics.staged import Blocks, StagedSystem, pivot_order
+from thermohydraulic_mpc.numerics.staged import Blocks, StagedSystem, pivot_order, places_of
 
 FEWEST_STAGES = 3
 # Stages are alike if their patterns together have at most this many times the entries of one.
@@ -40,11 +40,10 @@ class SweptSystem(StagedSystem):
     """
 
     def __init__(self, functions: VectorFunction, blocks: Blocks, typical: Vector) -> None:
-        super().__init__(functions, blocks, typical)
         rows, unknowns = (np.sort(side, axis=1) for side in zip(*blocks, strict=True))
         count, size = rows.shape
-        of_row = _places_of(rows, functions.count)[functions.pattern[0]]
-        of_column = _places_of(unknowns, functions.size)[functions.pattern[1]]
+        of_row = places_of(rows, functions.count)[functions.pattern[0]]
+        of_column = places_of(unknowns, functions.size)[functions.pattern[1]]
         stage, row = np.divmod(of_row, size)
         is_own = (of_row >= 0) & (of_column // size == stage)
         own, coupling = np.flatnonzero(is_own), np.flatnonzero((of_row >= 0) & ~is_own)
@@ -65,7 +64,8 @@ class SweptSystem(StagedSystem):
         self._ones = np.ones(len(own))
         self._values = np.empty((len(elimination.rows), count))
         rows, unknowns = rows[:, row_order], unknowns[:, column_order]
-        self.rows, self.unknowns = rows.ravel(), unknowns.ravel()
+        super().__init__(functions, list(zip(rows, unknowns, strict=True)), None)
+        self.unknowns = unknowns.ravel()
 
         # Each stage has room for as many terms of coupling as any. Spare ones weigh nothing.
         self._coupling = coupling = coupling[np.argsort(stage[coupling], kind="stable")]
@@ -133,10 +133,3 @@ class SweptSystem(StagedSystem):
             return
         accumulate(gradient, *self._backwards, self._weights.ravel()[::-1].copy(), gradient)
         duals[self.rows] = -gradient[self.unknowns] * self._factors_of_rows
-
-
-def _places_of(listed: Indices, count: int) -> Indices:
-    """For each number below `count`, where it stands in the flattened list, or -1."""
-    places = np.full(count, -1)
-    places[listed.ravel()] = np.arange(listed.size)
-    return places

@@ -87,10 +87,13 @@ class Decomposed:
     def solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
         # Where valves follow the temperatures, the last plan's heat is too far from this step's.
         if len(self.space.partition.coupling):
-            followed = self._load_following.moved_on(start) if warm else None
+            following = self._load_following
+            followed = following.moved_on(start) if warm else following.at_hand()
             if followed is None:
-                followed = self._load_following.best(start)
+                followed = following.best(start)
             return self._descend(start if followed is None else followed, warm, deadline)
+        if (simulated := self._load_following.at_hand()) is not None and not warm:
+            return self._descend(simulated, warm, deadline)
         outcome = self._descend(start, warm, deadline)
         if outcome.x is None and all(np.isnan(entry.cost) for entry in outcome.iterations):
             followed = self._load_following.best(start)
