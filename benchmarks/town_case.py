@@ -7,9 +7,8 @@ import pandas as pd
 
 import thermohydraulic_mpc as th
 
-#: The example's demand, which peaks near 150 kW, serves this many buildings.
-BUILDINGS_PER_EXAMPLE = 10
-PEAK_WATTS, DROP, SPEED = 15e3, 30.0, 1.0
+# A building's peak is about that of the example's demand.
+PEAK_WATTS, DROP, SPEED = 11e3, 30.0, 1.0
 CONSUMERS_PER_LOOP = 25
 
 CASE = """\
@@ -85,7 +84,7 @@ def write_town(folder: Path, consumers: int, seed: int = 0) -> Path:
         }
         for start, end, carried, length in ends
     )
-    factors = random.uniform(0.5, 1.5, consumers) / BUILDINGS_PER_EXAMPLE
+    factors = random.uniform(0.5, 1.5, consumers)
     houses = {f"house_{point}": factor for point, factor in enumerate(factors)}
     nodes = pd.DataFrame({"demand factor": houses}).reindex(pd.unique(pipes.iloc[:, :2].stack()))
     folder.mkdir(parents=True, exist_ok=True)

@@ -12,7 +12,7 @@ from tests.cases.damage import refusal
 from tests.models import thmpc
 from tests.systems.test_pandapipes_additions import town
 from tests.test_docs import ROOT, examples
-from thermohydraulic_mpc.cases.sweeps.parcels import pack
+from thermohydraulic_mpc.cases.sweeps.payloads import pack
 from thermohydraulic_mpc.series import records
 from thermohydraulic_mpc.systems.networks import tables
 
@@ -135,8 +135,8 @@ def test_a_pandapipes_case_has_its_results_and_a_thermostat_beside_them(write, t
     ids=["tables", "net"],
 )
 def test_a_sweep_takes_every_file_along(write, system, names):
-    parcel = pack(th.Case(write(system, WIDE)), {})
-    assert {name.rpartition("/")[2] for name in parcel.files} == names
+    payload = pack(th.Case(write(system, WIDE)), {})
+    assert {name.rpartition("/")[2] for name in payload.files} == names
 
 
 @pytest.mark.parametrize("number", range(2))

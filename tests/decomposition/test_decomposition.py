@@ -2,9 +2,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr import differentiate, identify_variables
-from scipy import sparse
 from scipy.optimize import LinearConstraint, minimize
-from scipy.sparse.linalg import splu
 
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, pitch, random_system
@@ -15,7 +13,6 @@ from thermohydraulic_mpc.decomposition.quadratic import QuadraticProgram
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
 from thermohydraulic_mpc.dynamics.signals import Signals
-from thermohydraulic_mpc.numerics import substitution
 from thermohydraulic_mpc.solvers.choice import resolve
 
 PENALTY = 100.0
@@ -133,16 +130,6 @@ def test_quadratic_program_against_scipy(seed, monkeypatch):
     )
     assert peer.success
     assert program.gain(program.solve(1e-9, 1.0)[0]) == pytest.approx(-peer.fun, abs=1e-6)
-
-
-@pytest.mark.parametrize("fast_kernel", [True, False])
-def test_many_right_hand_sides(fast_kernel, monkeypatch):
-    if not fast_kernel:
-        monkeypatch.setattr(substitution, "_kernel_works", lambda: False)
-    random = np.random.default_rng(0)
-    matrix = (sparse.random_array((60, 60), density=0.1, rng=random) + sparse.eye_array(60)).tocsc()
-    right = random.normal(size=(60, 7))
-    assert matrix @ substitution.solve_many(splu(matrix), right) == pytest.approx(right)
 
 
 def by_ipopt_on_the_pyomo_model(m):

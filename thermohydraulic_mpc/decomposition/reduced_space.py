@@ -11,6 +11,7 @@ from thermohydraulic_mpc.algebra.restricted import Restricted
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.partition import Partition
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
+from thermohydraulic_mpc.decomposition.reduced_hessian import ReducedHessian
 from thermohydraulic_mpc.numerics.newton import solve_stages
 from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem, Submatrix
 from thermohydraulic_mpc.numerics.sweep import staged_system
@@ -61,7 +62,7 @@ class ReducedSpace:
         self._row_slopes = Submatrix(entries, positions, places, shape, dense=shape[0] == 1)
         for laid_out in (self.hydraulic.functions, self.thermal.functions):
             laid_out.forget()
-        self._prepare_hessian()
+        self._hessian = ReducedHessian(functions, problem.is_hydraulic, problem.stage)
         self._workspace: Any = np.empty(self.program.size * len(self.independent), np.float32)
         #: The hydraulic variables for which the thermal factors were last computed.
         self._factored_at = _NOWHERE
@@ -228,23 +229,9 @@ class ReducedSpace:
         duals[self._rows] = -pull[size:]
         return gradient, -duals
 
-    def _prepare_hessian(self) -> None:
-        # Each product of two variables is filed under the hydraulic one, as those are few.
-        rows, columns = self.program.functions.hessian_pattern
-        rank = np.arange(self.program.size) + self.program.size * ~self.problem.is_hydraulic
-        entries = np.flatnonzero(rank[rows] <= rank[columns])
-        self._diagonal = np.flatnonzero(rows == columns)
-        self._curved, places = np.unique(rows[entries], return_inverse=True)
-        shape = self.program.size, len(self._curved)
-        self._curvature = Submatrix(entries, columns[entries], places, shape, dense=False)
-
     def hessian(self, x: Vector, weights: Vector, changes: Vector) -> Vector:
         """The second derivatives of the Lagrangian along the columns of `changes`."""
-        entries = self.program.functions.hessian_entries(x, weights)
-        entries[self._diagonal] /= 2
-        self._curvature.fill(entries)
-        half = (changes[self._curved].T @ self._curvature.times(changes, True)).astype(float)
-        return half + half.T
+        return self._hessian(x, weights, changes)
 
     def worst(self, residual: Vector, known: Indices, above: float, each: int) -> Indices:
         """The conditions beyond those `known` with the largest residual, a few from each group."""

@@ -2,8 +2,7 @@
 
 The pattern of the factors and the order of the work are found once. Pivots that do not depend on
 each other form a level, and each level takes a few array operations for all matrices together.
-This is the refactorisation with level scheduling of circuit simulators (Chen, Wang and Yang,
-"NICSLU", IEEE Transactions on Computer-Aided Design 32, 2013).
+Circuit simulators know this as refactorisation with level scheduling.
 """
 
 from itertools import chain

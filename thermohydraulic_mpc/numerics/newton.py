@@ -9,7 +9,7 @@ from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
 # On the norm of the scaled residuals.
 TOLERANCE, TOLERANCE_OF_A_ROW = 1e-7, 1e-11
 # Old factors are used for as long as each iteration shrinks the residual this much.
-CONTRACTION = 0.03
+CONTRACTION = 0.2
 
 
 def solve_stages(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from thermohydraulic_mpc.algebra.arrays import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.functions import VectorFunction
 from thermohydraulic_mpc.numerics import accumulation
 from thermohydraulic_mpc.numerics.accumulation import accumulate
@@ -106,7 +106,7 @@ class SweptSystem(StagedSystem):
 
     def _couple(self, entries: Vector) -> None:
         weights = entries.take(self._coupling) * self._factors_of_rows.take(self._pivot_of_coupling)
-        self._weights.put(self._coupling_terms, weights)
+        self._weights.ravel()[self._coupling_terms] = weights
 
     def forward(
         self, changes: Vector, widths: Sequence[int] | None = None, residual: Vector | None = None

@@ -20,7 +20,7 @@ import pandas as pd
 from thermohydraulic_mpc.cases import results
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.sweeps.executors import executor_for
-from thermohydraulic_mpc.cases.sweeps.parcels import Parcel, Reply, pack, run_parcel
+from thermohydraulic_mpc.cases.sweeps.payloads import Payload, Reply, pack, run_payload
 from thermohydraulic_mpc.cases.toml import check_shape
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text, write_whole
@@ -35,14 +35,14 @@ MOST_RUNS = 10_000
 class Job:
     values: dict[str, Any]
     folder: Path
-    parcel: Parcel | None = None
+    payload: Payload | None = None
     reply: Reply | None = None
     summary: dict[str, Any] | None = None
 
     @property
     def digest(self) -> str:
         """Of all that decides the result. The files' own digests are in their paths."""
-        return _digest(self.parcel and self.parcel.data)
+        return _digest(self.payload and self.payload.data)
 
 
 def sweep(
@@ -71,7 +71,7 @@ def sweep(
     jobs = [Job(values, _run_folder(folder, values)) for values in _combinations(vary)]
     for job in jobs:
         try:
-            job.parcel = pack(Case(case, {**(overrides or {}), **job.values}), contents)
+            job.payload = pack(Case(case, {**(overrides or {}), **job.values}), contents)
         except InputError as error:
             job.reply = Reply(error=str(error), is_bad_input=True)
     _refuse_if_all_are_bad(jobs)
@@ -157,9 +157,9 @@ def _take_over(folder: Path, jobs: list[Job], overwrite: bool, resume: bool) -> 
 
 
 def _submitted(executor: Executor, job: Job) -> Future[Reply]:
-    assert job.parcel is not None
+    assert job.payload is not None
     try:
-        return executor.submit(run_parcel, job.parcel)
+        return executor.submit(run_payload, job.payload)
     except RuntimeError as error:  # A pool that has lost a worker takes nothing more.
         failed: Future[Reply] = Future()
         failed.set_exception(error)

@@ -23,7 +23,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Payload:
     """`data` is the case file's content, with its paths changed to the keys of `files`."""
 
     name: str
@@ -41,8 +41,8 @@ class Reply:
     warnings: tuple[str, ...] = ()
 
 
-def pack(case: Case, contents: dict[Path, bytes]) -> Parcel:
-    """`contents` holds the files that were read, so that many parcels share them."""
+def pack(case: Case, contents: dict[Path, bytes]) -> Payload:
+    """`contents` holds the files that were read, so that many payloads share them."""
     data, files = copy.deepcopy(case.data), {}
     for table, key in _paths(data):
         path = located(case.path.parent, table[key])
@@ -51,7 +51,7 @@ def pack(case: Case, contents: dict[Path, bytes]) -> Parcel:
                 contents[path] = read_bytes(path)
         table[key] = f"{hashlib.sha256(contents[path]).hexdigest()[:16]}/{path.name}"
         files[table[key]] = contents[path]
-    return Parcel(case.path.name, data, files)
+    return Payload(case.path.name, data, files)
 
 
 def _paths(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
@@ -64,7 +64,7 @@ def _paths(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
             yield table, "file"
 
 
-def run_parcel(parcel: Parcel) -> Reply:
+def run_payload(payload: Payload) -> Reply:
     with (
         _ONE_AT_A_TIME,
         tempfile.TemporaryDirectory() as place,
@@ -73,10 +73,10 @@ def run_parcel(parcel: Parcel) -> Reply:
         warnings.simplefilter("default", UserWarning)
         folder = Path(place)
         try:
-            for name, content in {**parcel.files, parcel.name: b""}.items():
+            for name, content in {**payload.files, payload.name: b""}.items():
                 (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).write_bytes(content)
-            run_case(Case(folder / parcel.name, parcel.data), folder / "results")
+            run_case(Case(folder / payload.name, payload.data), folder / "results")
         except Exception as error:  # Whatever ends one run must not end the sweep.
             known = isinstance(error, InputError | SolveError)
             message = str(error) if known else f"{type(error).__name__}: {error}"
