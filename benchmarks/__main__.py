@@ -41,6 +41,11 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     parser.add_argument("--unequal", action="store_true", help="pipe resistances from 1/2 to 2")
     parser.add_argument("--time-limit", type=float, default=400.0, help="seconds for one step")
+    parser.add_argument(
+        "--release",
+        type=Path,
+        help="a checkout of an earlier release, whose decomposition runs too",
+    )
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
     arguments = parser.parse_args()
 
@@ -54,7 +59,10 @@ def main() -> None:
         pipes, cells = map(int, size.split("x"))
         spread = [2 ** (2 * k / max(pipes - 1, 1) - 1) for k in range(pipes)]
         total = 2 * cells * (2 * pipes + 1)
-        for method in arguments.methods:
+        runs = [(method, method, None) for method in arguments.methods]
+        if arguments.release:
+            runs.append(("earlier release", "decomposition", arguments.release.resolve()))
+        for label, method, checkout in runs:
             job = {
                 "method": method,
                 "pipes": pipes,
@@ -65,16 +73,18 @@ def main() -> None:
             }
             if not job["steps"]:
                 continue
-            print(f"{size} {method}", file=sys.stderr)
+            print(f"{size} {label}", file=sys.stderr)
             done = subprocess.run(
                 [sys.executable, "-m", "benchmarks.one_run"],
                 input=json.dumps({**job, "inputs": inputs}),
                 stdout=subprocess.PIPE,
-                env={**os.environ, **ONE_THREAD},
+                cwd=checkout,
+                env={**os.environ, **ONE_THREAD, "PYTHONPATH": str(checkout or Path.cwd())},
                 text=True,
                 check=True,
             )
-            results.append({**job, "volumes": total, **json.loads(done.stdout.splitlines()[-1])})
+            result = json.loads(done.stdout.splitlines()[-1])
+            results.append({**job, "method": label, "volumes": total, **result})
             (arguments.out / "results.json").write_text(json.dumps(results))
     print(write_report(results, arguments.out))
 
