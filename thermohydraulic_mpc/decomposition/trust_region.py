@@ -79,8 +79,13 @@ class TrustRegionMaster:
                 coarse, radius = False, max(radius, FIRST_RADIUS)
                 model = LocalModel(space, self._coordinates, plan, model.multipliers, coarse)
                 continue
+            length = np.abs(step[self._is_primal[model.columns]]).max()
             if abs(program.gain(step)) < least_gain:
-                return True, "no step promises to gain more than the tolerance"
+                if length <= FIRST_RADIUS:
+                    return True, "no step promises to gain more than the tolerance"
+                # The model is not convex, so a level point far away may hide a gain nearby.
+                radius = FIRST_RADIUS
+                continue
             if radius < SMALLEST_RADIUS:
                 return False, "the trust region shrank to nothing"
             hope = HOPEFUL_STEPS * abs(program.gain(step)) * max(1.0, FIRST_RADIUS / radius)
@@ -88,11 +93,10 @@ class TrustRegionMaster:
                 return False, "an earlier descent did better"
             penalties = self._penalties(penalties, multipliers, model.cost_size)
             promised = program.gain(step, penalties[model.rows])
-            length = np.abs(step[self._is_primal[model.columns]]).max()
             trial = search.evaluate(model.trial(step), length) if program.gain(step) > 0 else None
             gained = _merit(plan, penalties) - _merit(trial, penalties) if trial else -np.inf
             if trial and gained > 0:
-                if _are_penalties(multipliers, trial, model.cost_size):
+                if _are_penalties(multipliers, plan, trial, model.cost_size):
                     multipliers, radius = trial.multipliers, max(radius, FIRST_RADIUS / 4)
                 self._reached = plan = trial
                 model = LocalModel(space, self._coordinates, plan, multipliers, coarse)
@@ -116,10 +120,13 @@ class TrustRegionMaster:
         return np.minimum(np.maximum(penalties, last / 3), self._search.penalty * space.weights)
 
 
-def _are_penalties(multipliers: Vector, plan: Evaluation, cost_size: float) -> bool:
+def _are_penalties(
+    multipliers: Vector, origin: Evaluation, trial: Evaluation, cost_size: float
+) -> bool:
     """Those of a model that could not keep the limits say nothing about a plan that does."""
-    largest, own = multipliers.max(initial=0.0), plan.multipliers.max(initial=0.0)
-    return bool(largest > 10 * own if own else largest > cost_size and not plan.violation)
+    largest, own = multipliers.max(initial=0.0), trial.multipliers.max(initial=0.0)
+    is_restored = origin.violation and not trial.violation
+    return bool(largest > 10 * own if own else largest > cost_size and is_restored)
 
 
 def _merit(plan: Evaluation, penalties: Vector) -> float:

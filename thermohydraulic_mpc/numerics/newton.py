@@ -7,7 +7,7 @@ from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
 
 # On the norm of the scaled residuals.
-TOLERANCE, TOLERANCE_OF_A_ROW = 1e-7, 1e-11
+TOLERANCE, TOLERANCE_OF_A_ROW = 1e-9, 1e-11
 # Old factors are used for as long as each iteration shrinks the residual this much.
 CONTRACTION = 0.2
 
