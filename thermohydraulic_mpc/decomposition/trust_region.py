@@ -20,6 +20,7 @@ AGREEING_RESTARTS = 3
 COARSE_TOLERANCE = 1e-3
 # A restart is given up if this many steps like the next would not catch up with the best plan.
 HOPEFUL_STEPS = 2
+BURST = 0.9
 
 
 class TrustRegionMaster:
@@ -29,17 +30,32 @@ class TrustRegionMaster:
         self._is_primal = np.zeros(search.space.program.size, bool)
         self._is_primal[search.subproblems.primal] = True
 
-    def run(self, start: Vector, restarts: int) -> tuple[bool, str]:
+    def run(self, start: Vector, restarts: int, *, warm: bool) -> tuple[bool, str]:
         search = self._search
         first = search.evaluate(start)
         if first is None:
             return False, "the subproblems have no solution at the starting flows"
         if not self._is_primal[self._coordinates.columns].any():
             return True, "there is no flow to choose"
-        if restarts and self._coordinates.curved.any():
+        may_restart = restarts and self._coordinates.curved.any()
+        if may_restart and not warm:
             self._descend(first, RESTART_SLACK * self._tolerance)
             self._restart(restarts)
-        return self._descend(search.best or first, self._tolerance)
+        verdict = self._descend(search.best or first, self._tolerance)
+        if may_restart and warm and (found := search.best) and self._commits(found):
+            self._restart(1)
+            if search.best is not found:
+                return self._descend(search.best or found, self._tolerance)
+        return verdict
+
+    def _commits(self, plan: Evaluation) -> bool:
+        """Whether nearly all the cost is spent in the first step, which no later plan can undo.
+
+        The hour for such a burst was chosen plans ago, and no small step moves it to another.
+        """
+        problem = self._search.space.problem
+        as_in_second_step = np.where(problem.stage == 1, plan.x[problem.later_columns], plan.x)
+        return plan.cost - problem.cost(as_in_second_step) > BURST * abs(plan.cost)
 
     def _restart(self, restarts: int) -> None:
         """Perturb the best plan and descend again."""

@@ -108,7 +108,7 @@ class Decomposed:
                 most = settings.max_iterations or MOST_SUBGRADIENT_STEPS
                 return subgradient_master(search, start, settings.tolerance, most)
             most = settings.max_iterations or MOST_TRUST_REGION_STEPS
-            restarts = 0 if warm else restarts_for(self._problem, settings)
-            return TrustRegionMaster(search, settings.tolerance, most).run(start, restarts)
+            trust_region = TrustRegionMaster(search, settings.tolerance, most)
+            return trust_region.run(start, restarts_for(self._problem, settings), warm=warm)
 
         return self._search(start, deadline).run(master)
