@@ -20,6 +20,8 @@ from thermohydraulic_mpc.numerics.sweep import staged_system
 HARD_WEIGHT = 1e3
 # Factorisations after which Newton's method on the whole horizon is given up.
 PATIENCE = 8
+# Its residual is then well below what counts as a violation.
+TOLERANCE = 1e-6
 _NOWHERE = np.full(1, np.nan)
 
 
@@ -138,7 +140,7 @@ class ReducedSpace:
     def solve_thermal(self, x: Vector) -> None:
         """The same on the dependent thermal variables of all time steps at once, from nearby."""
         self._factored_at = _NOWHERE
-        solve_stages(self.program, self.thermal, self.row_sizes / 10, x, PATIENCE)
+        solve_stages(self.program, self.thermal, self.row_sizes / 10, x, PATIENCE, TOLERANCE)
 
     def marched(self, start: Vector) -> Vector | None:
         """All dependent variables, one time step after the other, which is surer from far away."""

@@ -12,6 +12,8 @@ from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.numerics.staged import SingularSystem
 
 FIRST_RADIUS, LARGEST_RADIUS, SMALLEST_RADIUS = 0.5, 2.0, 1e-5
+# Without multipliers the first model lacks the limits' curvature, and a long step would fail.
+WARM_RADIUS = 0.2
 # Restarts only have to tell local optima apart, so they stop this much earlier.
 RESTART_SLACK = 5.0
 # If the first restarts, this many, all come back to the same plan, it is taken as the only one.
@@ -41,7 +43,8 @@ class TrustRegionMaster:
         if may_restart and not warm:
             self._descend(first, RESTART_SLACK * self._tolerance)
             self._restart(restarts)
-        verdict = self._descend(search.best or first, self._tolerance)
+        radius = WARM_RADIUS if warm and not first.multipliers.any() else FIRST_RADIUS
+        verdict = self._descend(search.best or first, self._tolerance, radius=radius)
         if may_restart and warm and (found := search.best) and self._commits(found):
             self._restart(1)
             if search.best is not found:
@@ -76,16 +79,22 @@ class TrustRegionMaster:
             reached.append(self._reached.merit(search.penalty) if perturbed else np.inf)
 
     def _descend(
-        self, plan: Evaluation, tolerance: float, rival: float = np.inf
+        self,
+        plan: Evaluation,
+        tolerance: float,
+        rival: float = np.inf,
+        radius: float = FIRST_RADIUS,
     ) -> tuple[bool, str]:
         try:
-            return self._iterate(plan, tolerance, rival)
+            return self._iterate(plan, tolerance, rival, radius)
         except (SingularSystem, FloatingPointError):
             return False, "the equations are singular at these flows"
 
-    def _iterate(self, plan: Evaluation, tolerance: float, rival: float) -> tuple[bool, str]:
+    def _iterate(
+        self, plan: Evaluation, tolerance: float, rival: float, radius: float
+    ) -> tuple[bool, str]:
         search, space, penalty = self._search, self._search.space, self._search.penalty
-        self._reached, radius, penalties = plan, FIRST_RADIUS, np.zeros(len(plan.residual))
+        self._reached, penalties = plan, np.zeros(len(plan.residual))
         coarse = self._coordinates.is_crowded
         model = LocalModel(space, self._coordinates, plan, plan.multipliers, coarse)
         for _ in range(self._most_iterations):

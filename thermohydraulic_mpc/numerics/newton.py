@@ -18,6 +18,7 @@ def solve_stages(
     row_sizes: Vector,
     x: Vector,
     patience: int = 50,
+    tolerance: float = TOLERANCE,
 ) -> None:
     """Solve for the system's unknowns in `x`, in place, with at most `patience` factorisations.
 
@@ -31,7 +32,7 @@ def solve_stages(
 
     residual = functions(x)
     error, is_factorised = error_of(residual), system.is_factorised
-    while not error <= max(TOLERANCE, TOLERANCE_OF_A_ROW * len(rows)):
+    while not error <= max(tolerance, TOLERANCE_OF_A_ROW * len(rows)):
         if is_factorised:
             # The chord method.
             trial = x + system.correction(residual)
