@@ -7,8 +7,9 @@ demo: .venv/installed
 	$(BIN)/thmpc demo
 
 # Two workers fill two cores. A pool of threads in each, and in what they start, only slows them.
+# Many tests start Python anew, so it must be allowed to keep its bytecode.
 test: .venv/installed-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -32,5 +33,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-%: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
