@@ -44,7 +44,7 @@ def case(tmp_path):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than a small run does."""
-    monkeypatch.setattr("thermohydraulic_mpc.cases.running.report_page", lambda *_: "")
+    monkeypatch.setattr("thermohydraulic_mpc.report.page.report_page", lambda *_: "")
 
 
 @pytest.fixture(params=["embedded", "pounce"])

@@ -14,7 +14,6 @@ from thermohydraulic_mpc.control.closed_loop import Loop, Run
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text
-from thermohydraulic_mpc.report.page import report_page
 
 # Writing takes at most about this share of a run's time.
 WRITING_SHARE = 0.05
@@ -70,14 +69,17 @@ def _run(
             due = started + (time.perf_counter() - started) / WRITING_SHARE
         if on_step:
             on_step(plan)
-    run, controller = loop.result(), loop.controller
-    method = controller.settings.method
+    run, method, solver = loop.result(), loop.controller.settings.method, loop.controller.solver
     is_compared = case.table.report.thermostat and method != "thermostat"
     baseline = _baseline(case, loop) if is_compared else None
-    summary = results.summarise(run, baseline, method, controller.solver, setup_seconds)
+    summary = results.summarise(run, baseline, method, solver, setup_seconds)
     results.write_trajectory(run, folder)
-    title = f"{case.path.name}, by {method}"
-    page = report_page(title, loop.plant.signals.model, run, baseline, flattened(case.data))
+    # The solver's arrays and the plotting library are never in memory together.
+    model = loop.plant.signals.model
+    del loop
+    from thermohydraulic_mpc.report.page import report_page
+
+    page = report_page(f"{case.path.name}, by {method}", model, run, baseline, flattened(case.data))
     write_text(folder / results.REPORT, page)
     # Last, so that a folder with a summary is complete.
     write_json(folder / results.SUMMARY, summary, indent=2)

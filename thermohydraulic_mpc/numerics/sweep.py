@@ -82,7 +82,6 @@ class SweptSystem(StagedSystem):
         self._coupling_terms = terms = stage * self._weights.shape[1] + ordinal
         self._targets[terms] = self.unknowns[self._pivot_of_coupling]
         self._sources[terms] = functions.pattern[1][coupling]
-        self._backwards = self._sources[::-1].copy(), self._targets[::-1].copy()
         self._is_swept = False
 
     def _factorise(self, x: Vector) -> None:
@@ -131,5 +130,7 @@ class SweptSystem(StagedSystem):
         if not self._is_swept:
             super().backward(gradient, duals)
             return
-        accumulate(gradient, *self._backwards, self._weights.ravel()[::-1].copy(), gradient)
+        terms = self._sources, self._targets, self._weights.ravel()
+        sources, targets, weights = (side[::-1].copy() for side in terms)
+        accumulate(gradient, sources, targets, weights, gradient)
         duals[self.rows] = -gradient[self.unknowns] * self._factors_of_rows
