@@ -129,9 +129,9 @@ class KalmanFilter(Observer):
         )
         covariance = change @ covariance @ change.T
         noisy = [*range(count), *range(size, len(change))]
-        shaken = by_offset * (STATE_NOISE * np.sqrt(hours) / self._step)
+        disturbed = by_offset * (STATE_NOISE * np.sqrt(hours) / self._step)
         stepping = self._seen_through * (STEPPING_ERROR * (plant.states - last.past[0]))
-        covariance[np.ix_(noisy, noisy)] += shaken @ shaken.T + stepping @ stepping.T
+        covariance[np.ix_(noisy, noisy)] += disturbed @ disturbed.T + stepping @ stepping.T
         faded = last.disturbances * np.exp(-self._step / MEMORY)
         return np.concatenate([plant.states, last.past[0], faded, outputs]), covariance
 
