@@ -68,14 +68,21 @@ class _CentralPath:
         self.room, self.slack = slice(2 * size, 2 * size + count), slice(2 * size + count, None)
         self._margin = 0.1 * (program.upper - program.lower)
         self.step = step = np.clip(0.0, program.lower + self._margin, program.upper - self._margin)
+        penalties, reached = program.penalties, program.residual + program.slopes @ step
+        is_broken = np.minimum(program.residual, reached) > VIOLATION_TOLERANCE
+        # Relief of a violation is gain too, and may be thousands of times the cost's.
+        in_reach = np.abs(program.slopes[is_broken]) @ self._margin
+        barrier += float(penalties[is_broken] @ np.minimum(in_reach, reached[is_broken]))
         mu = barrier / (2 * size + 2 * count)
-        slack = mu / program.penalties
-        # Rows start with room to spare; Newton's method removes the mismatch that this makes.
-        room = np.maximum(-program.residual - program.slopes @ step, 1e-2) + slack
+        least = mu / penalties
+        # Rows that hold start with room to spare; Newton's method removes the mismatch.
+        room = least + np.where(is_broken, least, np.maximum(-reached, 1e-2))
+        slack = np.where(is_broken, reached + room, least)
         self.gaps = np.concatenate([step - program.lower, program.upper - step, room, slack])
         self.duals = mu / self.gaps
-        self.duals[self.room] = np.minimum(self.duals[self.room], program.penalties / 2)
-        self.duals[self.slack] = program.penalties - self.duals[self.room]
+        smaller = np.minimum(mu / np.where(is_broken, slack, room), penalties / 2)
+        self.duals[self.room] = np.where(is_broken, penalties - smaller, smaller)
+        self.duals[self.slack] = np.where(is_broken, smaller, penalties - smaller)
         self._shift = 0.0
 
     def measure(self) -> float:
