@@ -61,6 +61,16 @@ def test_a_tiny_consumer_out_of_reach_is_reported_and_drives_nothing(method, val
     assert supplies[1] == pytest.approx(supplies[0], abs=0.5)
 
 
+@pytest.mark.parametrize("method", ["decomposition", "monolithic"])
+def test_a_boiler_is_not_overheated_for_consumers_out_of_reach(method):
+    houses = [f"house_{number}" for number in range(4)]
+    rows = [("works", "square", 400, 0.03), *(("square", house, 20, 0.02) for house in houses)]
+    block = network(rows, dict.fromkeys(houses, 400), temperature_drop=25)
+    plan = th.Controller(block, 6, method=method).step(335.0)
+    assert plan.status == "optimal"
+    assert {v.name for v in plan.violations} == {f"consumer_{h}.inlet_temperature" for h in houses}
+
+
 def test_a_small_consumer_within_reach_is_kept_warm():
     rows = [("works", "town", 200, 0.08), ("town", "hut", 60, 0.02)]
     block = network(rows, {"town": 3e5, "hut": 2e3}, temperature_drop=25)
@@ -69,6 +79,6 @@ def test_a_small_consumer_within_reach_is_kept_warm():
     assert plan.trajectory["plant_works.boiler.outlet_temperature"].iloc[3] > LIMIT + 5
 
 
-@pytest.mark.parametrize("seed", [5, 11])
+@pytest.mark.parametrize("seed", [5, 11, 78, 92])
 def test_no_step_falls_back_on_a_random_network(seed):
     assert set(controlled(seed, "decomposition").steps["status"]) == {"optimal"}

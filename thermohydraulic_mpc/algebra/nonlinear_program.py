@@ -43,6 +43,11 @@ class NonlinearProgram(ABC):
     def floors(self) -> Vector:
         """For each column, a non-negative lower bound that the rows imply, or else NaN."""
 
+    @cached_property
+    def limit_weights(self) -> Vector:
+        """What a violation counts in each column. Set them before a method is made."""
+        return np.ones(self.size)
+
     @abstractmethod
     def start(self) -> Vector:
         """The values that the model gives the columns."""

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
-from thermohydraulic_mpc.components.base.regulation import Duty
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.numerics.newton import solve_stages
 from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
@@ -44,18 +43,7 @@ class LoadFollowing:
     def __init__(self, space: ReducedSpace) -> None:
         self._space, problem = space, space.problem
         independent = set(space.independent.tolist())
-        loops = {
-            control: (measured, regulator.duty is Duty.HEATING)
-            for part in problem.signals.parts
-            for regulator in part.regulators
-            if regulator.duty in (Duty.HEATING, Duty.COOLING)
-            for control, measured in zip(
-                problem.columns_over_time(regulator.control).tolist(),
-                problem.columns_over_time(regulator.measured).tolist(),
-                strict=True,
-            )
-            if control in independent and measured >= 0
-        }
+        loops = {j: loop for j, loop in problem.generator_loops().items() if j in independent}
         self._controls = np.array(list(loops), np.intp)
         self._measured = np.array([measured for measured, _ in loops.values()], np.intp)
         self._heats = np.array([heats for _, heats in loops.values()], bool)

@@ -11,6 +11,7 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.algebra.restricted import Restricted
+from thermohydraulic_mpc.components.base.regulation import Duty
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals
 
@@ -128,10 +129,26 @@ class Problem(ABC):
         return hydraulic[:-1] & self.program.live
 
     def violation(self, x: Vector) -> float:
-        """The sum of all violations of limits, each relative to its variable's scale."""
+        """The weighted sum of all violations of limits, each relative to its variable's scale."""
         limited = self.program.limited
         relative = self.program.violations(x)[limited] / self.program.scale[limited]
-        return float(np.maximum(relative - VIOLATION_TOLERANCE, 0.0).sum())
+        weights = self.program.limit_weights[limited]
+        return float(weights @ np.maximum(relative - VIOLATION_TOLERANCE, 0.0))
+
+    def generator_loops(self) -> dict[int, tuple[int, bool]]:
+        """By the column of a generator's control: that of its temperature, and whether it heats."""
+        return {
+            control: (measured, regulator.duty is Duty.HEATING)
+            for part in self.signals.parts
+            for regulator in part.regulators
+            if regulator.duty in (Duty.HEATING, Duty.COOLING)
+            for control, measured in zip(
+                self.columns_over_time(regulator.control).tolist(),
+                self.columns_over_time(regulator.measured).tolist(),
+                strict=True,
+            )
+            if control >= 0 and measured >= 0
+        }
 
     @cached_property
     def _cost_row(self) -> Restricted:

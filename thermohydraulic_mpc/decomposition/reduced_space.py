@@ -100,7 +100,8 @@ class ReducedSpace:
         # residual = (quantity - bound) / scale on an upper side, and the negative on a lower one.
         scales = np.append(program.scale, self.row_sizes[free])
         self._factor = np.where(is_upper, 1.0, -1.0) / scales[self._source]
-        self.weights = np.where(self.is_limit, 1.0, HARD_WEIGHT)
+        of_limits = np.append(program.limit_weights, np.ones(len(free)))[self._source]
+        self.weights = np.where(self.is_limit, of_limits, HARD_WEIGHT)
         stages = np.append(self.problem.stage, np.full(len(free), -1))[self._source]
         #: Conditions in a group are alike, so that the worst few stand for the others.
         self.group = len(Side) * (stages + 1) + kind

@@ -69,10 +69,11 @@ class EmbeddedIpopt:
         below, above = (casadi.SX.sym(name, len(self._soft)) for name in ("below", "above"))
         cost_size, penalty = casadi.SX.sym("cost_size"), casadi.SX.sym("penalty")
         rows = values[self._rows, 0] / casadi.DM(self._row_sizes)
+        violation = casadi.dot(casadi.DM(self._program.limit_weights[self._soft]), below + above)
         return {
             "x": casadi.vertcat(scaled, below, above),
             "p": casadi.vertcat(*parameters, cost_size, penalty),
-            "f": casadi.densify((values[-1] + penalty * casadi.sum1(below + above)) / cost_size),
+            "f": casadi.densify((values[-1] + penalty * violation) / cost_size),
             "g": casadi.densify(casadi.vertcat(rows, scaled[self._soft, 0] + below - above)),
         }
 

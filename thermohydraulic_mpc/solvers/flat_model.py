@@ -85,7 +85,8 @@ class FlatModel:
         model.penalty = pyo.Param(mutable=True, initialize=0.0)
         model.cost_weight = pyo.Param(mutable=True, initialize=1.0)
         total = self._expressions(cost, np.zeros(1, np.intp), np.ones(1))[0]
-        total += model.penalty * (sum(model.below.values()) + sum(model.above.values()))
+        weights = zip(limited.tolist(), program.limit_weights[limited].tolist(), strict=True)
+        total += model.penalty * sum(w * (model.below[j] + model.above[j]) for j, w in weights)
         model.cost = pyo.Objective(expr=model.cost_weight * total)
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         in_rows, columns = program.functions.pattern

@@ -21,6 +21,7 @@ from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
+from thermohydraulic_mpc.control.planning.priorities import put_generators_first
 from thermohydraulic_mpc.control.planning.set_points import as_given, holding_set_points
 from thermohydraulic_mpc.control.planning.waivers import Waivers
 from thermohydraulic_mpc.control.settings import Settings
@@ -59,6 +60,7 @@ class Planner:
         self._resumed: Any = None
         self._margins, self._from_state = Margins(problem, settings.margin), from_state
         self._waivers = Waivers(problem)
+        put_generators_first(problem)
         self.method: Monolithic | Decomposed | None = None
         self.x = self._first = np.zeros(0)
         self._names = pd.Index([*signals.controls, *signals.states])
