@@ -78,6 +78,7 @@ def random_network(seed: int, most_nodes: int = 12) -> RandomNetwork:
         time=m.time,
         pipes=pipes,
         nodes=nodes,
+        consumers=list(nodes["name"][is_consumer]),
         plants=plants,
         supply_temperature_limit=333.15,
         bypass_mass_flow=bypass,

@@ -29,7 +29,7 @@ class Settings:
         tolerance: the relative change in cost at which a decomposition stops.
         max_iterations: the most master steps in one descent, or Ipopt iterations for "monolithic".
         restarts: how often a first plan is perturbed in search of a better local optimum; by
-            default the larger the model, the fewer.
+            default the larger the model, the fewer. With 0, later plans are not restarted either.
         scout: whether "monolithic" takes Ipopt's starting point from the decomposition.
         violation_penalty: what one kelvin in one volume for one step weighs, in typical step costs.
             By default 10,000, and 30 with `sensors`.
