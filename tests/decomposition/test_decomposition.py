@@ -13,6 +13,7 @@ from thermohydraulic_mpc.decomposition.quadratic import QuadraticProgram
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
 from thermohydraulic_mpc.dynamics.signals import Signals
+from thermohydraulic_mpc.numerics import sensitivities
 from thermohydraulic_mpc.solvers.choice import resolve
 
 PENALTY = 100.0
@@ -96,7 +97,44 @@ def test_structured_route_gives_the_values_and_gradients_of_the_general_one(make
     assert_gradient_matches_differences(structured, x, PENALTY)
 
 
-def test_hessian_matches_differences_of_the_adjoint_gradient():
+@pytest.fixture
+def narrow_panels(monkeypatch):
+    """Divides the sensitivities of a small system as those of a town are divided."""
+    monkeypatch.setattr(sensitivities, "NARROWEST_PANEL", 8)
+    monkeypatch.setattr(sensitivities, "FEWEST_ENTRIES", 1)
+
+
+@pytest.mark.parametrize("example", ["underground_heating", "district_heating"])
+def test_sensitivities_in_panels_match_differences_of_the_solution(example, narrow_panels):
+    case = th.Case(th.EXAMPLES / f"{example}.toml", {"controller.horizon": 8})
+    controller = th.Controller(case.model().system, 8, restarts=0, max_iterations=1)
+    controller.step(case.system.initial_temperature, case.inputs.iloc[:8])
+    problem, x = controller._planner.problem, controller._planner.x
+    space = ReducedSpace(problem, x)
+    space.refresh()
+    x, columns = space.marched(x), space.independent
+    steps = space.program.scale[columns]
+    space.linearise(x)
+    # The second call writes over the first one's arrays.
+    for factor in (-3.0, 1.0):
+        changes = space.sensitivities(columns, np.arange(len(columns)), factor * steps)
+    assert len(changes.panels) > 1
+    assert changes.panels[-1].first > 0
+    direction, sides = np.random.default_rng(0).normal(size=len(columns)), []
+    for sign in (1e-4, -1e-4):
+        moved = x.copy()
+        moved[columns] += sign * steps * direction
+        sides.append(space.marched(moved) / space.program.scale)
+    expected = pytest.approx((sides[0] - sides[1]) / 2e-4, rel=1e-3, abs=1e-3)
+    assert changes @ direction / space.program.scale == expected
+    assert changes[np.arange(len(x))] @ direction / space.program.scale == expected
+
+
+@pytest.mark.parametrize("in_panels", [False, True])
+def test_hessian_matches_differences_of_the_adjoint_gradient(in_panels, request, monkeypatch):
+    if in_panels:
+        request.getfixturevalue("narrow_panels")
+        monkeypatch.setattr("thermohydraulic_mpc.decomposition.reduced_hessian.ROWS_AT_A_TIME", 5)
     space, x = space_and_point(random_system(2))
     structured, columns = StructuredSubproblems(space), space.independent
     plan = structured.solve(x, PENALTY)
@@ -113,10 +151,13 @@ def test_hessian_matches_differences_of_the_adjoint_gradient():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_quadratic_program_against_scipy(seed, monkeypatch):
+@pytest.mark.parametrize("rows_in_band", [3, 128])
+def test_quadratic_program_against_scipy(seed, rows_in_band, monkeypatch):
+    monkeypatch.setattr("thermohydraulic_mpc.decomposition.quadratic.ROWS_IN_BAND", rows_in_band)
     monkeypatch.setattr("thermohydraulic_mpc.decomposition.quadratic.SHARE_OF_GAIN_LEFT", 0.0)
     random = np.random.default_rng(seed)
     root, slopes = random.normal(size=(6, 6)), random.normal(size=(9, 6))
+    slopes = random.permutation(np.tril(slopes))
     gradient, residual, box = 5 * random.normal(size=6), -random.uniform(0, 1, 9), np.ones(6)
     program = QuadraticProgram(
         gradient, root @ root.T, residual, slopes, np.full(9, 1e4), -box, box

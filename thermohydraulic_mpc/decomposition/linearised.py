@@ -10,6 +10,7 @@ from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
+from thermohydraulic_mpc.numerics.sensitivities import Sensitivities
 from thermohydraulic_mpc.numerics.staged import SingularSystem
 
 MOST_CORRECTIONS = 6
@@ -35,7 +36,7 @@ class LinearisedSubproblems(StructuredSubproblems):
         super().__init__(space)
         self.primal, self._thermal_controls = space.independent, self._controls
         self._all_but_flows = space.independent[~space.problem.is_flow[space.independent]]
-        self._slopes: Vector | None = None
+        self._slopes: Sensitivities | None = None
 
     def solve(self, x: Vector, penalty: float | None) -> Evaluation | None:
         space, x, self._slopes = self._space, x.copy(), None
@@ -79,8 +80,7 @@ class LinearisedSubproblems(StructuredSubproblems):
             except SingularSystem:
                 return
             # Newton's method follows each move, so single precision will do.
-            slopes = self._control_slopes(plan.x, np.float32)
-            slopes[:, 0] = 0.0
+            slopes = space.control_slopes(self._controls, np.float32)
         worst = plan.residual[space.is_limit].max(initial=0.0)
         back_off = 0.0 if penalties is None else min(BACK_OFF * worst, LARGEST_BACK_OFF)
         move = self._optimise(plan.x, slopes, penalties, np.where(space.is_limit, back_off, 0.0))

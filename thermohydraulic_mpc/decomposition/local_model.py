@@ -81,9 +81,10 @@ class LocalModel:
         effect = np.zeros(self._changes.shape[1])
         for start in range(0, len(states), ROWS_IN_CACHE):
             some = states[start : start + ROWS_IN_CACHE]
-            moved = np.abs(self._changes.take(some, axis=0))
-            moved /= scale[some, None].astype(moved.dtype)
-            np.maximum(effect, moved.max(axis=0), out=effect)
+            for directions, _, values in self._changes.reaching(some):
+                moved = np.abs(values.take(some, axis=0))
+                moved /= scale[some, None].astype(moved.dtype)
+                effect[directions] = np.maximum(effect[directions], moved.max(axis=0))
         return effect
 
     def _box(self, radius: float) -> tuple[Vector, Vector]:
@@ -109,8 +110,8 @@ class LocalModel:
             step, row_multipliers = program.solve(
                 tolerance, 0.3 * float(self._pull @ (upper - lower))
             )
-            self._change = self._changes @ (step * self._unit).astype(self._changes.dtype)
-            reached = residual + space.residual_slopes(self._change[:, None])[:, 0]
+            self._change = self._changes @ (step * self._unit)
+            reached = residual + space.residual_change(self._change)
             missed = space.worst(reached, rows, OVERSHOOT, each)
             if not len(missed):
                 break

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 
 MOST_ITERATIONS = 60
 TO_BOUNDARY = 0.995
 # A step is a trial, so it need only reach most of the gain that the model offers.
 SHARE_OF_GAIN_LEFT = 0.3
+ROWS_IN_BAND, MOST_BANDS = 128, 5
 
 
 @dataclass
@@ -83,7 +84,7 @@ class _CentralPath:
         smaller = np.minimum(mu / np.where(is_broken, slack, room), penalties / 2)
         self.duals[self.room] = np.where(is_broken, penalties - smaller, smaller)
         self.duals[self.slack] = np.where(is_broken, smaller, penalties - smaller)
-        self._shift = 0.0
+        self._shift, self._bands = 0.0, _bands(program.slopes)
 
     def measure(self) -> float:
         """How far the point is from optimal, in the objective's unit."""
@@ -121,9 +122,10 @@ class _CentralPath:
         """Cholesky's factor, with as little added to the diagonal as makes the matrix definite."""
         self._stiffness = stiffness = self.duals / self.gaps
         self._give = 1 / stiffness[self.room] + 1 / stiffness[self.slack]
-        weighted = self._program.slopes / np.sqrt(self._give)[:, None]
-        matrix = weighted.T @ weighted
-        matrix += self._program.hessian
+        matrix = self._program.hessian.copy()
+        for rows, slopes in self._bands:
+            weighted, width = slopes / np.sqrt(self._give[rows])[:, None], slopes.shape[1]
+            matrix[:width, :width] += weighted.T @ weighted
         in_place = matrix.ravel()[:: len(matrix) + 1]
         diagonal = in_place + stiffness[self.below] + stiffness[self.above]
         shift = 0.0
@@ -152,6 +154,15 @@ class _CentralPath:
         dual_move = wanted - self._stiffness * gap_move
         dual_move[room], dual_move[slack] = row_move, -row_move
         return gap_move, dual_move
+
+
+def _bands(slopes: Vector) -> list[tuple[Indices | slice, Vector]]:
+    """The rows in groups, each without the last columns, which belong to later time steps."""
+    if len(slopes) < 2 * ROWS_IN_BAND:
+        return [(slice(None), slopes)]
+    widths = slopes.shape[1] - np.argmax(slopes[:, ::-1] != 0, axis=1)
+    groups = np.array_split(np.argsort(widths), min(len(slopes) // ROWS_IN_BAND, MOST_BANDS))
+    return [(rows, slopes[rows, : widths[rows].max()]) for rows in groups]
 
 
 def _longest(positive: Vector, move: Vector) -> float:

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.functions import VectorFunction
+from thermohydraulic_mpc.numerics.sensitivities import Sensitivities
 
 ROWS_AT_A_TIME = 1500
 
@@ -36,14 +37,16 @@ class ReducedHessian:
             parts = np.zeros(ends[-1] - ends[0], np.float32), keys[span] % size, ends - ends[0]
             self._batches.append((own, span, sparse.csr_array(parts, (len(own), size))))
 
-    def __call__(self, x: Vector, weights: Vector, changes: Vector) -> Vector:
+    def __call__(self, x: Vector, weights: Vector, changes: Sensitivities) -> Vector:
         half = np.zeros((changes.shape[1],) * 2)
         if not self._batches:
             return half
         entries = np.atleast_1d(self._summing @ self._functions.hessian_entries(x, weights))
         for rows, span, matrix in self._batches:
-            left = changes.take(rows, axis=0)
+            left = changes[rows]
             reaching = np.flatnonzero(left.any(axis=0))
             matrix.data[:] = entries[span]
-            half[reaching] += left[:, reaching].T @ (matrix @ changes)
+            left = left[:, reaching].T
+            for directions, _, values in changes.reaching(matrix.indices):
+                half[reaching, directions] += left @ (matrix @ values)
         return half + half.T

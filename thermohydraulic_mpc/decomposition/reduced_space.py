@@ -13,8 +13,9 @@ from thermohydraulic_mpc.decomposition.partition import Partition
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE, Problem
 from thermohydraulic_mpc.decomposition.reduced_hessian import ReducedHessian
 from thermohydraulic_mpc.numerics.newton import solve_stages
+from thermohydraulic_mpc.numerics.sensitivities import Sensitivities
 from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem, Submatrix
-from thermohydraulic_mpc.numerics.sweep import staged_system
+from thermohydraulic_mpc.numerics.sweep import SweptSystem, staged_system
 
 # A bound or constraint must win against any number of limits that pull the other way.
 HARD_WEIGHT = 1e3
@@ -49,7 +50,6 @@ class ReducedSpace:
         functions, start = self.program.functions, start.copy()
         #: Whether fixed flows leave a linear problem.
         self.is_linear = not len(partition.coupling) and functions.is_linear(~problem.is_hydraulic)
-        self._stages = np.unique(problem.stage[partition.dependent(False)])
         self.hydraulic = self._system(partition.dependent(True), start)
         self.thermal = self._system(partition.dependent(False), start)
 
@@ -62,10 +62,11 @@ class ReducedSpace:
         shape = len(self._rows), len(self._row_inputs)
         positions = np.searchsorted(self._rows, rows[entries])
         self._row_slopes = Submatrix(entries, positions, places, shape, dense=shape[0] == 1)
+        self._hydraulics_remember = self._reaches_back(self.hydraulic)
         for laid_out in (self.hydraulic.functions, self.thermal.functions):
             laid_out.forget()
         self._hessian = ReducedHessian(functions, problem.is_hydraulic, problem.stage)
-        self._workspace: Any = np.empty(self.program.size * len(self.independent), np.float32)
+        self._last_sensitivities: Sensitivities | None = None
         #: The hydraulic variables for which the thermal factors were last computed.
         self._factored_at = _NOWHERE
 
@@ -75,6 +76,15 @@ class ReducedSpace:
         steps = (columns[stage == number] for number in np.unique(stage))
         functions = Restricted(self.program.functions, row_of[columns])
         return staged_system(functions, [(row_of[step], step) for step in steps], start)
+
+    def _reaches_back(self, system: StagedSystem) -> bool:
+        """Whether an equation of one time step has a variable of another."""
+        stage = self.problem.stage
+        of_row = np.full(system.functions.count, np.nan)
+        for rows, unknowns in system.blocks:
+            of_row[rows] = stage[unknowns]
+        rows, columns = system.functions.pattern
+        return bool((of_row[rows] > stage[columns]).any())
 
     def refresh(self) -> None:
         """Follow the program's data and bounds."""
@@ -186,36 +196,71 @@ class ReducedSpace:
             self._factored_at = _NOWHERE
             self.thermal.factorise(x)
 
-    def widths(self, columns: Indices) -> list[int]:
-        """How many of these independent columns, sorted by time, can affect each thermal stage."""
-        return list(np.searchsorted(self.problem.stage[columns], self._stages, side="right"))
-
-    def sensitivities(self, columns: Indices, direction: Indices, steps: Vector) -> Vector:
+    def sensitivities(self, columns: Indices, direction: Indices, steps: Vector) -> Sensitivities:
         """How all variables change in each direction, given the steps of the independent columns.
 
         In single precision: they only guide a step, and are the largest array of the method.
         The next call writes over the result, which spares mapping that much memory anew.
         """
-        size, width = self.program.size, direction.max() + 1
-        changes = self._workspace[: size * width].reshape(size, width)
-        changes.fill(0.0)
-        changes[columns, direction] = steps
-        self.hydraulic.forward(changes)
-        self.thermal.forward(changes, self.widths(columns[np.unique(direction, True)[1]]))
+        starts = self.problem.stage[columns[np.unique(direction, True)[1]]]
+        changes = self._last_sensitivities
+        if changes is not None and np.array_equal(changes.starts, starts):
+            changes.clear()
+        else:
+            self._last_sensitivities = changes = self._zeros(starts, np.float32)
+        changes.put(columns, direction, steps)
+        self._follow(changes, with_hydraulics=True)
         return changes
 
-    def cost_slopes(self, changes: Vector) -> Vector:
+    def control_slopes(
+        self, controls: Indices, precision: type, residual: Vector | None = None
+    ) -> Sensitivities:
+        """Column 0 cancels the thermal `residual`. Each other one steps a control by its scale."""
+        stage = self.problem.stage
+        changes = self._zeros(np.append(stage.min(), stage[controls]), precision)
+        changes.put(controls, 1 + np.arange(len(controls)), self.program.scale[controls])
+        self._follow(changes, bool(self.problem.is_hydraulic[controls].any()), residual)
+        return changes
+
+    def _zeros(self, starts: Indices, precision: type) -> Sensitivities:
+        # Stages that are solved one by one skip the later directions themselves.
+        divided = isinstance(self.thermal, SweptSystem)
+        return Sensitivities(self.problem.stage, starts, precision, divided)
+
+    def _follow(
+        self, changes: Sensitivities, with_hydraulics: bool, residual: Vector | None = None
+    ) -> None:
+        of_hydraulics, of_thermal = (
+            self.problem.stage[[unknowns[0] for _, unknowns in system.blocks]]
+            for system in (self.hydraulic, self.thermal)
+        )
+        for directions, _, values in changes.panels:
+            starts = changes.starts[directions]
+            if with_hydraulics:
+                widths = np.searchsorted(starts, of_hydraulics, side="right")
+                if not self._hydraulics_remember:
+                    widths[of_hydraulics > starts[-1]] = 0
+                self.hydraulic.forward(values, widths)
+            widths = np.searchsorted(starts, of_thermal, side="right")
+            self.thermal.forward(values, widths, None if directions.start else residual)
+
+    def cost_slopes(self, changes: Sensitivities) -> Vector:
         return np.asarray(self._row_slopes.matrix @ changes[self._row_inputs])[-1]
 
-    def residual_slopes(self, changes: Vector, conditions: Indices | slice = slice(None)) -> Vector:
+    def residual_slopes(self, changes: Sensitivities, conditions: Indices) -> Vector:
         """How these conditions' residual follows each column of `changes`."""
-        source = self._source[conditions]
-        of_row = source >= len(changes)
+        source, size = self._source[conditions], self.program.size
+        of_row = source >= size
         slopes = changes[np.where(of_row, 0, source)]
         if of_row.any():
             rows = self._row_slopes.matrix @ changes[self._row_inputs]
-            slopes[of_row] = rows[source[of_row] - len(changes)]
-        return slopes * self._factor[conditions, None]
+            slopes[of_row] = rows[source[of_row] - size]
+        return np.asarray(slopes * self._factor[conditions, None])
+
+    def residual_change(self, change: Vector) -> Vector:
+        """How every condition's residual follows this change of the variables, to first order."""
+        rows = self._row_slopes.matrix @ change[self._row_inputs]
+        return np.asarray(np.append(change, rows)[self._source] * self._factor)
 
     def adjoint(self, multipliers: Vector) -> tuple[Vector, Vector]:
         """The gradient of `cost + multipliers @ residual`, valid in the independent columns.
@@ -232,7 +277,7 @@ class ReducedSpace:
         duals[self._rows] = -pull[size:]
         return gradient, -duals
 
-    def hessian(self, x: Vector, weights: Vector, changes: Vector) -> Vector:
+    def hessian(self, x: Vector, weights: Vector, changes: Sensitivities) -> Vector:
         """The second derivatives of the Lagrangian along the columns of `changes`."""
         return self._hessian(x, weights, changes)
 

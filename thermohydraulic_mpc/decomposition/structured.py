@@ -7,6 +7,7 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
+from thermohydraulic_mpc.numerics.sensitivities import Sensitivities
 from thermohydraulic_mpc.numerics.staged import SingularSystem
 from thermohydraulic_mpc.solvers.highs import quiet_highs
 
@@ -45,29 +46,18 @@ class StructuredSubproblems:
             space.factorise_thermal(x)
         except SingularSystem:
             return None
-        changes = self._control_slopes(x)
+        changes = space.control_slopes(controls, np.float64, space.thermal.functions(x))
         penalties = None if penalty is None else penalty * space.weights
-        move = self._optimise(x, changes, penalties) if np.isfinite(changes[:, 0]).all() else None
+        is_solved = np.isfinite(changes.panels[0].values[:, 0]).all()
+        move = self._optimise(x, changes, penalties) if is_solved else None
         if move is None:
             return None
         self._x = self._moved(x, changes, move)
         return space.evaluation(self._x, self._multipliers)
 
-    def _control_slopes(self, x: Vector, precision: type = np.float64) -> Vector:
-        """From the thermal factors at `x`. Column 0 leads to the states that solve the equations,
-        and the others say how all variables follow each control."""
-        space, program, controls = self._space, self._space.program, self._controls
-        changes: Vector = np.zeros((program.size, 1 + len(controls)), precision)
-        changes[controls, 1 + np.arange(len(controls))] = program.scale[controls]
-        if space.problem.is_hydraulic[controls].any():
-            space.hydraulic.forward(changes)
-        widths = [1 + width for width in space.widths(controls)]
-        space.thermal.forward(changes, widths, space.thermal.functions(x))
-        return changes
-
-    def _moved(self, x: Vector, changes: Vector, move: Vector) -> Vector:
+    def _moved(self, x: Vector, changes: Sensitivities, move: Vector) -> Vector:
         program, controls = self._space.program, self._controls
-        x = x + changes @ np.append(1.0, move).astype(changes.dtype)
+        x = x + changes @ np.append(1.0, move)
         x[controls] = np.clip(x[controls], program.lower[controls], program.upper[controls])
         return x
 
@@ -76,7 +66,11 @@ class StructuredSubproblems:
         return self._space.adjoint(self._multipliers)[0][self.primal]
 
     def _optimise(
-        self, x: Vector, changes: Vector, penalties: Vector | None, back_off: Vector | float = 0.0
+        self,
+        x: Vector,
+        changes: Sensitivities,
+        penalties: Vector | None,
+        back_off: Vector | float = 0.0,
     ) -> Vector | None:
         """The controls' move that solves the linear program.
 
@@ -110,8 +104,7 @@ class StructuredSubproblems:
                 solution = highs.getSolution()
                 move = np.array(solution.col_value[:count])
                 duals = -np.array(solution.row_dual[own_rows:])
-            change = (changes @ np.append(1.0, move).astype(changes.dtype))[:, None]
-            reached = residual + space.residual_slopes(change)[:, 0]
+            reached = residual + space.residual_change(changes @ np.append(1.0, move))
             new = space.worst(reached, rows, VIOLATION_TOLERANCE / 10, each)
             if not len(new):
                 break

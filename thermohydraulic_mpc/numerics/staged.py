@@ -190,7 +190,7 @@ class StagedSystem:
             stage.coupling.fill(entries)
 
     def forward(
-        self, changes: Vector, widths: Sequence[int] | None = None, residual: Vector | None = None
+        self, changes: Vector, widths: Indices | None = None, residual: Vector | None = None
     ) -> None:
         """Fill in how the unknowns follow each column of `changes` to the other variables.
 

@@ -1,13 +1,12 @@
 """Stages of one pattern: factorised together, and solved in one pass over the horizon."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.algebra.functions import VectorFunction
 from thermohydraulic_mpc.numerics import accumulation
 from thermohydraulic_mpc.numerics.accumulation import accumulate
@@ -82,6 +81,7 @@ class SweptSystem(StagedSystem):
         self._coupling_terms = terms = stage * self._weights.shape[1] + ordinal
         self._targets[terms] = self.unknowns[self._pivot_of_coupling]
         self._sources[terms] = functions.pattern[1][coupling]
+        self._converted: dict[Any, Any] = {}
         self._is_swept = False
 
     def _factorise(self, x: Vector) -> None:
@@ -106,17 +106,27 @@ class SweptSystem(StagedSystem):
     def _couple(self, entries: Vector) -> None:
         weights = entries.take(self._coupling) * self._factors_of_rows.take(self._pivot_of_coupling)
         self._weights.ravel()[self._coupling_terms] = weights
+        self._converted.clear()
 
     def forward(
-        self, changes: Vector, widths: Sequence[int] | None = None, residual: Vector | None = None
+        self, changes: Vector, widths: Indices | None = None, residual: Vector | None = None
     ) -> None:
         if not self._is_swept:
             super().forward(changes, widths, residual)
             return
         if residual is not None:
             changes[self.unknowns, 0] = residual[self.rows] * self._factors_of_rows
-        weights = self._weights.ravel().astype(changes.dtype, copy=False)
-        accumulate(changes, self._targets, self._sources, weights, changes)
+        reached = np.arange(len(self._weights)) if widths is None else np.flatnonzero(widths)
+        if len(reached):
+            each = self._weights.shape[1]
+            terms = slice(reached[0] * each, (reached[-1] + 1) * each)
+            weights = self._in_precision(changes.dtype)[terms]
+            accumulate(changes, self._targets[terms], self._sources[terms], weights, changes)
+
+    def _in_precision(self, precision: Any) -> Any:
+        if precision not in self._converted:
+            self._converted[precision] = self._weights.ravel().astype(precision, copy=False)
+        return self._converted[precision]
 
     def correction(self, residual: Vector) -> Vector:
         if not self._is_swept:
