@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.network import Arc
 
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, pitch
@@ -61,6 +62,7 @@ def test_a_run_reads_one_time_point_once(example, tmp_path, discretisations, mon
     [
         lambda m, held: len(m.time),
         lambda m, held: len(m.pitch.heater.temperature_lift),
+        lambda m, held: len(m.pitch.cell(1).component("temperature")),
         lambda m, held: len(held),
         lambda m, held: len(list(held.values())),
         lambda m, held: len(m.clone().time),
@@ -72,6 +74,17 @@ def test_whoever_looks_finds_the_model_discretised(points_seen, discretisations)
     th.Controller(m.pitch, 6).step(279.15, FROST)
     assert not discretisations
     assert points_seen(m, held) == 7
+
+
+def test_finding_a_component_by_name_discretises_only_if_it_is_not_there_yet(discretisations):
+    m = pitch(1, 2)
+    arc = next(m.pitch.component_objects(Arc, descend_into=False)).local_name
+    th.Controller(m.pitch, 6)
+    cell = m.pitch.cell(1)
+    assert cell.component("temperature") is cell.temperature
+    assert not discretisations
+    assert m.pitch.component(f"{arc}_expanded") is not None
+    assert len(discretisations) == 1
 
 
 def test_the_model_holds_the_last_forecast_and_state_when_it_is_looked_at():

@@ -69,6 +69,7 @@ def _wired_class(kind: type, names: tuple[str, ...], is_root: bool) -> type:
     members.update((name, _method(name)) for name in WIRED_METHODS if hasattr(kind, name))
     if "_decl" in names:
         members["__getattr__"] = _missing(kind)
+        members["component"] = _component(kind)
     if is_root:
         # A change to the whole model must come before it is made part of another.
         members["_parent"] = property(lambda root: vars(root)["_parent"], _writer("_parent"))
@@ -103,6 +104,17 @@ def _method(name: str) -> Callable[..., Any]:
         return getattr(wired, name)(*arguments)
 
     return call
+
+
+def _component(kind: Any) -> Callable[[Any, Any], Any]:
+    """A component that is there already has its own wires, so finding it changes nothing."""
+
+    def component(wired: Any, name_or_object: Any) -> Any:
+        with stepping_over_wires():
+            found = kind.component(wired, name_or_object)
+        return kind.component(wired, name_or_object) if found is None else found
+
+    return component
 
 
 def _missing(kind: type) -> Callable[[Any, str], Any]:
