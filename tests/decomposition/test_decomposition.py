@@ -12,6 +12,7 @@ from thermohydraulic_mpc.decomposition.general import GeneralSubproblems
 from thermohydraulic_mpc.decomposition.quadratic import QuadraticProgram
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import StructuredSubproblems
+from thermohydraulic_mpc.decomposition.trust_region import TrustRegionMaster
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.numerics import sensitivities
 from thermohydraulic_mpc.solvers.choice import resolve
@@ -368,3 +369,16 @@ def test_impossible_constraints_raise_and_change_nothing(method):
     with pytest.raises(th.SolveError, match="No plan"):
         th.solve(m, method=method)
     assert [v.value for v in m.component_data_objects(pyo.Var)] == before
+
+
+@pytest.mark.parametrize("pipes, is_restarted", [(2, False), (4, True)])
+def test_a_later_plan_with_many_flows_is_restarted_before_a_burst(pipes, is_restarted, monkeypatch):
+    controller = th.Controller(pitch(pipes, 2).pitch, 6, restarts=1)
+    forecast = {**FROST, "price": FROST["price"] * np.array([1, 50, 50, 50, 50, 50])}
+    controller.step(279.15, forecast)
+    restarts, restart = [], TrustRegionMaster._restart
+    monkeypatch.setattr(
+        TrustRegionMaster, "_restart", lambda *given: restarts.append(given[1]) or restart(*given)
+    )
+    assert controller.step(279.15, forecast).status == "optimal"
+    assert restarts == [1] * is_restarted

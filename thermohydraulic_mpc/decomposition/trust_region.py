@@ -23,6 +23,8 @@ COARSE_TOLERANCE = 1e-3
 # A restart is given up if this many steps like the next would not catch up with the best plan.
 HOPEFUL_STEPS = 2
 BURST = 0.9
+# With fewer flows in a step, restarting later plans takes time and makes no run cheaper.
+MANY_FLOWS = 4
 
 
 class TrustRegionMaster:
@@ -45,7 +47,8 @@ class TrustRegionMaster:
             self._restart(restarts)
         radius = WARM_RADIUS if warm and not first.multipliers.any() else FIRST_RADIUS
         verdict = self._descend(search.best or first, self._tolerance, radius=radius)
-        if may_restart and warm and (found := search.best) and self._commits(found):
+        has_many = self._coordinates.curved.sum() >= MANY_FLOWS * search.space.problem.steps
+        if may_restart and warm and has_many and (found := search.best) and self._commits(found):
             self._restart(1)
             if search.best is not found:
                 return self._descend(search.best or found, self._tolerance)
