@@ -189,13 +189,15 @@ def test_a_time_set_in_hours_changes_nothing(winter):
         m.pitch = th.UndergroundHeating(time=time, pipes=1, cells_per_pipe=2)
         controls = {"pump_1.mass_flow": 1, "heater.temperature_lift": 1, **FROST}
         simulated = th.simulate(m.pitch, step=HOUR, initial_temperature=279, inputs=controls)
-        controller = th.Controller(m.pitch, 12, sensors=["soil_7.temperature"], beyond_horizon=True)
+        # At the default tolerance, rounding decides where the search stops.
+        settings = {"sensors": ["soil_7.temperature"], "beyond_horizon": True, "tolerance": 1e-7}
+        controller = th.Controller(m.pitch, 12, **settings)
         run = th.closed_loop(controller, th.Plant(m.pitch, 2 * HOUR, 278.8), winter, 4)
         runs.append(
             (simulated["soil_7.temperature"], run.steps["plan_cost"], th.bilinear_form(m.pitch).A)
         )
     pd.testing.assert_series_equal(runs[0][0], runs[1][0])
-    pd.testing.assert_series_equal(runs[0][1], runs[1][1], rtol=2e-3)
+    pd.testing.assert_series_equal(runs[0][1], runs[1][1], rtol=5e-4)
     assert runs[0][2].toarray() == pytest.approx(runs[1][2].toarray())
 
 
