@@ -7,6 +7,7 @@ import signal
 import subprocess
 import time
 from functools import partial
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -161,3 +162,23 @@ def test_a_checkpoint_with_underscores_for_a_nodes_letters_resumes(case, tmp_pat
     (tmp_path / "checkpoint.json").write_text(checkpoint.replace(r"_\u00d6l", "__l"))
     (tmp_path / "summary.json").unlink()
     assert th.run_case(th.Case(case), tmp_path, resume=True)["cost_eur"] == whole["cost_eur"]
+
+
+@pytest.mark.parametrize("kind", ["underground_heating", "floor_heating", "district_heating"])
+def test_a_step_depends_on_nothing_but_the_saved_state(case, kind):
+    settings = {"controller.margin": "0.3 K", "controller.restarts": 0}
+    loaded = th.Case(case.with_stem(kind), settings)
+    (controller, plant), (relay, _) = loaded.build(), loaded.build()
+    inputs, steps = loaded.inputs, []
+    for k in range(24):
+        # Surprises use up some of the margin.
+        measurement = plant.measurement[controller.sensors] - 0.05 * (k % 4)
+        forecast = inputs[k : k + controller.horizon]
+        plan = controller.step(measurement, forecast)
+        steps.append((measurement, forecast, controller.state()))
+        plant.step(plan.controls, inputs.iloc[k])
+    # Backwards, so that whatever a step leaves in the solver is wrong for the next.
+    for (*_, before), (measurement, forecast, after) in reversed(list(pairwise(steps))):
+        relay.restore(before)
+        relay.step(measurement, forecast)
+        assert relay.state() == after

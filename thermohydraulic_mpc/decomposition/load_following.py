@@ -114,6 +114,7 @@ class LoadFollowing:
         """The plan that holds the generators' temperatures in `start`, as far as they can."""
         space, program, x = self._space, self._space.program, start.copy()
         x[space.independent] = np.clip(x, program.lower, program.upper)[space.independent]
+        space.forget_factors()
         try:
             space.solve_hydraulics(x)
             for step in space.single_steps:

@@ -86,11 +86,15 @@ class ReducedSpace:
         rows, columns = system.functions.pattern
         return bool((of_row[rows] > stage[columns]).any())
 
+    def forget_factors(self) -> None:
+        """Those of an earlier step would change the rounding, and a resumed run lacks them."""
+        self._factored_at = _NOWHERE
+        self.hydraulic.is_factorised = self.thermal.is_factorised = False
+
     def refresh(self) -> None:
         """Follow the program's data and bounds."""
         program, free = self.program, self.partition.free_rows
-        self._factored_at = _NOWHERE
-        self.hydraulic.is_factorised = self.thermal.is_factorised = False
+        self.forget_factors()
         lower, upper = self._dependent_bounds()
         unlimited = np.full(len(free), np.inf)
         # Each side has an entry for every column, followed by one for every free row.

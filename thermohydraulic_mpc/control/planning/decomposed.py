@@ -62,6 +62,7 @@ class Decomposed:
     def simulated(self, start: Vector) -> Vector | None:
         """Where the controls in `start` lead."""
         x = start.copy()
+        self.space.forget_factors()
         try:
             self.space.solve_hydraulics(x)
             self.space.solve_thermal(x)
