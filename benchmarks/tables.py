@@ -77,7 +77,7 @@ def scaling_plot(runs: pd.DataFrame) -> Figure:
     for axis, label in ((time, "Mean step time (s)"), (memory, "Peak memory (MB)")):
         axis.set(xlabel="Control volumes", ylabel=label)
         axis.grid(alpha=0.3)
-    time.legend()
+    figure.legend(loc="outside right center")
     return figure
 
 
