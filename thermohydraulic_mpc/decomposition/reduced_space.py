@@ -52,6 +52,8 @@ class ReducedSpace:
         self.is_linear = not len(partition.coupling) and functions.is_linear(~problem.is_hydraulic)
         self.hydraulic = self._system(partition.dependent(True), start)
         self.thermal = self._system(partition.dependent(False), start)
+        self._hydraulic_stages = np.unique(problem.stage[partition.dependent(True)])
+        self._thermal_stages = np.unique(problem.stage[partition.dependent(False)])
 
         self._rows = np.append(partition.free_rows, functions.count - 1)
         self._free = Restricted(functions, self._rows)
@@ -234,18 +236,14 @@ class ReducedSpace:
     def _follow(
         self, changes: Sensitivities, with_hydraulics: bool, residual: Vector | None = None
     ) -> None:
-        of_hydraulics, of_thermal = (
-            self.problem.stage[[unknowns[0] for _, unknowns in system.blocks]]
-            for system in (self.hydraulic, self.thermal)
-        )
         for directions, _, values in changes.panels:
             starts = changes.starts[directions]
             if with_hydraulics:
-                widths = np.searchsorted(starts, of_hydraulics, side="right")
+                widths = np.searchsorted(starts, self._hydraulic_stages, side="right")
                 if not self._hydraulics_remember:
-                    widths[of_hydraulics > starts[-1]] = 0
+                    widths[self._hydraulic_stages > starts[-1]] = 0
                 self.hydraulic.forward(values, widths)
-            widths = np.searchsorted(starts, of_thermal, side="right")
+            widths = np.searchsorted(starts, self._thermal_stages, side="right")
             self.thermal.forward(values, widths, None if directions.start else residual)
 
     def cost_slopes(self, changes: Sensitivities) -> Vector:
