@@ -23,12 +23,16 @@ MOST_SUBGRADIENT_STEPS = 50
 MOST_TRUST_REGION_STEPS = 100
 MOST_RESTARTS = 16
 # Restarts times variables: a few seconds of search, whatever the size of the model.
-RESTART_EFFORT = 40_000
+RESTART_EFFORT = 55_000
+# With more variables, a single descent takes longer than that.
+LARGEST_RESTARTED = 40_000
 
 
 def restarts_for(problem: Problem, settings: Settings) -> int:
     if settings.restarts is not None:
         return settings.restarts
+    if problem.program.size > LARGEST_RESTARTED:
+        return 0
     return min(MOST_RESTARTS, RESTART_EFFORT // max(problem.program.size, 1))
 
 
