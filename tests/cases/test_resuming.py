@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 
@@ -70,6 +71,21 @@ def test_a_resumed_run_has_the_same_result(case, tmp_path, monkeypatch, no_repor
     for _ in range(2):
         assert thmpc("run", case, "--out", cut, "--resume", assignments=settings).exit_code == 0
         assert results(cut) == results(whole)
+
+
+def test_an_interrupt_that_a_library_drops_still_stops_the_run(case, tmp_path, no_report):
+    def drop_an_interrupt(_):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            th.run_case(th.Case(case, {"time.steps": 5}), tmp_path, on_step=drop_an_interrupt)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert len(pd.read_csv(tmp_path / "trajectory.csv")) == 1
 
 
 def test_a_failed_overwrite_loses_nothing(case, tmp_path):

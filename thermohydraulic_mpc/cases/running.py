@@ -14,6 +14,7 @@ from thermohydraulic_mpc.control.closed_loop import Loop, Run
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text
+from thermohydraulic_mpc.interrupts import noting_interrupts
 
 # Writing takes at most about this share of a run's time.
 WRITING_SHARE = 0.05
@@ -35,14 +36,18 @@ def run_case(
         on_step: called with each plan, and with None for each step that was done earlier.
     """
     folder = Path(out)
-    with results.held_folder(folder, overwrite, resume):
+    with results.held_folder(folder, overwrite, resume), noting_interrupts() as heed_interrupt:
         results.refuse_to_replace(folder, overwrite, resume)
         remove_partials(folder, results.FILES)
-        return _run(case, folder, resume, on_step)
+        return _run(case, folder, resume, on_step, heed_interrupt)
 
 
 def _run(
-    case: Case, folder: Path, resume: bool, on_step: Callable[[Plan | None], object] | None
+    case: Case,
+    folder: Path,
+    resume: bool,
+    on_step: Callable[[Plan | None], object] | None,
+    heed_interrupt: Callable[[], None],
 ) -> dict[str, Any]:
     saved = read_checkpoint(case, folder) if resume else None
     if saved and on_step:
@@ -57,6 +62,7 @@ def _run(
         catch_up(loop, saved, folder)
     identity, due, is_ours = case.identity(), 0.0, bool(saved)
     while len(loop.record) < case.steps:
+        heed_interrupt()
         plan = loop.advance()
         if not is_ours:
             # Only now that the new run is known to work.
@@ -71,7 +77,7 @@ def _run(
             on_step(plan)
     run, method, solver = loop.result(), loop.controller.settings.method, loop.controller.solver
     is_compared = case.table.report.thermostat and method != "thermostat"
-    baseline = _baseline(case, loop) if is_compared else None
+    baseline = _baseline(case, loop, heed_interrupt) if is_compared else None
     summary = results.summarise(run, baseline, method, solver, setup_seconds)
     results.write_trajectory(run, folder)
     # The solver's arrays and the plotting library are never in memory together.
@@ -86,10 +92,11 @@ def _run(
     return summary
 
 
-def _baseline(case: Case, finished: Loop) -> Run | None:
+def _baseline(case: Case, finished: Loop, heed_interrupt: Callable[[], None]) -> Run | None:
     try:
         loop = case.thermostat_loop(finished)
         for _ in range(case.steps):
+            heed_interrupt()
             loop.advance()
     except SolveError as error:
         warnings.warn(f"The report has no thermostat to compare with. {error}", stacklevel=3)

@@ -12,6 +12,7 @@ from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.dynamics.signals import as_numbers, screened
 from thermohydraulic_mpc.errors import InputError, some_of, within
+from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.series.time_index import in_steps
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.violation import Violation
@@ -266,9 +267,11 @@ def closed_loop(
         sensor_noise: the standard deviation of each reading, in K, drawn from `seed`.
         on_step: called with each plan once it is applied.
     """
-    loop = Loop(controller, plant, inputs, steps, forecasts, sensor_noise, seed)
-    for _ in range(steps):
-        plan = loop.advance()
-        if on_step:
-            on_step(plan)
+    with noting_interrupts() as heed_interrupt:
+        loop = Loop(controller, plant, inputs, steps, forecasts, sensor_noise, seed)
+        for _ in range(steps):
+            heed_interrupt()
+            plan = loop.advance()
+            if on_step:
+                on_step(plan)
     return loop.result()
