@@ -30,6 +30,7 @@ def simulate(
     inputs: Mapping[str, Any] | pd.DataFrame | None = None,
     interpolate: Collection[str] | None = None,
     order: int = 2,
+    substeps: int | str = 1,
 ) -> pd.DataFrame:
     """March a model through its time set, from rest. The model itself is not changed.
 
@@ -41,11 +42,12 @@ def simulate(
         interpolate: the inputs whose rows are joined by straight lines instead. By default these
             are a sensor's samples: temperatures with more than ten rows, unevenly spaced.
         order: that of the backward differentiation formula.
+        substeps: as for a Plant. With "auto", a long step is as accurate as a short one.
 
     Returns:
         The model's quantities by name, indexed by seconds, with the start in the first row.
     """
-    plant = Plant(model, step, initial_temperature, order=order)
+    plant = Plant(model, step, initial_temperature, order=order, substeps=substeps)
     signals = plant.signals
     inputs, interpolate = map(signals.former_names.updated, (inputs, interpolate))
     grid = plant.grid

@@ -1,6 +1,6 @@
 """A model that stands in for the real system."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,11 @@ from thermohydraulic_mpc.algebra.items import scale_of
 from thermohydraulic_mpc.bdf import derivative_weights
 from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
 from thermohydraulic_mpc.collector import collector_paused
-from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
+from thermohydraulic_mpc.components.base.arguments import (
+    require_count,
+    require_positive,
+    require_substeps,
+)
 from thermohydraulic_mpc.dynamics.grid import compiled
 from thermohydraulic_mpc.dynamics.profiles import Schedules
 from thermohydraulic_mpc.dynamics.signals import Signals, look_up, unit_of
@@ -23,6 +27,7 @@ from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.series.time_index import one_number
 from thermohydraulic_mpc.simulation.safeguards import Safeguards
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep
+from thermohydraulic_mpc.simulation.substeps import AdaptiveSubsteps, EqualSubsteps, Substep
 from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION, Violation
 
 ROUNDING_WATTS = 1e-4
@@ -34,14 +39,17 @@ class Plant:
     Args:
         step: seconds.
         initial_temperature: one number for all states, or each by name.
-        substeps: the number of equal parts in which a step is integrated.
-        order: that of the backward differentiation formula.
+        substeps: the number of equal parts in which a step is integrated, or "auto" for as many as
+            keep each one's error near 0.01 K. The formula restarts where controls or inputs jump.
+        order: that of the backward differentiation formula. "auto" uses the second.
 
     Attributes:
         time: seconds since the start.
         cost, energy: what the last step cost in EUR, and the electricity that it took in J.
         unmet_heat: the demand that was not met in the last step, in J.
         violations: the limits broken in the last step, each at its worst, the largest first.
+        kelvin_hours: how far the worst-off temperature was outside its limits in the last step,
+            summed over its substeps.
     """
 
     @stepping_over_wires()
@@ -51,14 +59,15 @@ class Plant:
         step: float,
         initial_temperature: float | Mapping[str, float] | pd.Series,
         *,
-        substeps: int = 1,
+        substeps: int | str = 1,
         order: int = 2,
     ) -> None:
         require_positive(self, step=step)
-        require_count(self, substeps=substeps, order=order)
+        require_substeps(self, substeps)
+        require_count(self, order=order)
         if order > HIGHEST_ORDER:
             raise InputError(f"Plant: order is {order}. Give at most {HIGHEST_ORDER}.")
-        self.step_length, self._substeps = float(step), substeps
+        self.step_length, self.substeps = float(step), substeps
         with collector_paused():
             dynamics, self.grid = compiled(model)
             self.signals = signals = dynamics.signals
@@ -70,7 +79,15 @@ class Plant:
         self._usual = {
             n: control.at(dynamics.point).value for n, control in signals.controls.items()
         }
-        self.weights = np.array(derivative_weights(range(-order, 1), 0)) * substeps / step
+        self.weights = np.array(derivative_weights(range(-order, 1), 0)) / step
+        columns = self.equations.state_columns
+        self._division = (
+            AdaptiveSubsteps(self.step_length, columns, dynamics.reduction.scale)
+            if isinstance(substeps, str)
+            else EqualSubsteps(self.step_length, substeps, order, columns)
+        )
+        #: False once `start_from` has given states that lie whole steps apart.
+        self._has_substeps_past = True
         state = signals.state_vector(initial_temperature, "initial temperature")
         self._past = np.tile(state, (order, 1))
         #: What is added to each state's rate, in its unit a second.
@@ -84,8 +101,10 @@ class Plant:
         self._schedules = Schedules(self.equations.given, self.grid)
         self._state_names = pd.Index(list(signals.states))
         self.measurement = pd.Series(state, index=self._state_names)
-        self.time = self.cost = self.energy = self.unmet_heat = 0.0
+        self.time = self.cost = self.energy = self.unmet_heat = self.kelvin_hours = 0.0
         self.violations: list[Violation] = []
+        #: Each reported quantity's mean over the last step, in the order of `measurement`.
+        self.means: Vector = np.zeros(0)
         #: Each limited variable's lower and upper limit, and its least distance to each.
         self.limits = self.room = np.full((2, len(self.limited)), np.nan)
 
@@ -96,6 +115,7 @@ class Plant:
         variables = [limit.body.parent_component() for limit in dynamics.limits]
         self.limited = list(map(self.signals.name_of, variables))
         self.limit_units = list(map(unit_of, variables))
+        self._in_kelvins = np.array([unit == "K" for unit in self.limit_units], bool)
         envelopes = (part.envelope for part in self.signals.parts)
         problems = {id(one.constraint): one.problem for e in envelopes for one in e.limits}
         #: What it means to fall below each limit, where the model then no longer holds.
@@ -129,36 +149,53 @@ class Plant:
         name = self.signals.former_names.updated(name)
         return int(look_up(name, self._position, "a control or input"))
 
-    def _march(self, given: Vector) -> tuple[Vector, Vector, Vector]:
-        """The unknowns and the past states after a step, and the outputs after each substep."""
-        given = self._applied(given)
-        equations, x, past, outputs = self.equations, self.unknowns, self._past, []
-        for _ in range(self._substeps):
-            x = equations.solve(x, given, self.weights[-1], self.weights[:-1] @ past - self.drift)
-            past = np.vstack([past[1:], x[equations.state_columns]])
-            outputs.append(equations.outputs(x))
-        return x, past, np.array(outputs)
+    def _substeps(self, given: Vector) -> Iterator[Substep]:
+        applied = self._applied(given)
+
+        def solve(guess: Vector, gain: float, offsets: Vector) -> Vector:
+            return self.equations.solve(guess, applied, gain, offsets - self.drift)
+
+        # Nothing acts before the first step, whose history is rest.
+        jumps = self.time > 0 and not np.array_equal(given, self._given, equal_nan=True)
+        jumps = jumps or not self._has_substeps_past
+        return self._division.march(solve, self.unknowns, self._past, jumps)
+
+    def _march(
+        self, given: Vector, on_substep: Callable[[Substep], None] | None = None
+    ) -> tuple[Substep, Vector, Vector]:
+        """A step's last substep, and the length of each and the outputs after it."""
+        lengths, outputs = [], []
+        for substep in self._substeps(given):
+            lengths.append(substep.length)
+            outputs.append(self.equations.outputs(substep.unknowns))
+            if on_substep:
+                on_substep(substep)
+        return substep, np.array(lengths), np.array(outputs)
 
     def preview(self, given: Vector) -> Vector:
         """What `advance` would return."""
-        self.unknowns, _, table = self._march(given)
+        last, _, table = self._march(given)
+        self.unknowns = last.unknowns
         return table[-1, : len(self._names)]
 
-    def advance(self, given: Vector) -> Vector:
-        unknowns, past, table = self._march(given)
+    def advance(self, given: Vector, on_substep: Callable[[Substep], None] | None = None) -> Vector:
+        last, lengths, table = self._march(given, on_substep)
         lower, limited, upper, one_way, mixed, totals = (
             table[:, self._sections[name]]
             for name in ("lower", "limited", "upper", "one_way", "mixed", "totals")
         )
         self._safeguards.require_forward(one_way.min(axis=0), mixed.min(axis=0), self.time)
-        self.unknowns, self._past = unknowns, past
-        length, self._given = self.step_length / self._substeps, given
-        self.cost, self.energy, self.unmet_heat = (length * totals.sum(axis=0)).tolist()
+        self.unknowns, self._past, self._given = last.unknowns, last.past, given
+        self.cost, self.energy, self.unmet_heat = (lengths @ totals).tolist()
         if abs(self.unmet_heat) < ROUNDING_WATTS * self.step_length:
             self.unmet_heat = 0.0
+        self.means = lengths @ table[:, : len(self._names)] / self.step_length
         self.limits = np.array([lower[-1], upper[-1]])
         self.room = np.array([(limited - lower).min(axis=0), (upper - limited).min(axis=0)])
-        self.violations = self._violations(np.maximum(lower - limited, limited - upper), length)
+        excess = np.maximum(lower - limited, limited - upper)
+        self.violations = self._violations(excess, lengths.cumsum())
+        counted = np.where(self._in_kelvins & (excess > self._reported_violation), excess, 0.0)
+        self.kelvin_hours = float(lengths @ counted.max(axis=1, initial=0.0)) / 3600
         self.time += self.step_length
         return table[-1, : len(self._names)]
 
@@ -195,6 +232,7 @@ class Plant:
         self._safeguards.refresh()
         self.unknowns = self._first.copy()
         self.unknowns[self.equations.state_columns] = past[0]
+        self._has_substeps_past = False
 
     def at_rest(self, inputs: Mapping[str, float] | pd.Series) -> pd.Series:
         """All quantities now, with these inputs and each control at its starting value."""
@@ -229,11 +267,11 @@ class Plant:
         below = np.flatnonzero(self.room[0] < -self._reported_violation)
         return {self.limited[i]: problem for i in below if (problem := self._hazards[i])}
 
-    def _violations(self, excess: Vector, length: float) -> list[Violation]:
+    def _violations(self, excess: Vector, ends: Vector) -> list[Violation]:
         found = [
             Violation(
                 self.limited[i],
-                self.time + length * (1 + int(excess[:, i].argmax())),
+                self.time + float(ends[excess[:, i].argmax()]),
                 float(excess[:, i].max()),
                 self.limit_units[i],
             )

@@ -78,6 +78,15 @@ def require_count(owner: object, **arguments: Any) -> None:
             )
 
 
+def require_substeps(owner: object, substeps: Any) -> None:
+    is_count = isinstance(substeps, Integral) and not isinstance(substeps, bool)
+    if int(substeps) < 1 if is_count else str(substeps) != "auto":
+        raise InputError(
+            f"{type(owner).__name__}: substeps is {substeps!r}. Give a whole number, at least 1, "
+            'or "auto".'
+        )
+
+
 def require_ordered(owner: object, **pair: Any) -> None:
     (low_name, low), (high_name, high) = pair.items()
     if isinstance(low, Real) and isinstance(high, Real) and not float(low) <= float(high):
