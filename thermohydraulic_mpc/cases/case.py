@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 from pyomo.core import ConcreteModel
+from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.cases.blueprints import Blueprint, blueprint_of
@@ -20,6 +21,7 @@ from thermohydraulic_mpc.cases.fields import quantity, validated
 from thermohydraulic_mpc.cases.inputs import read_inputs
 from thermohydraulic_mpc.cases.kinds import KINDS, SystemTable, files_of
 from thermohydraulic_mpc.cases.mismatch import with_errors
+from thermohydraulic_mpc.cases.plants import plant_files, plant_of
 from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, LAST_YEAR, SECONDS_PER_YEAR, CaseTable
 from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
 from thermohydraulic_mpc.collector import collector_paused
@@ -186,8 +188,11 @@ class Case:
         if self.table.plant.system:
             with within(self.path):
                 model = self._build(system, step).system
-        plant = Plant(model, step, system.initial_temperature, substeps=self.table.plant.substeps)
-        return controller, plant
+        return controller, self._plant(model)
+
+    def _plant(self, model: BlockData) -> Plant:
+        step, start = self.table.time.step, self._plant_system.initial_temperature
+        return plant_of(self.table.plant, self.path.parent, model, step, start)
 
     def loop(self) -> Loop:
         forecasts, plant = self.forecasts, self.table.plant
@@ -208,8 +213,7 @@ class Case:
         controller = Controller(
             model, horizon, method="thermostat", set_point=self.table.controller.set_point
         )
-        plant = Plant(model, step, system.initial_temperature, substeps=self.table.plant.substeps)
-        return Loop(controller, plant, self.inputs, self.steps)
+        return Loop(controller, self._plant(model), self.inputs, self.steps)
 
     def identity(self) -> dict[str, Any]:
         """By dotted key, all that decides a run's result. Files stand in by their digests."""
@@ -218,11 +222,12 @@ class Case:
         )
         found = flattened(tables)
         del found["format_version"]
-        for place, system in (
-            ("system", self.table.system),
-            ("plant.system", self.table.plant.system),
+        for place, files in (
+            ("system", files_of(self.table.system)),
+            ("plant.system", files_of(self.table.plant.system)),
+            ("plant", plant_files(self.data.get("plant", {}))),
         ):
-            for key, table, last in files_of(system):
+            for key, table, last in files:
                 content = located(self.path.parent, table[last]).read_bytes()
                 found[f"{place}.{key}"] = _digest(content)
         for name, values in self.inputs.items():

@@ -14,6 +14,7 @@ from thermohydraulic_mpc.series.units import PRICE, parse_quantity, plausible, p
 LARGEST = 1e20
 # Solvers count in 32 bits.
 MOST_COUNTED = 2**31 - 1
+MOST_SUBSTEPS = 10_000
 
 
 class Table(BaseModel):
@@ -53,6 +54,14 @@ def in_unit(target: str) -> BeforeValidator:
     return BeforeValidator(partial(quantity, target=target))
 
 
+def _count_or_auto(given: Any) -> Any:
+    if given != "auto" and not (type(given) is int and given >= 1):
+        raise InputError(f'{given!r} is no count. Give a whole number, at least 1, or "auto".')
+    if given != "auto" and given > MOST_SUBSTEPS:
+        raise InputError(f"{given:,} are too many. Give at most {MOST_SUBSTEPS:,}.")
+    return given
+
+
 Count = Annotated[int, Field(strict=True, ge=1, le=MOST_COUNTED)]
 Fraction = Annotated[float, Field(strict=True, gt=0, le=1), AfterValidator(computable)]
 PositiveNumber = Annotated[float, Field(strict=True, gt=0), AfterValidator(computable)]
@@ -70,6 +79,7 @@ Thickness = Annotated[float, NonNegative, in_unit("m")]
 Switch = Annotated[bool, Field(strict=True)]
 Temperature = Annotated[float, in_unit("K")]
 TemperatureDifference = Annotated[float, NonNegative, in_unit("delta_K")]
+Substeps = Annotated[int | str, BeforeValidator(_count_or_auto)]
 
 
 def validated(table: type[Table], data: Any, *prefix: str) -> Any:

@@ -9,17 +9,19 @@ from thermohydraulic_mpc.cases.fields import (
     Count,
     Duration,
     PositiveNumber,
+    Substeps,
     Switch,
     Table,
     Temperature,
     TemperatureDifference,
 )
+from thermohydraulic_mpc.cases.plants import PlantTable
 from thermohydraulic_mpc.control.horizon import DEFAULT_HORIZON
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.reading import MOST_STEPS
 
 FORMAT_VERSION = 1
-MOST_HORIZON, MOST_SUBSTEPS, MOST_RESTARTS = 2_000, 10_000, 1_000_000
+MOST_HORIZON, MOST_RESTARTS = 2_000, 1_000_000
 # Times are kept in nanoseconds, which reach from 1677 to 2262.
 FIRST_YEAR, LAST_YEAR = 1700, 2250
 SECONDS_PER_YEAR = 365.25 * 86400
@@ -109,15 +111,8 @@ class ControllerTable(Table):
     sensors: list[str] | None = None
     sensor_noise: TemperatureDifference | None = None
     set_point: Temperature | None = None
-
-
-class PlantTable(Table):
-    substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] = 1
-    system: dict[str, Any] = {}
-    seed: Annotated[int, Field(strict=True, ge=0)] = 0
-    sensor_noise: TemperatureDifference = 0.0
-    forecast_errors: dict[str, Any] = {}
-    forecast_error_memory: Duration = 12 * 3600.0
+    substeps: Substeps | None = None
+    send: str | None = None
 
 
 class ReportTable(Table):

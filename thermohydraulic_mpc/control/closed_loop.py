@@ -15,6 +15,7 @@ from thermohydraulic_mpc.errors import InputError, some_of, within
 from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.series.time_index import in_steps
 from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.resampling import CellMeans
 from thermohydraulic_mpc.simulation.violation import Violation
 
 JOULES_PER_KWH = 3.6e6
@@ -113,6 +114,9 @@ class Loop:
         # Without their index, as a controller would read it anew in every slice.
         self._forecasts = (inputs if forecasts is None else forecasts).reset_index(drop=True)
         self._noise, self._seed = sensor_noise, seed
+        self._sensors = CellMeans(
+            controller.sensors, controller.signals.states, plant.signals.states
+        )
         self._check(forecasts is None)
         self._controls, self._states = list(plant.signals.controls), list(plant.signals.states)
         self._stored = plant.stored_heat
@@ -121,9 +125,8 @@ class Loop:
         self._rows: list[Any] = []
         self._limits: list[Any] = []
         self._violations: list[Violation] = []
-        self._sensors = pd.Index(controller.sensors)
         self._at_start = plant.measurement
-        if not self._sensors.isin(self._at_start.index).all():
+        if not self._sensors.needed.isin(self._at_start.index).all():
             self._at_start = plant.at_rest(inputs.iloc[0])
         is_blind = controller.settings.method == "thermostat"
         known = inputs.reset_index(drop=True) if is_blind else self._forecasts
@@ -168,14 +171,14 @@ class Loop:
                 f"{controller.horizon} need {needed}, each of {plant.step_length:g} s. Extend it, "
                 "or run fewer steps."
             )
-        if lacking := [name for name in controller.sensors if name not in plant.signals.reported]:
+        if lacking := [name for name in self._sensors.needed if name not in plant.signals.reported]:
             raise InputError(
                 f"The plant has no {some_of(lacking)} to measure. Give it the controller's "
                 "volumes, or name sensors that both have."
             )
 
     def _measure(self) -> pd.Series:
-        exact = (self.plant.measurement if self.record else self._at_start)[self._sensors]
+        exact = self._sensors(self.plant.measurement if self.record else self._at_start)
         if not self._noise:
             return exact
         # Seeded by the step, so that a resumed run meets the same noise.

@@ -80,7 +80,7 @@ class Controller:
         repeated = None
         if isinstance(grid, DeferredGrid) and grid.is_deferred:
             repeated = RepeatedProblem(grid.dynamics(self.model), grid)
-        self._signals = signals = repeated.signals if repeated else Signals(self.model)
+        self.signals = signals = repeated.signals if repeated else Signals(self.model)
         self._observer = Observer(signals, grid)
         if settings.sensors:
             with within("sensors"):
@@ -102,11 +102,11 @@ class Controller:
         self._fallback = Fallback(signals, grid, settings.set_point)
 
     def _read_again(self) -> None:
-        known, planner, fallback = self._signals, self._planner, self._fallback
+        known, planner, fallback = self.signals, self._planner, self._fallback
         self._grid.discretise()
         require_readable_system(self.model)
         self._read_model(time.perf_counter())
-        signals = self._signals
+        signals = self.signals
         if (list(known.states), list(known.controls)) != (
             list(signals.states),
             list(signals.controls),
@@ -138,7 +138,7 @@ class Controller:
         """The states from which the last plan started, followed by a filter's disturbances."""
         if (estimate := self._memory.estimate) is None:
             raise InputError("There is no estimate yet. Call step first.")
-        names = [*self._signals.states, *self._observer.disturbances]
+        names = [*self.signals.states, *self._observer.disturbances]
         return pd.Series(np.append(estimate.past[0], estimate.disturbances), names)
 
     @stepping_over_wires()
@@ -173,7 +173,7 @@ class Controller:
             )
         remaining = plan.trajectory.to_numpy(float)[1:, : len(plan.controls)]
         self._memory = Memory(estimate, forecasts, self._acting(plan.controls), remaining)
-        answering = self._signals.former_names.answering
+        answering = self.signals.former_names.answering
         plan.controls, plan.trajectory = answering(plan.controls), answering(plan.trajectory)
         plan.seconds = time.perf_counter() - started
         if plan.faults:
@@ -199,8 +199,8 @@ class Controller:
         """How large the problem is, as the solvers see it after aliases are removed."""
         program, steps = self._planner.problem.program, self._planner.problem.steps
         return {
-            "states": len(self._signals.states),
-            "controls": len(self._signals.controls),
+            "states": len(self.signals.states),
+            "controls": len(self.signals.controls),
             "variables per step": program.size / steps,
             "constraints per step": int(program.live.sum()) / steps,
             "limits per step": len(program.limited) / steps,
@@ -231,7 +231,7 @@ class Controller:
     @stepping_over_wires()
     def restore(self, state: Mapping[str, Any]) -> None:
         """What `load` does with the file's content."""
-        state = self._signals.former_names.updated(state)
+        state = self.signals.former_names.updated(state)
         self._memory = loaded = memory.loaded(state, self._layout())
         self._write(loaded.estimate, loaded.forecasts)
         self._is_warm = self._planner.resume(memory.warm_start_of(state))
@@ -240,8 +240,8 @@ class Controller:
         return {
             "step": self.step_length,
             "horizon": self.horizon,
-            "states": list(self._signals.states),
-            "controls": list(self._signals.controls),
+            "states": list(self.signals.states),
+            "controls": list(self.signals.controls),
             "disturbances": list(self._observer.disturbances),
         }
 
@@ -251,12 +251,12 @@ class Controller:
         """Put the data on the grid, and remember nothing yet."""
         if not self._planner.problem.is_current():
             self._read_again()
-        last, forecast = self._memory, self._signals.former_names.updated(forecast)
+        last, forecast = self._memory, self.signals.former_names.updated(forecast)
         forecasts = last.forecasts.following(
-            {} if forecast is None else forecast, self._signals.inputs, self._grid
+            {} if forecast is None else forecast, self.signals.inputs, self._grid
         )
         is_forecast = {name for name, trusted in forecasts.trusted.items() if trusted.any()}
-        inputs = self._signals.inputs
+        inputs = self.signals.inputs
         self._grid.require_possible({n: inputs[n] for n in inputs if n not in is_forecast})
         estimate = self._observer.update(last.estimate, last.acted, measurement)
         self._write(estimate, forecasts)
@@ -265,7 +265,7 @@ class Controller:
 
     def _write(self, estimate: Estimate | None, forecasts: HeldForecasts) -> None:
         grid = self._grid
-        for name, signal in self._signals.inputs.items():
+        for name, signal in self.signals.inputs.items():
             if (values := forecasts.values.get(name)) is not None:
                 values = np.append(values[0], values)
             elif grid.tail:
@@ -276,7 +276,7 @@ class Controller:
             mean = values[1:].mean() if np.ptp(values[1:]) else values[1]
             grid.write(signal, np.append(values, np.full(grid.tail, mean)))
         if estimate is not None:
-            start = partial(_write_start, self._signals, estimate.past, self._memory.acted)
+            start = partial(_write_start, self.signals, estimate.past, self._memory.acted)
             grid.once_discretised(id(self.model), start)
 
     def _write_last_step(self) -> None:
@@ -285,11 +285,11 @@ class Controller:
         if last.estimate and self._reached_back_to:
             found = self._observer.after_a_step(last.estimate, last.acted)
             for name in found.keys() & self._reached_back_to:
-                self._signals.reported[name].at(now).set_value(found[name], skip_validation=True)
+                self.signals.reported[name].at(now).set_value(found[name], skip_validation=True)
 
     def _acting(self, controls: Mapping[str, float]) -> dict[str, float]:
         """The controls together with the inputs of the first step."""
-        inputs = self._signals.inputs.items()
+        inputs = self.signals.inputs.items()
         return {**{name: self._grid.read_first(signal) for name, signal in inputs}, **controls}
 
     def _optimised(self, estimate: Estimate, started: float) -> Plan:
@@ -322,7 +322,7 @@ class Controller:
         plan = self._fallback.after(reason, estimate, self._memory)
         requirements = self._planner.diagnosis.requirements
         predict = partial(self._observer.after_a_step, estimate, self._acting(plan.controls))
-        broken = breaches(self._signals, self._grid, requirements, plan.controls, predict)
+        broken = breaches(self.signals, self._grid, requirements, plan.controls, predict)
         if broken.missed:
             plan.faults.append(f"with these controls {requirements.describe(broken)}")
         return plan

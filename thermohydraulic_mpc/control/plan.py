@@ -27,6 +27,7 @@ class Plan:
         faults: what was wrong with the measurement, the forecast or the solve.
         seconds: the time that planning took.
         iteration_count: solves of the subproblems, or the embedded Ipopt's iterations.
+        set_points: with `send = "set_points"`, what the plant's own loops are to hold now.
     """
 
     controls: dict[str, float]
@@ -40,6 +41,12 @@ class Plan:
     seconds: float = 0.0
     iteration_count: int = 0
     _log: Sequence[Iteration] = ()
+    set_points: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def commands(self) -> dict[str, float]:
+        """What goes out to the plant: the controls, and any set points that overrule them."""
+        return {**self.controls, **self.set_points}
 
     def __repr__(self) -> str:
         return (

@@ -9,11 +9,13 @@ from thermohydraulic_mpc.components.base.arguments import (
     require_kelvins,
     require_non_negative,
     require_positive,
+    require_substeps,
 )
 from thermohydraulic_mpc.errors import InputError, suggestion
 
 METHODS = ("decomposition", "subgradient", "monolithic", "thermostat")
 LIMITS = ("soft", "hard")
+COMMANDS = ("controls", "set_points")
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class Settings:
             rest. By default every state is measured and taken as it is.
         sensor_noise: the standard deviation that the filter assumes of a reading, in K.
         set_point: the thermostat's, in K. By default the lowest that keeps the limits.
+        substeps: model steps in one control step, at each of which the limits are kept: a count,
+            or "auto" to choose them from an error estimate, finer near the present.
+        send: what a plan's `commands` hold: "controls", or "set_points" for the plant's own loops.
     """
 
     method: str = "decomposition"
@@ -56,9 +61,11 @@ class Settings:
     sensors: Sequence[str] = ()
     sensor_noise: float = 0.1
     set_point: float | None = None
+    substeps: int | str = 1
+    send: str = "controls"
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", METHODS), ("limits", LIMITS)):
+        for name, choices in (("method", METHODS), ("limits", LIMITS), ("send", COMMANDS)):
             given = getattr(self, name)
             if given not in choices:
                 raise InputError(f"{name}: '{given}' is unknown. {suggestion(str(given), choices)}")
@@ -69,6 +76,7 @@ class Settings:
             violation_penalty=self.violation_penalty,
             sensor_noise=self.sensor_noise,
         )
+        require_substeps(self, self.substeps)
         require_kelvins(self, set_point=self.set_point)
         require_non_negative(self, margin=self.margin)
         if isinstance(self.sensors, str):
