@@ -6,6 +6,7 @@ import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, empty, pitch
 from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
+from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signals
 
@@ -17,7 +18,9 @@ def watch(plant, steps, noise=0.05, inputs=FROST, spoil=lambda number, reading: 
     """The filter's estimates of a plant, and their errors."""
     m = pitch(1, 2, **FROST)
     discretize(m, 12, history=True)
-    kalman = KalmanFilter(Signals(m.pitch), Grid(m.time), SENSORS, 0.05)
+    kalman = KalmanFilter(
+        Signals(m.pitch), Grid(m.time), Settings(sensors=SENSORS, sensor_noise=0.05)
+    )
     random, estimate, found = np.random.default_rng(0), None, []
     reading = plant.at_rest(inputs)
     for number in range(steps):

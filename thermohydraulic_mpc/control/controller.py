@@ -81,12 +81,10 @@ class Controller:
         if isinstance(grid, DeferredGrid) and grid.is_deferred:
             repeated = RepeatedProblem(grid.dynamics(self.model), grid)
         self.signals = signals = repeated.signals if repeated else Signals(self.model)
-        self._observer = Observer(signals, grid)
+        self._observer = Observer(signals, grid, settings)
         if settings.sensors:
             with within("sensors"):
-                self._observer = KalmanFilter(
-                    signals, grid, settings.sensors, settings.sensor_noise
-                )
+                self._observer = KalmanFilter(signals, grid, settings)
         self._reached_back_to: set[str] = set()
         self._profiles = None
         if repeated:
@@ -99,7 +97,7 @@ class Controller:
             self._reached_back_to = signals.dependents_taken_as_data(problem.program)
             self._profiles = Profiles(signals.inputs, grid.horizon)
         self._planner = Planner(problem, settings, True, time.perf_counter() - started)
-        self._fallback = Fallback(signals, grid, settings.set_point)
+        self._fallback = Fallback(signals, grid, settings)
 
     def _read_again(self) -> None:
         known, planner, fallback = self.signals, self._planner, self._fallback
@@ -172,7 +170,7 @@ class Controller:
                 "the last step, and count from now again. Give them in the forecast"
             )
         remaining = plan.trajectory.to_numpy(float)[1:, : len(plan.controls)]
-        self._memory = Memory(estimate, forecasts, self._acting(plan.controls), remaining)
+        self._memory = Memory(estimate, forecasts, self._acting(plan.commands), remaining)
         answering = self.signals.former_names.answering
         plan.controls, plan.trajectory = answering(plan.controls), answering(plan.trajectory)
         plan.seconds = time.perf_counter() - started
@@ -287,10 +285,10 @@ class Controller:
             for name in found.keys() & self._reached_back_to:
                 self.signals.reported[name].at(now).set_value(found[name], skip_validation=True)
 
-    def _acting(self, controls: Mapping[str, float]) -> dict[str, float]:
-        """The controls together with the inputs of the first step."""
+    def _acting(self, commands: Mapping[str, float]) -> dict[str, float]:
+        """The controls and set points together with the inputs of the first step."""
         inputs = self.signals.inputs.items()
-        return {**{name: self._grid.read_first(signal) for name, signal in inputs}, **controls}
+        return {**{name: self._grid.read_first(signal) for name, signal in inputs}, **commands}
 
     def _optimised(self, estimate: Estimate, started: float) -> Plan:
         planner = self._planner
@@ -321,7 +319,7 @@ class Controller:
         self._is_warm = False
         plan = self._fallback.after(reason, estimate, self._memory)
         requirements = self._planner.diagnosis.requirements
-        predict = partial(self._observer.after_a_step, estimate, self._acting(plan.controls))
+        predict = partial(self._observer.after_a_step, estimate, self._acting(plan.commands))
         broken = breaches(self.signals, self._grid, requirements, plan.controls, predict)
         if broken.missed:
             plan.faults.append(f"with these controls {requirements.describe(broken)}")

@@ -9,6 +9,7 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
+from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.thermostat import Thermostat
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signals, as_numbers, screened
@@ -19,14 +20,14 @@ from thermohydraulic_mpc.series.time_index import in_steps
 class Fallback:
     """Reads the inputs from the grid, on which the controller has put them."""
 
-    def __init__(self, signals: Signals, grid: Grid, set_point: float | None) -> None:
-        self._signals, self._set_point = signals, set_point
+    def __init__(self, signals: Signals, grid: Grid, settings: Settings) -> None:
+        self._signals, self._settings = signals, settings
         self._grid, self._points, self._seconds = grid, grid.horizon, grid.seconds
         self._is_tuned = False
 
     @cached_property
     def _thermostat(self) -> Thermostat:
-        return Thermostat(self._signals.model, self._seconds[0], self._set_point)
+        return Thermostat(self._signals.model, self._seconds[0], self._settings.set_point)
 
     def tune(self, estimate: Estimate, rows: pd.DataFrame | None) -> None:
         """Choose the set points for good, on these inputs if they reach beyond the model's."""

@@ -1,6 +1,6 @@
 """A Kalman filter, derived from the model's own implicit step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.linalg import block_diag, solve
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.observer import MOST_PAST_STATES, Estimate, Observer
+from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.problem import Situation
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signals, look_up
@@ -38,15 +39,15 @@ class KalmanFilter(Observer):
     without a sensor, and a drift of each volume that has one.
     """
 
-    def __init__(self, signals: Signals, grid: Grid, sensors: Sequence[str], noise: float) -> None:
-        super().__init__(signals, grid)
+    def __init__(self, signals: Signals, grid: Grid, settings: Settings) -> None:
+        super().__init__(signals, grid, settings)
         plant, states = self.plant, list(signals.states)
-        sensors = signals.former_names.updated(sensors)
+        sensors = signals.former_names.updated(settings.sensors)
         self.sensors = {name: look_up(name, signals.reported, "a quantity") for name in sensors}
         for name in (name for name, sensor in self.sensors.items() if sensor.unit != "K"):
             if name not in signals.states:
                 raise InputError(f"'{name}' is not a temperature. Take it out.")
-        self._noise = noise
+        self._noise = settings.sensor_noise
         self._outputs = [list(signals.reported).index(name) for name in self.sensors]
         self._inputs = {
             name: signal

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.problem import Situation
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals, as_numbers, why_no_temperature
@@ -40,7 +41,8 @@ class Estimate:
 class Observer:
     """Takes each state as it is measured, and from the model's prediction where it is not."""
 
-    def __init__(self, signals: Signals, grid: Grid) -> None:
+    def __init__(self, signals: Signals, grid: Grid, settings: Settings) -> None:
+        self._settings = settings
         self._signals, self._grid, self._step = signals, grid, grid.seconds[0]
         #: The states to which a `situation` gives a drift.
         self.drifting: list[str] = []
