@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.control.estimation.observer import Estimate
+from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.settings import Settings
@@ -23,7 +23,7 @@ class Fallback:
     def __init__(self, signals: Signals, grid: Grid, settings: Settings) -> None:
         self._signals, self._settings = signals, settings
         self._grid, self._points, self._seconds = grid, grid.horizon, grid.seconds
-        self._is_tuned = False
+        self._is_tuned, self._sends_set_points = False, settings.send == "set_points"
 
     @cached_property
     def _thermostat(self) -> Thermostat:
@@ -62,15 +62,19 @@ class Fallback:
         if not self._is_tuned:
             thermostat.commission(table)
         controls = thermostat.regulate(table[0])
-        return self._plan(
+        plan = self._plan(
             controls[None], "conventional", thermostat.description(), "the thermostat"
         )
+        if self._sends_set_points:
+            plan.set_points = thermostat.sent()
+        return plan
 
     def after(self, reason: str, estimate: Estimate, last: Memory) -> Plan:
         """The best that is left when no plan was found, for this reason."""
         try:
             if len(last.remaining):
                 plan = self._plan(last.remaining, "", "", "the last plan")
+                plan.set_points = self._reached(estimate, plan.controls, last)
             else:
                 plan = self.regulated(estimate)
         except (InputError, SolveError):
@@ -78,9 +82,29 @@ class Fallback:
             usual = {n: self._grid.item(s, self._points[0]).value or 0.0 for n, s in controls}
             held = [last.acted.get(name, number) for name, number in usual.items()]
             plan = self._plan(np.array([held]), "", "", "the last setting of the controls")
+            plan.set_points = self._last_sent(last)
         plan.status, plan.message = "fallback", reason
         plan.faults.append(f"{reason}, so {plan.route} is followed")
         return plan
+
+    def _last_sent(self, last: Memory) -> dict[str, float]:
+        given = self._signals.inputs.keys() | self._signals.controls.keys()
+        sent = {name: number for name, number in last.acted.items() if name not in given}
+        return sent if self._sends_set_points else {}
+
+    def _reached(
+        self, estimate: Estimate, controls: dict[str, float], last: Memory
+    ) -> dict[str, float]:
+        """The last set points, with each temperature where these controls would bring it."""
+        if not (set_points := self._last_sent(last)):
+            return {}
+        inputs = {name: self._grid.read_first(s) for name, s in self._signals.inputs.items()}
+        found = self._observer.after_a_step(estimate, {**inputs, **controls})
+        return {name: found.get(name, number) for name, number in set_points.items()}
+
+    @cached_property
+    def _observer(self) -> Observer:
+        return Observer(self._signals, self._grid, self._settings)
 
     def _plan(self, controls: Vector, status: str, message: str, route: str) -> Plan:
         """The first row of `controls` is put within the bounds as they now are."""

@@ -66,6 +66,16 @@ class Thermostat:
             if duty is not Duty.BALANCE
         )
 
+    def sent(self) -> dict[str, float]:
+        """Its temperatures' set points as a plant takes them. The pumps' rise stays a control."""
+        plant = self.plant
+        duties = {name: plant.regulators[held[0]].duty for name, held in plant.set_points.items()}
+        return {
+            name: self.set_points[duty]
+            for name, duty in duties.items()
+            if duty and duty is not Duty.PRESSURE and duty in self.set_points
+        }
+
     def _on_duty(self, duty: Duty) -> dict[str, Regulator]:
         """The regulators with this duty whose controls can move."""
         return {

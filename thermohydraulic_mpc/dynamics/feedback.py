@@ -1,5 +1,6 @@
 """The rows by which local regulators decide their controls, together with the physics."""
 
+from math import isinf
 from typing import Any
 
 from pyomo.core import ConcreteModel, Constraint, Param
@@ -15,6 +16,8 @@ GAIN = 1e-3
 DROOP = 1e-10
 # In percent. The aim lies this far inside a capacity, so that rounding cannot pass it.
 INSIDE_CAPACITY = 1e-4
+# What stands for a missing bound, as a multiple of the control's usual value.
+UNBOUNDED = 1e3
 SETTINGS = ("lower", "upper", "usual", "set_point", "capacity")
 
 
@@ -44,6 +47,26 @@ class Feedback:
     def settings(self, name: str) -> list[Any]:
         """A regulator's Params, in the order of `SETTINGS`."""
         return [self._block.component(setting)[name] for setting in SETTINGS]
+
+    def tuning(
+        self,
+        name: str,
+        lower: float,
+        upper: float,
+        usual: float,
+        set_point: float,
+        capacity: float | None,
+    ) -> list[tuple[Any, float]]:
+        """A regulator's Params, each with its value. The bounds may be infinite."""
+        lower = usual - self.reach(usual) if isinf(lower) else lower
+        upper = usual + self.reach(usual) if isinf(upper) else upper
+        numbers = lower, upper, usual, set_point, capacity or 0.0
+        return list(zip(self.settings(name), numbers, strict=True))
+
+    @staticmethod
+    def reach(usual: float) -> float:
+        """How far a control may move to a side on which it has no bound."""
+        return UNBOUNDED * max(abs(usual), 1.0)
 
     def capacity(self, name: str) -> float | None:
         effort = self.regulators[name].capacity

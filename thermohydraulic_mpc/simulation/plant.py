@@ -1,6 +1,6 @@
 """A model that stands in for the real system."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,9 @@ from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.series.time_index import one_number
+from thermohydraulic_mpc.simulation.loops import Loops, require_possible
 from thermohydraulic_mpc.simulation.safeguards import Safeguards
+from thermohydraulic_mpc.simulation.set_points import SetPoints
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep
 from thermohydraulic_mpc.simulation.substeps import AdaptiveSubsteps, EqualSubsteps, Substep
 from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION, Violation
@@ -50,6 +52,7 @@ class Plant:
         violations: the limits broken in the last step, each at its worst, the largest first.
         kelvin_hours: how far the worst-off temperature was outside its limits in the last step,
             summed over its substeps.
+        set_points: by the name of each that `step` takes, the controls that it overrules.
     """
 
     @stepping_over_wires()
@@ -75,6 +78,9 @@ class Plant:
             self._safeguards = Safeguards(dynamics, self.equations.given)
             self._describe_limits(dynamics)
             self._heat_capacities = _heat_capacities(signals)
+            self._offered = SetPoints(dynamics)
+        self.set_points = self._offered.controls
+        self._loops: dict[frozenset[str], Loops] = {}
         self._sections = dynamics.sections
         self._usual = {
             n: control.at(dynamics.point).value for n, control in signals.controls.items()
@@ -132,7 +138,10 @@ class Plant:
 
         What is left out keeps its last value, and what was never given follows the model's values
         through time. The result is also the attribute `measurement`.
+
+        Among the controls may be `set_points`, which the plant's loops hold in this step only.
         """
+        controls, set_points = self.split(controls)
         given = self._given.copy()
         for position, number in self._schedules.means(self.time, self.step_length):
             given[position] = number
@@ -140,46 +149,83 @@ class Plant:
             for name, number in values.items():
                 given[self.position(name)] = one_number(name, number)
                 self._schedules.drop(self.position(name))
-        self.measurement = pd.Series(self.advance(given), index=self._names)
+        self.measurement = pd.Series(self.advance(given, set_points=set_points), index=self._names)
         self.measurement = self.signals.former_names.answering(self.measurement)
         return self.measurement
+
+    def split(
+        self, commands: Mapping[str, Any] | pd.Series
+    ) -> tuple[dict[str, Any], dict[str, float]]:
+        """The controls and inputs among these, and the set points."""
+        others, set_points = {}, {}
+        for given_name, number in commands.items():
+            name = self.signals.former_names.updated(given_name)
+            if name in self.set_points:
+                set_points[name] = one_number(name, number)
+                require_possible(name, set_points[name])
+            elif name in self._position:
+                others[name] = number
+            else:
+                look_up(name, {**self._position, **self.set_points}, "a control or input")
+        return others, set_points
+
+    def loops(self, set_points: Collection[str]) -> Loops:
+        """What solves the substeps while these set points are held."""
+        names = frozenset(set_points)
+        if names not in self._loops:
+            self._loops[names] = Loops(self.equations, self._offered, names)
+        return self._loops[names]
 
     def position(self, name: str) -> int:
         """Where a control or input stands in the argument of `advance`."""
         name = self.signals.former_names.updated(name)
         return int(look_up(name, self._position, "a control or input"))
 
-    def _substeps(self, given: Vector) -> Iterator[Substep]:
-        applied = self._applied(given)
+    def _substeps(self, given: Vector, set_points: Mapping[str, float]) -> Iterator[Substep]:
+        loops = self.loops(set_points)
+        applied = self._applied(loops.begin(given, set_points))
 
         def solve(guess: Vector, gain: float, offsets: Vector) -> Vector:
-            return self.equations.solve(guess, applied, gain, offsets - self.drift)
+            return loops.solve(guess, applied, gain, offsets - self.drift)
 
         # Nothing acts before the first step, whose history is rest.
         jumps = self.time > 0 and not np.array_equal(given, self._given, equal_nan=True)
-        jumps = jumps or not self._has_substeps_past
+        jumps = jumps or bool(set_points) or not self._has_substeps_past
         return self._division.march(solve, self.unknowns, self._past, jumps)
 
     def _march(
-        self, given: Vector, on_substep: Callable[[Substep], None] | None = None
+        self,
+        given: Vector,
+        set_points: Mapping[str, float],
+        on_substep: Callable[[Substep], None] | None = None,
     ) -> tuple[Substep, Vector, Vector]:
         """A step's last substep, and the length of each and the outputs after it."""
         lengths, outputs = [], []
-        for substep in self._substeps(given):
+        equations = self.loops(set_points).equations
+        for substep in self._substeps(given, set_points):
             lengths.append(substep.length)
-            outputs.append(self.equations.outputs(substep.unknowns))
+            outputs.append(equations.outputs(substep.unknowns))
             if on_substep:
                 on_substep(substep)
         return substep, np.array(lengths), np.array(outputs)
 
     def preview(self, given: Vector) -> Vector:
         """What `advance` would return."""
-        last, _, table = self._march(given)
+        last, _, table = self._march(given, {})
         self.unknowns = last.unknowns
         return table[-1, : len(self._names)]
 
-    def advance(self, given: Vector, on_substep: Callable[[Substep], None] | None = None) -> Vector:
-        last, lengths, table = self._march(given, on_substep)
+    def advance(
+        self,
+        given: Vector,
+        on_substep: Callable[[Substep], None] | None = None,
+        set_points: Mapping[str, float] | None = None,
+    ) -> Vector:
+        last, lengths, table = self._march(given, set_points or {}, on_substep)
+        if set_points:
+            # The reported quantities begin with the inputs and controls, in the order of `given`.
+            given, overruled = given.copy(), self.loops(set_points).overruled
+            given[overruled] = table[-1, overruled]
         lower, limited, upper, one_way, mixed, totals = (
             table[:, self._sections[name]]
             for name in ("lower", "limited", "upper", "one_way", "mixed", "totals")
@@ -230,6 +276,8 @@ class Plant:
         self._past = np.array([past[min(lag, len(past) - 1)] for lag in lags])
         self.equations.refresh()
         self._safeguards.refresh()
+        for loops in self._loops.values():
+            loops.refresh()
         self.unknowns = self._first.copy()
         self.unknowns[self.equations.state_columns] = past[0]
         self._has_substeps_past = False

@@ -11,9 +11,6 @@ from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep
 
-# What stands for a missing bound, as a multiple of the control's usual value.
-UNBOUNDED = 1e3
-
 
 class RegulatedPlant(Plant):
     """The controls that have feedback are unknowns of each step.
@@ -45,12 +42,10 @@ class RegulatedPlant(Plant):
             set_point = set_points.get(regulator.duty, usual) if regulator.duty else usual
             given[self.position(name)] = np.clip(set_point, lower, upper)
             if name in self._closed:
-                given[self.position(name)], reach = usual, UNBOUNDED * max(abs(usual), 1.0)
-                lower = usual - reach if np.isinf(lower) else lower
-                upper = usual + reach if np.isinf(upper) else upper
-                numbers = lower, upper, usual, set_point, self._feedback.capacity(name) or 0.0
-                for setting, number in zip(self._feedback.settings(name), numbers, strict=True):
-                    self.equations.set_parameter(setting, number)
+                given[self.position(name)] = usual
+                numbers = lower, upper, usual, set_point, self._feedback.capacity(name)
+                for setting in self._feedback.tuning(name, *numbers):
+                    self.equations.set_parameter(*setting)
         return given
 
     def controls(self, given: Vector, outputs: Vector) -> Vector:

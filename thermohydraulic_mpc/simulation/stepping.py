@@ -61,13 +61,19 @@ class ImplicitStep:
 
     Args:
         regulated: the controls that are not given after all, but decided by their feedback.
+        like: another of the same Dynamics, whose data it takes in place of the model's.
 
     Attributes:
         given: the inputs and controls, in the order in which `solve` takes their values.
         needed: which of them the equations need. A price, for one, is needed only for outputs.
     """
 
-    def __init__(self, dynamics: Dynamics, regulated: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        regulated: Collection[str] = (),
+        like: "ImplicitStep | None" = None,
+    ) -> None:
         self.dynamics, self._reduction = dynamics, dynamics.reduction
         reduction, signals, saturation = dynamics.reduction, dynamics.signals, dynamics.saturation
         self.given = {**signals.inputs, **signals.controls}
@@ -101,7 +107,8 @@ class ImplicitStep:
         self.needed[self._in_data] = np.isin(self._symbols, list(functions.parameters))
         self.needed[self._in_columns] = np.isin(self._columns, functions.pattern[1])
         self._stage: Stage | None = None
-        self._scale, self.start = reduction.scale, reduction.start()
+        self._scale, self._like = reduction.scale, like
+        self.start: Vector = like.start if like else reduction.start()
         self.refresh()
 
     def _refuse_tied_controls(self, columns: dict[int, int]) -> None:
@@ -126,8 +133,11 @@ class ImplicitStep:
 
     def refresh(self) -> None:
         """Read the model's Params anew, and forget the old factors."""
-        self.dynamics.saturation.refresh(capacity_of)
-        self._data = self._reduction.read_data(skip=self._unread)
+        if self._like:
+            self._data: Vector = self._like._data.copy()
+        else:
+            self.dynamics.saturation.refresh(capacity_of)
+            self._data = self._reduction.read_data(skip=self._unread)
         self._factored = False
 
     def set_parameter(self, parameter: Any, number: float) -> None:

@@ -112,7 +112,7 @@ class KalmanFilter(Observer):
         plant, count, split = self.plant, len(self._signals.states), len(self._inputs)
         errors, drifts = np.split(last.disturbances, [split])
         plant.start_from(last.past)
-        given = plant.table(acted, 1)[0]
+        given = plant.table(plant.split(acted)[0], 1)[0]
         given[self._positions] = _corrected(given[self._positions], errors)
         plant.drift = np.zeros(count)
         plant.drift[self._drifting] = drifts / HOUR

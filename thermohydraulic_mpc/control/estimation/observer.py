@@ -20,6 +20,8 @@ from thermohydraulic_mpc.simulation.plant import Plant
 
 # No formula of the transformation looks further back.
 MOST_PAST_STATES = 5
+# Equal ones, with which a prediction stands in for those that a plan chooses by their error.
+AUTO_SUBSTEPS = 12
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,12 @@ class Observer:
 
     @cached_property
     def plant(self) -> Plant:
-        return Plant(self._signals.model, self._step, 283.15)
+        substeps = self._settings.substeps
+        count = AUTO_SUBSTEPS if isinstance(substeps, str) else substeps
+        return Plant(self._signals.model, self._step, 283.15, substeps=count)
 
     def update(self, last: Estimate | None, acted: Mapping[str, float], measured: Any) -> Estimate:
-        """`acted` holds the controls and inputs of the step since the `last` estimate."""
+        """`acted` holds the commands and inputs of the step since the `last` estimate."""
         state, faults = self._read(measured)
         if faults:
             guess = self._first_guess(state) if last is None else self._predicted(last, acted)
@@ -103,10 +107,11 @@ class Observer:
         return self.plant.states if self.after_a_step(last, acted) else last.past[0]
 
     def after_a_step(self, start: Estimate, acted: Mapping[str, float]) -> dict[str, float]:
-        """The model's quantities by name, with these controls and inputs. Empty if it fails."""
+        """The model's quantities by name, with what `acted` for a step. Empty if it fails."""
         with suppress(InputError, SolveError):
             self.plant.start_from(start.past)
-            outputs = self.plant.advance(self.plant.table(acted, 1)[0])
+            given, set_points = self.plant.split(acted)
+            outputs = self.plant.advance(self.plant.table(given, 1)[0], set_points=set_points)
             return dict(zip(self.plant.signals.reported, outputs.tolist(), strict=True))
         return {}
 
