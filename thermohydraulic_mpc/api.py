@@ -29,9 +29,10 @@ from thermohydraulic_mpc.components.valve import Valve
 from thermohydraulic_mpc.components.water_volume import WaterVolume
 from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.control.bilinear import BilinearForm, bilinear_form
-from thermohydraulic_mpc.control.closed_loop import Run, closed_loop
+from thermohydraulic_mpc.control.closed_loop import closed_loop
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.fixed_flows import fix_flows
+from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.planner import fix_start, solve
 from thermohydraulic_mpc.control.settings import Settings

@@ -17,7 +17,7 @@ import click
 
 from thermohydraulic_mpc import __version__
 from thermohydraulic_mpc.cases import EXAMPLES
-from thermohydraulic_mpc.errors import InputError, SolveError, within
+from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 
 if TYPE_CHECKING:
     from thermohydraulic_mpc.cases.case import Case
@@ -145,11 +145,13 @@ def run(
 def check(case_file: Path, assignments: Sequence[str]) -> None:
     """Validate a case and its inputs, and print the model's size, without solving."""
     from thermohydraulic_mpc.collector import collector_paused
+    from thermohydraulic_mpc.control.closed_loop import close_plant
 
     with collector_paused():
         case = _load(case_file, assignments)
         _ = case.forecasts
-        controller, _ = case.build()
+        controller, plant = case.build()
+        close_plant(plant)
         # This files all new objects as old ones, and spares the collector its first pass.
         gc.freeze()
         gc.unfreeze()
@@ -331,7 +333,13 @@ def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
                 f"at {worst['time']}. summary.json lists all {len(summary[key])} violations.",
                 stacklevel=1,
             )
-    if summary["unmet_heat_kwh"] > 1e-3:
+    if unjudged := summary.get("unjudged_limits"):
+        warnings.warn(
+            f"The plant does not always report {some_of(unjudged)}, so {len(unjudged)} limits "
+            "could not be judged.",
+            stacklevel=1,
+        )
+    if (summary["unmet_heat_kwh"] or 0.0) > 1e-3:
         warnings.warn(f"{summary['unmet_heat_kwh']:.4g} kWh of demand were not met.", stacklevel=1)
     baseline = summary.get("thermostat_cost_eur")
     currency = summary["currency"]

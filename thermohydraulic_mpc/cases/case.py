@@ -3,7 +3,7 @@
 import copy
 import hashlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
@@ -25,14 +25,16 @@ from thermohydraulic_mpc.cases.plants import plant_files, plant_of
 from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, LAST_YEAR, SECONDS_PER_YEAR, CaseTable
 from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
 from thermohydraulic_mpc.collector import collector_paused
-from thermohydraulic_mpc.control.closed_loop import Loop
+from thermohydraulic_mpc.control.closed_loop import Loop, close_plant
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.settings import Settings
+from thermohydraulic_mpc.dynamics.grid import deferred_grid
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.indexing import derivatives
 from thermohydraulic_mpc.series.units import currencies_of
 from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.solvers.choice import resolve
 from thermohydraulic_mpc.systems.networks.network_tables import MOST_VOLUMES
 from thermohydraulic_mpc.systems.networks.tables import GridReader
@@ -181,39 +183,65 @@ class Case:
             return Controller(system, self.table.controller.horizon, **self._settings)
 
     @collector_paused()
-    def build(self) -> tuple[Controller, Plant]:
+    def build(self) -> tuple[Controller, Plant | AnyPlant]:
         """A new controller and plant, ready for `closed_loop`."""
-        controller, step, system = self.controller(), self.table.time.step, self._plant_system
-        model = controller.model
-        if self.table.plant.system:
-            with within(self.path):
-                model = self._build(system, step).system
-        return controller, self._plant(model)
+        controller = self.controller()
+        return controller, self._plant(self._plant_model(controller.model))
 
-    def _plant(self, model: BlockData) -> Plant:
+    def _plant_model(self, unchanged: BlockData) -> BlockData:
+        """That with the changes of `plant.system`, if there are any."""
+        if self._plant_system.arguments() == self.system.arguments():
+            return unchanged
+        with within(self.path):
+            return self._build(self._plant_system, self.table.time.step).system
+
+    def _plant(self, model: BlockData) -> Plant | AnyPlant:
         step, start = self.table.time.step, self._plant_system.initial_temperature
         return plant_of(self.table.plant, self.path.parent, model, step, start)
 
     def loop(self) -> Loop:
-        forecasts, plant = self.forecasts, self.table.plant
-        return Loop(
-            *self.build(), self.inputs, self.steps, forecasts, plant.sensor_noise, plant.seed
-        )
+        """A new closed loop, which is to be closed after its last step."""
+        forecasts, table = self.forecasts, self.table.plant
+        controller, plant = self.build()
+        with _closed_on_failure(plant):
+            return Loop(
+                controller,
+                plant,
+                self.inputs,
+                self.steps,
+                forecasts,
+                table.sensor_noise,
+                table.seed,
+            )
 
     def thermostat_loop(self, finished: Loop | None = None) -> Loop:
-        """Conventional control of the case's plant, which needs neither forecasts nor a filter.
+        """Conventional control of a second plant like the case's, without forecast errors or noise.
 
         It takes over the compiled model of a `finished` loop of this case, if that has one.
         """
-        step, system = self.table.time.step, self._plant_system
-        if finished and finished.plant.grid.is_deferred:
-            model, horizon = finished.plant.signals.model, None
-        else:
-            model, horizon = self._build(system, step).system, 1
+        if finished is None:
+            with closing(self.loop()) as finished:
+                pass
+        table, is_own = self.table, isinstance(finished.plant, Plant)
+        model, horizon = finished.signals.model, None
+        if not deferred_grid(finished.signals.time):
+            system = self._plant_system if is_own else self.system
+            model, horizon = self._build(system, table.time.step).system, 1
+        # A real thermostat acts all the time, and not once in each control step.
+        holds = table.controller.send == "set_points" or (is_own and table.plant.substeps != 1)
+        # Of our own plant it knows the very model and every state.
+        sensing = () if is_own else ("sensors", "sensor_noise")
         controller = Controller(
-            model, horizon, method="thermostat", set_point=self.table.controller.set_point
+            model,
+            horizon,
+            method="thermostat",
+            set_point=table.controller.set_point,
+            send="set_points" if holds else "controls",
+            **{name: self._settings[name] for name in sensing if name in self._settings},
         )
-        return Loop(controller, self._plant(model), self.inputs, self.steps)
+        plant = self._plant(model if is_own else self._plant_model(model))
+        with _closed_on_failure(plant):
+            return Loop(controller, plant, self.inputs, self.steps)
 
     def identity(self) -> dict[str, Any]:
         """By dotted key, all that decides a run's result. Files stand in by their digests."""
@@ -235,6 +263,15 @@ class Case:
         if self.currency != USUAL_CURRENCY:
             found["currency"] = self.currency
         return found
+
+
+@contextmanager
+def _closed_on_failure(plant: object) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        close_plant(plant)
+        raise
 
 
 @contextmanager

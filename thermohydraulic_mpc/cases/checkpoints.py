@@ -32,6 +32,8 @@ class Checkpoint(BaseModel):
     case: dict[str, Any]
     controls: list[str]
     record: Annotated[list[list[Any]], Field(min_length=1, fail_fast=True)]
+    #: Those of each step, if any were sent.
+    set_points: Annotated[list[dict[Text, Number]], Field(fail_fast=True)] = []
     first_search: Annotated[list[tuple[FiniteFloat, FiniteFloat]], Field(fail_fast=True)] = []
     controller: dict[str, Any]
 
@@ -39,8 +41,9 @@ class Checkpoint(BaseModel):
 def write_checkpoint(loop: Loop, identity: dict[str, Any], folder: Path) -> None:
     checkpoint = Checkpoint.model_construct(
         case=identity,
-        controls=list(loop.plant.signals.controls),
+        controls=list(loop.signals.controls),
         record=loop.record,
+        set_points=loop.set_points if any(loop.set_points) else [],
         first_search=loop.first_search,
         controller=loop.controller.state(),
     )
@@ -69,7 +72,7 @@ def read_checkpoint(case: Case, folder: Path) -> Checkpoint | None:
             f"{folder} holds a run that differs in {some_of(changed)}. Resume it with its own "
             "case and settings, or choose another folder."
         )
-    if len(saved.record) > case.steps:
+    if len(saved.record) > case.steps or len(saved.set_points) not in (0, len(saved.record)):
         raise _damaged(path)
     return saved
 
@@ -79,7 +82,7 @@ def catch_up(loop: Loop, saved: Checkpoint, folder: Path) -> None:
     with within(folder / CHECKPOINT):
         loop.controller.restore(saved.controller)
     try:
-        loop.replay(saved.controls, saved.record)
+        loop.replay(saved.controls, saved.record, saved.set_points)
     except (InputError, SolveError) as error:
         raise InputError(
             f"{folder / CHECKPOINT}: the plant cannot repeat its steps. {error} Start afresh with "

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY
-from thermohydraulic_mpc.control.closed_loop import JOULES_PER_KWH, Run
+from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run, saving_of
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.files import locked, write_whole
 from thermohydraulic_mpc.json_files import read_json
@@ -64,6 +64,8 @@ def summarise(
 ) -> dict[str, Any]:
     start, first_plan = run.trajectory.index[0], float(run.steps["plan_cost"].iloc[0])
 
+    saving = saving_of(run, baseline) if baseline else None
+
     def when(seconds: float) -> str:
         return stamp(start + pd.Timedelta(seconds=seconds))
 
@@ -72,11 +74,19 @@ def summarise(
         "currency": run.units["cost"],
         "cost_eur": run.cost,
         "thermostat_cost_eur": baseline.cost if baseline else None,
+        "saving_eur": saving.total if saving else None,
         "energy_kwh": float(run.trajectory["energy"].sum()) / JOULES_PER_KWH,
         "first_plan_cost_eur": first_plan if math.isfinite(first_plan) else None,
         "max_violation_k": run.max_violation,
-        "unmet_heat_kwh": run.unmet_heat / JOULES_PER_KWH,
+        "violation_kelvin_hours": run.violation_kelvin_hours,
+        "thermostat_violation_kelvin_hours": baseline.violation_kelvin_hours if baseline else None,
+        "unmet_heat_kwh": None if math.isnan(run.unmet_heat) else run.unmet_heat / JOULES_PER_KWH,
         "stored_heat_kwh": run.stored_heat / JOULES_PER_KWH,
+        "thermostat_stored_heat_kwh": baseline.stored_heat / JOULES_PER_KWH if baseline else None,
+        "heat_cost_eur_per_kwh": saving.unit_cost * JOULES_PER_KWH if saving else None,
+        "plant_is_model": run.plant_is_model,
+        "unjudged_limits": run.unjudged,
+        "from_model": run.modelled,
         "steps": len(run.steps),
         "fallback_steps": int((run.steps["status"] == "fallback").sum()),
         "faulty_steps": int((run.steps["faults"] != "").sum()),
@@ -117,7 +127,12 @@ class _Summary(BaseModel, strict=True):
     cost_eur: float
     thermostat_cost_eur: float | None = None
     energy_kwh: float
-    unmet_heat_kwh: float
+    unmet_heat_kwh: float | None
+    saving_eur: float | None = None
+    thermostat_violation_kelvin_hours: float | None = None
+    plant_is_model: bool | None = None
+    unjudged_limits: list[str] = []
+    from_model: list[str] = []
     steps: int
     violations: list[_Violation]
     hydraulic_violations: list[_HydraulicViolation]

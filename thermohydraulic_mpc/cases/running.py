@@ -3,14 +3,21 @@
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import closing
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from thermohydraulic_mpc.cases import results
 from thermohydraulic_mpc.cases.case import Case, flattened
-from thermohydraulic_mpc.cases.checkpoints import catch_up, read_checkpoint, write_checkpoint
-from thermohydraulic_mpc.control.closed_loop import Loop, Run
+from thermohydraulic_mpc.cases.checkpoints import (
+    Checkpoint,
+    catch_up,
+    read_checkpoint,
+    write_checkpoint,
+)
+from thermohydraulic_mpc.control.closed_loop import Loop
+from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text
@@ -58,6 +65,33 @@ def _run(
     started = time.perf_counter()
     loop = case.loop()
     setup_seconds = time.perf_counter() - started
+    with closing(loop):
+        _finish(case, loop, saved, folder, on_step, heed_interrupt)
+    run, method, solver = loop.result(), loop.controller.settings.method, loop.controller.solver
+    is_compared = case.table.report.thermostat and method != "thermostat"
+    baseline = _baseline(case, loop, heed_interrupt) if is_compared else None
+    summary = results.summarise(run, baseline, method, solver, setup_seconds)
+    results.write_trajectory(run, folder)
+    # The solver's arrays and the plotting library are never in memory together.
+    model = loop.signals.model
+    del loop
+    from thermohydraulic_mpc.report.page import report_page
+
+    page = report_page(f"{case.path.name}, by {method}", model, run, baseline, flattened(case.data))
+    write_text(folder / results.REPORT, page)
+    # Last, so that a folder with a summary is complete.
+    write_json(folder / results.SUMMARY, summary, indent=2)
+    return summary
+
+
+def _finish(
+    case: Case,
+    loop: Loop,
+    saved: Checkpoint | None,
+    folder: Path,
+    on_step: Callable[[Plan | None], object] | None,
+    heed_interrupt: Callable[[], None],
+) -> None:
     if saved:
         catch_up(loop, saved, folder)
     identity, due, is_ours = case.identity(), 0.0, bool(saved)
@@ -75,29 +109,14 @@ def _run(
             due = started + (time.perf_counter() - started) / WRITING_SHARE
         if on_step:
             on_step(plan)
-    run, method, solver = loop.result(), loop.controller.settings.method, loop.controller.solver
-    is_compared = case.table.report.thermostat and method != "thermostat"
-    baseline = _baseline(case, loop, heed_interrupt) if is_compared else None
-    summary = results.summarise(run, baseline, method, solver, setup_seconds)
-    results.write_trajectory(run, folder)
-    # The solver's arrays and the plotting library are never in memory together.
-    model = loop.plant.signals.model
-    del loop
-    from thermohydraulic_mpc.report.page import report_page
-
-    page = report_page(f"{case.path.name}, by {method}", model, run, baseline, flattened(case.data))
-    write_text(folder / results.REPORT, page)
-    # Last, so that a folder with a summary is complete.
-    write_json(folder / results.SUMMARY, summary, indent=2)
-    return summary
 
 
 def _baseline(case: Case, finished: Loop, heed_interrupt: Callable[[], None]) -> Run | None:
     try:
-        loop = case.thermostat_loop(finished)
-        for _ in range(case.steps):
-            heed_interrupt()
-            loop.advance()
+        with closing(case.thermostat_loop(finished)) as loop:
+            for _ in range(case.steps):
+                heed_interrupt()
+                loop.advance()
     except SolveError as error:
         warnings.warn(f"The report has no thermostat to compare with. {error}", stacklevel=3)
         return None

@@ -1,7 +1,6 @@
 """A controller and a plant, step after step."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,84 +8,21 @@ import pandas as pd
 
 from thermohydraulic_mpc.components.base.arguments import require_non_negative
 from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.loop.other_plant import OtherPlant
+from thermohydraulic_mpc.control.loop.outcome import Outcome
+from thermohydraulic_mpc.control.loop.own_plant import OwnPlant
+from thermohydraulic_mpc.control.loop.run import Run
+from thermohydraulic_mpc.control.loop.saving import Generation
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.dynamics.signals import as_numbers, screened
-from thermohydraulic_mpc.errors import InputError, some_of, within
+from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.series.time_index import in_steps
 from thermohydraulic_mpc.simulation.plant import Plant
-from thermohydraulic_mpc.simulation.resampling import CellMeans
-from thermohydraulic_mpc.simulation.violation import Violation
+from thermohydraulic_mpc.simulation.protocol import AnyPlant
 
-JOULES_PER_KWH = 3.6e6
+TOTALS = {"cost": "EUR", "energy": "J", "unmet_heat": "J"}
 LOG = ["status", "plan_cost", "seconds", "iterations", "route", "faults"]
-
-
-@dataclass(repr=False)
-class Run:
-    """What happened in a closed loop.
-
-    Attributes:
-        trajectory: a row a step, in SI units: the inputs and controls that acted in it, its
-            `cost`, its `energy` and any `unmet_heat` in J, and the states at its end.
-        steps: a row a step: the plan's `status`, `plan_cost`, `seconds`, `iterations`, `route`
-            and `faults`.
-        violations: every limit that the plant broke, with the seconds since the start.
-        lower_limits, upper_limits: those of each limited variable, a row a step.
-        units: the unit of each column of the trajectory.
-        step_length: seconds.
-        stored_heat: J that the plant holds at the end beyond those at the start.
-        inputs, controls, states: the names of these columns of the trajectory.
-        first_search: the `cost` and `violation` of each iterate of the first plan.
-    """
-
-    trajectory: pd.DataFrame
-    steps: pd.DataFrame
-    violations: list[Violation]
-    lower_limits: pd.DataFrame
-    upper_limits: pd.DataFrame
-    units: dict[str, str]
-    step_length: float
-    stored_heat: float
-    inputs: list[str]
-    controls: list[str]
-    states: list[str]
-    first_search: pd.DataFrame
-
-    @property
-    def cost(self) -> float:
-        return float(self.trajectory["cost"].sum())
-
-    @property
-    def max_violation(self) -> float:
-        """Of a temperature limit, in K."""
-        return max((v.amount for v in self.violations if v.unit == "K"), default=0.0)
-
-    @property
-    def unmet_heat(self) -> float:
-        """J of demand that were not met."""
-        return float(np.sum(self.trajectory.get("unmet_heat", 0.0)))
-
-    def totals(self) -> pd.Series:
-        """The run in a few numbers, with their units in the labels."""
-        totals = {
-            f"Cost ({self.units['cost']})": self.cost,
-            "Electricity (kWh)": self.trajectory["energy"].sum() / JOULES_PER_KWH,
-            "Change in stored heat (kWh)": self.stored_heat / JOULES_PER_KWH,
-            "Largest violation (K)": self.max_violation,
-        }
-        if "unmet_heat" in self.trajectory:
-            totals["Unmet demand (kWh)"] = self.unmet_heat / JOULES_PER_KWH
-        return pd.Series(totals, name=f"{len(self.steps)} steps")
-
-    def _repr_html_(self) -> str:
-        return str(self.totals().to_frame().to_html(float_format="{:.3f}".format))
-
-    def __repr__(self) -> str:
-        return (
-            f"Run(steps={len(self.steps)}, cost={self.cost:.6g}, "
-            f"max_violation={self.max_violation:.3g})"
-        )
 
 
 class Loop:
@@ -94,13 +30,15 @@ class Loop:
 
     Attributes:
         record: for each step so far, its controls followed by its entries of `LOG`. The plant is
-            deterministic, so `replay` restores everything else from this.
+            deterministic, so `replay` restores everything else from this and the `set_points`.
+        set_points: for each step so far, those that were sent.
+        signals: those of the plant's model, or of the controller's if the plant has none.
     """
 
     def __init__(
         self,
         controller: Controller,
-        plant: Plant,
+        plant: Plant | AnyPlant,
         inputs: pd.DataFrame,
         steps: int,
         forecasts: pd.DataFrame | None = None,
@@ -109,25 +47,22 @@ class Loop:
     ) -> None:
         require_non_negative(self, sensor_noise=sensor_noise)
         self.controller, self.plant, self.steps = controller, plant, steps
-        inputs, forecasts = self._in_steps(plant.signals.former_names.updated(inputs), forecasts)
+        self._stepped = (
+            OwnPlant(plant, controller)
+            if isinstance(plant, Plant)
+            else OtherPlant(plant, controller)
+        )
+        self.signals = self._stepped.signals
+        inputs, forecasts = self._in_steps(self.signals.former_names.updated(inputs), forecasts)
         self._inputs = inputs
         # Without their index, as a controller would read it anew in every slice.
         self._forecasts = (inputs if forecasts is None else forecasts).reset_index(drop=True)
         self._noise, self._seed = sensor_noise, seed
-        self._sensors = CellMeans(
-            controller.sensors, controller.signals.states, plant.signals.states
-        )
         self._check(forecasts is None)
-        self._controls, self._states = list(plant.signals.controls), list(plant.signals.states)
-        self._stored = plant.stored_heat
         self.record: list[list[Any]] = []
+        self.set_points: list[dict[str, float]] = []
         self.first_search: list[list[float]] = []
-        self._rows: list[Any] = []
-        self._limits: list[Any] = []
-        self._violations: list[Violation] = []
-        self._at_start = plant.measurement
-        if not self._sensors.needed.isin(self._at_start.index).all():
-            self._at_start = plant.at_rest(inputs.iloc[0])
+        self._outcomes: list[Outcome] = []
         is_blind = controller.settings.method == "thermostat"
         known = inputs.reset_index(drop=True) if is_blind else self._forecasts
         controller.prepare(self._measure(), known.iloc[: max(steps, controller.horizon)])
@@ -150,7 +85,7 @@ class Loop:
         return stepped, told
 
     def _refuse_impossible(self, table: pd.DataFrame) -> None:
-        signals = self.plant.signals.inputs
+        signals = self.signals.inputs
         for name in table.columns.intersection(list(signals)):
             if reason := screened(signals[name], as_numbers(table[name]))[1]:
                 raise InputError(f"in '{name}', {reason}.")
@@ -171,14 +106,9 @@ class Loop:
                 f"{controller.horizon} need {needed}, each of {plant.step_length:g} s. Extend it, "
                 "or run fewer steps."
             )
-        if lacking := [name for name in self._sensors.needed if name not in plant.signals.reported]:
-            raise InputError(
-                f"The plant has no {some_of(lacking)} to measure. Give it the controller's "
-                "volumes, or name sensors that both have."
-            )
 
     def _measure(self) -> pd.Series:
-        exact = self._sensors(self.plant.measurement if self.record else self._at_start)
+        exact = self._stepped.readings(self._inputs.iloc[len(self.record)])
         if not self._noise:
             return exact
         # Seeded by the step, so that a resumed run meets the same noise.
@@ -200,58 +130,102 @@ class Loop:
             plan.route,
             "; ".join(plan.faults),
         )
-        self._apply(plan.controls, log)
+        self._apply(plan.controls, plan.set_points, log)
         return plan
 
-    def replay(self, controls: Sequence[str], record: Sequence[Sequence[Any]]) -> None:
-        controls = self.plant.signals.former_names.updated(controls)
-        for entry in record:
-            self._apply(dict(zip(controls, entry, strict=False)), entry[len(controls) :])
+    def replay(
+        self,
+        controls: Sequence[str],
+        record: Sequence[Sequence[Any]],
+        set_points: Sequence[Mapping[str, float]] = (),
+    ) -> None:
+        updated = self.signals.former_names.updated
+        controls = updated(controls)
+        for entry, held in zip(record, set_points or [{}] * len(record), strict=True):
+            sent = {
+                n: given for n, given in zip(controls, entry, strict=False) if given is not None
+            }
+            self._apply(sent, updated(held), entry[len(controls) :])
 
-    def _apply(self, controls: Mapping[str, float], log: Sequence[Any]) -> None:
-        plant = self.plant
-        plant.step(controls, self._inputs.iloc[len(self.record)])
-        self._rows.append(np.append([plant.cost, plant.energy, plant.unmet_heat], plant.states))
-        self._limits.append(plant.limits)
-        self._violations += plant.violations
-        self.record.append([*(controls.get(name) for name in self._controls), *log])
+    def _apply(
+        self, controls: Mapping[str, float], set_points: Mapping[str, float], log: Sequence[Any]
+    ) -> None:
+        inputs = self._inputs.iloc[len(self.record)]
+        self._outcomes.append(self._stepped.step({**controls, **set_points}, inputs))
+        self.set_points.append({name: float(number) for name, number in set_points.items()})
+        self.record.append([*(controls.get(name) for name in self.signals.controls), *log])
+
+    def close(self) -> None:
+        """Close the plant, if it is one that can be."""
+        close_plant(self.plant)
 
     def result(self) -> Run:
-        plant, count = self.plant, len(self.record)
-        index, totals = (
-            self._inputs.index[:count],
-            {"cost": "EUR", "energy": "J", "unmet_heat": "J"},
+        signals, stepped, count = self.signals, self._stepped, len(self.record)
+        index, outcomes = self._inputs.index[:count], self._outcomes[:count]
+        record = pd.DataFrame(self.record, index, [*signals.controls, *LOG])
+        set_points = pd.DataFrame(self.set_points[:count], index, dtype=float)
+        units = {f"{name}_set_point": self._unit_of_set_point(name) for name in set_points}
+        totals = pd.DataFrame(
+            [[o.cost, o.energy, o.unmet_heat] for o in outcomes], index, list(TOTALS)
         )
-        record = pd.DataFrame(self.record, index, [*self._controls, *LOG])
-        outcome = pd.DataFrame(np.array(self._rows[:count]), index, [*totals, *self._states])
-        trajectory = pd.concat([self._inputs.iloc[:count], record[self._controls], outcome], axis=1)
-        if not plant.signals.quantities("unmet_heat"):
-            del trajectory["unmet_heat"]
-        named = plant.signals.reported
-        units = {name: totals.get(name) or named[name].unit for name in trajectory}
+        if not signals.quantities("unmet_heat") or "unmet_heat" in stepped.unjudged:
+            del totals["unmet_heat"]
+        parts = [
+            self._inputs.iloc[:count],
+            self._acted(record[list(signals.controls)]),
+            set_points.add_suffix("_set_point"),
+            totals,
+            pd.DataFrame(np.array([outcome.states for outcome in outcomes]), index, stepped.states),
+        ]
+        trajectory, known = pd.concat(parts, axis=1), {**units, **TOTALS}
         # The model calls every currency EUR. A case's inputs say which it is.
         currency = self._inputs.attrs.get("currency", "EUR")
-        limits = np.stack(self._limits[:count], axis=1)
-        lower, upper = (pd.DataFrame(side, index, plant.limited) for side in limits)
+        limits = np.stack([outcome.limits for outcome in outcomes], axis=1)
+        lower, upper = (pd.DataFrame(side, index, stepped.limited) for side in limits)
         return Run(
-            plant.signals.former_names.answering(trajectory),
+            signals.former_names.answering(trajectory),
             record[LOG].astype({"plan_cost": float}),
-            list(self._violations),
+            [violation for outcome in outcomes for violation in outcome.violations],
             lower,
             upper,
-            {name: unit.replace("EUR", currency) for name, unit in units.items()},
-            plant.step_length,
-            plant.stored_heat - self._stored,
+            {
+                name: (known.get(name) or signals.reported[name].unit).replace("EUR", currency)
+                for name in trajectory
+            },
+            self.plant.step_length,
+            stepped.stored_heat,
             list(self._inputs),
-            self._controls,
-            self._states,
+            list(signals.controls),
+            stepped.states,
             pd.DataFrame(self.first_search, columns=["cost", "violation"]),
+            set_points=list(units),
+            violation_kelvin_hours=sum(outcome.kelvin_hours for outcome in outcomes),
+            plant_is_model=stepped.is_model,
+            unjudged=stepped.unjudged,
+            modelled=stepped.modelled,
+            generation=Generation(*np.nansum([o.generation for o in outcomes], axis=0).tolist()),
         )
+
+    def _acted(self, sent: pd.DataFrame) -> pd.DataFrame:
+        """Where set points overruled the controls, what the plant's loops made of them."""
+        count = len(sent)
+        means = np.array([outcome.controls for outcome in self._outcomes[:count]])
+        is_overruled = np.array([[bool(held)] for held in self.set_points[:count]])
+        return sent.mask(is_overruled & np.isfinite(means), means)
+
+    def _unit_of_set_point(self, name: str) -> str:
+        signal = self.signals.reported.get(name)
+        return signal.unit if signal else "Pa" if name.endswith("pressure_difference") else "K"
+
+
+def close_plant(plant: object) -> None:
+    if callable(close := getattr(plant, "close", None)):
+        close()
 
 
 def closed_loop(
     controller: Controller,
-    plant: Plant,
+    plant: Plant | AnyPlant,
     inputs: pd.DataFrame,
     steps: int,
     *,
@@ -263,6 +237,7 @@ def closed_loop(
     """Control the plant for some steps.
 
     Args:
+        plant: a `Plant`, or any object with `step_length`, `measurement` and `step`.
         inputs: the inputs by name, for all steps and for the last plan's horizon: a row a step, or
             rows indexed by dates or seconds, of which a step takes the mean.
         forecasts: what the controller is told instead, in the same form. If both have times,

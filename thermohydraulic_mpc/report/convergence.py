@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from thermohydraulic_mpc.control.closed_loop import Run
+from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.report.canvas import Picture
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
@@ -22,7 +23,8 @@ from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.network import Network
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
-COLOURS = "plasma"
+# Grey is for what is not known.
+COLOURS = colormaps["plasma"].with_extremes(bad="0.8")
 MOST_NAMED_NODES = 30
 MOST_BARS = 40
 
@@ -108,7 +110,8 @@ def _network(network: Network, celsius: Celsius) -> Figure:
         segments += [points[i : i + 2] for i in range(len(pipe.cells))]
         shades += map(celsius, pipe.cells)
     at_nodes = list(map(celsius, nodes))
-    norm = Normalize(min(shades + at_nodes), max(shades + at_nodes))
+    norm = Normalize()
+    norm.autoscale(np.ma.masked_invalid(shades + at_nodes))
     figure = Picture(8, 5)
     axis = figure.subplots()
     axis.add_collection(

@@ -9,7 +9,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.control.closed_loop import JOULES_PER_KWH, Run
+from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run
+from thermohydraulic_mpc.dynamics.signals import Signals
+from thermohydraulic_mpc.errors import some_of
 from thermohydraulic_mpc.report.canvas import as_png
 from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
@@ -48,7 +50,7 @@ def report_page(
         "<h2>Over time</h2><p>Dotted red lines are limits.</p>",
         _image(plot_run(run), "Temperatures, controls and inputs over time"),
         "<h2>Temperatures at the end</h2>",
-        _image(plot_map(system, run.trajectory.iloc[-1]), "Map of the temperatures"),
+        _image(plot_map(system, _last_temperatures(system, run)), "Map of the temperatures"),
         "<h2>Convergence</h2>",
         _steps(run),
         _image(plot_convergence(run), "Iterations and time of each plan"),
@@ -66,6 +68,11 @@ def report_page(
             "</body></html>\n",
         ]
     )
+
+
+def _last_temperatures(system: BlockData, run: Run) -> dict[str, float]:
+    """With NaN for those that the plant does not report."""
+    return {**dict.fromkeys(Signals(system).states, float("nan")), **run.trajectory.iloc[-1]}
 
 
 def _when(run: Run, seconds: float) -> str:
@@ -99,7 +106,8 @@ def _tiles(run: Run, baseline: Run | None) -> str:
             ("Saving against the thermostat", f"{saving:.2f} {currency}{share}", saving < 0)
         )
     worst = f"Broken by {run.max_violation:.2g} K" if run.max_violation else "Broken"
-    tiles.append(("Limits", worst if run.violations else "Kept", bool(run.violations)))
+    kept = f"{len(run.unjudged)} not judged" if run.unjudged else "Kept"
+    tiles.append(("Limits", worst if run.violations else kept, bool(run.violations)))
     if run.unmet_heat > 1e-3 * JOULES_PER_KWH:
         tiles.append(("Demand not met", f"{run.unmet_heat / JOULES_PER_KWH:.4g} kWh", True))
     cells = (f'<p class="{"bad" * bad}">{label}<b>{text}</b></p>' for label, text, bad in tiles)
@@ -117,9 +125,15 @@ def _comparison(runs: Mapping[str, Run]) -> str:
 
 
 def _limits(run: Run) -> str:
+    judged = len(run.lower_limits.columns.difference(run.unjudged))
+    unjudged = (
+        f"<p>The plant does not always report {escape(some_of(run.unjudged, 30))}, so these limits "
+        "could not be judged.</p>"
+    ) * bool(run.unjudged)
     if not run.violations:
-        return (
-            f"<p>All {run.lower_limits.shape[1]} limited quantities stayed within their limits.</p>"
+        which = f"The {judged} other" if run.unjudged else f"All {judged}"
+        return unjudged + f"<p>{which} limited quantities stayed within their limits.</p>" * bool(
+            judged
         )
     by_name: dict[str, list[Violation]] = {}
     for violation in sorted(run.violations, key=lambda v: (v.unit != "K", -v.amount)):
@@ -128,7 +142,7 @@ def _limits(run: Run) -> str:
         (name, f"{found[0].amount:.3g} {found[0].unit}", _when(run, found[0].time), len(found))
         for name, found in by_name.items()
     )
-    return _table(("Where", "At worst", "When", "Steps"), rows)
+    return _table(("Where", "At worst", "When", "Steps"), rows) + unjudged
 
 
 def _steps(run: Run) -> str:

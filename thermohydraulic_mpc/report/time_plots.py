@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from thermohydraulic_mpc.control.closed_loop import Run
+from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
 

@@ -1,0 +1,240 @@
+"""Somebody else's plant in a closed loop."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from pyomo.core import value
+
+from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.loop.accounts import Accounts
+from thermohydraulic_mpc.control.loop.model_limits import ModelLimits
+from thermohydraulic_mpc.control.loop.outcome import Outcome
+from thermohydraulic_mpc.control.loop.replies import as_readings, as_rows
+from thermohydraulic_mpc.dynamics.profiles import Schedules
+from thermohydraulic_mpc.dynamics.signals import Signals, look_up, why_no_temperature
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
+from thermohydraulic_mpc.errors import InputError, SolveError, some_of
+from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.protocol import AnyPlant
+
+TOTALS = ("cost_rate", "electric_power", "unmet_heat", "stored_heat")
+
+
+class OtherPlant:
+    """It is judged by the limits of the controller's model. The attributes are those of OwnPlant.
+
+    The totals that it does not report come from that model, which then runs beside it on the same
+    commands. Its first step tells which these are.
+    """
+
+    is_model = False
+
+    @stepping_over_wires()
+    def __init__(self, plant: AnyPlant, controller: Controller) -> None:
+        if lacking := [n for n in ("step_length", "measurement", "step") if not hasattr(plant, n)]:
+            raise InputError(
+                f"The plant, a {type(plant).__name__}, has no {some_of(lacking)}. Give a Plant, or "
+                "an object with step_length, measurement and step(controls, inputs)."
+            )
+        self._plant, self._sensors, self._time = plant, controller.sensors, 0.0
+        self._updated = controller.signals.former_names.updated
+        self._first = self._now = self._measurement()
+        if lacking := [name for name in self._sensors if name not in self._first]:
+            raise InputError(
+                f"The plant's measurement lacks {some_of(lacking)}. Let it report them, or give "
+                "the controller the sensors that it has."
+            )
+        start = _starting_states(controller.signals, self._first, self._sensors)
+        substeps = controller.settings.substeps
+        self._model = model = Plant(
+            controller.model, controller.step_length, start, substeps=substeps
+        )
+        self.signals = signals = model.signals
+        self._limits, self._accounts = ModelLimits(model.equations.dynamics), Accounts(signals)
+        self._inputs = {n: model.grid.read_given(s)[-1] for n, s in signals.inputs.items()}
+        self._schedules = Schedules(signals.inputs, model.grid)
+        self._names, self._capacities = pd.Index(list(signals.reported)), _heat_capacities(signals)
+        self._model_start = start
+        self.limited = self._limits.names
+        self.states: list[str] = []
+        self.modelled: list[str] = []
+        self._totals: list[str] = []
+        self._is_unjudged = np.zeros(len(self.limited), bool)
+        self._has_demand = bool(signals.quantities("unmet_heat"))
+
+    @property
+    def unjudged(self) -> list[str]:
+        names = [name for name, is_so in zip(self.limited, self._is_unjudged, strict=True) if is_so]
+        return names + ["unmet_heat"] * (self._has_demand and "unmet_heat" not in self._totals)
+
+    @property
+    def stored_heat(self) -> float:
+        """J beyond those at the start. The model fills in for volumes that are not read."""
+        if "stored_heat" in self._totals:
+            return float(self._now["stored_heat"] - self._first["stored_heat"])
+        changes = (self._now - self._first).reindex(self._capacities.index)
+        return float(self._capacities @ changes.fillna(self._model.states - self._model_start))
+
+    def readings(self, inputs: pd.Series) -> pd.Series:
+        return self._now.reindex(self._sensors)
+
+    def _measurement(self) -> pd.Series:
+        return self._updated(as_readings(self._plant.measurement, "The plant's measurement"))
+
+    def step(self, commands: Mapping[str, float], inputs: pd.Series) -> Outcome:
+        length = self._model.step_length
+        self._take_inputs(inputs)
+        given = {str(name): float(number) for name, number in inputs.items()}
+        rows = self._updated(as_rows(self._plant.step(dict(commands), given), length))
+        self._now = last = rows.iloc[-1]
+        if unreturned := [name for name in self._sensors if name not in last]:
+            self._now = pd.concat([last, self._measurement().reindex(unreturned)])
+        if not self._time:
+            self._take_stock(rows.columns)
+        self._require_numbers(rows)
+        ends = rows.index.to_numpy(float)
+        lengths = np.diff(ends, prepend=0.0)
+        means = pd.Series(
+            lengths[lengths > 0] @ rows.to_numpy()[lengths > 0] / length, rows.columns
+        )
+        limits, limited = self._limits.at(self._inputs), rows.reindex(columns=self.limited)
+        self._is_unjudged |= limited.isna().any().to_numpy() | np.isnan(limits).any(axis=0)
+        violations, kelvin_hours = self._limits.judge(limits, limited.to_numpy(), ends, self._time)
+        cost, energy, generation = self._bill(means, commands, inputs)
+        self._time += length
+        return Outcome(
+            cost,
+            energy,
+            length * means.get("unmet_heat", 0.0),
+            means.reindex(list(self.signals.controls)).to_numpy(),
+            self._now.reindex(self.states).to_numpy(),
+            limits,
+            violations,
+            kelvin_hours,
+            generation,
+        )
+
+    def _take_inputs(self, inputs: pd.Series) -> None:
+        """Those that are not given follow the model's values through time."""
+        names = list(self._inputs)
+        for position, number in self._schedules.means(self._time, self._model.step_length):
+            self._inputs[names[position]] = number
+        for name, number in inputs.items():
+            look_up(name, self._inputs, "an input")
+            self._inputs[name] = float(number)
+
+    def _take_stock(self, columns: pd.Index) -> None:
+        """Note what the plant reports, and so what the model has to add."""
+        signals, accounts, limits = self.signals, self._accounts, self._limits
+        temperatures = (
+            n for n, unit in zip(limits.names, limits.units, strict=True) if unit == "K"
+        )
+        self.states = [
+            name
+            for name in dict.fromkeys([*signals.states, *self._sensors, *temperatures])
+            if name in self._now and name in signals.reported and name not in signals.controls
+        ]
+        self._totals = totals = [name for name in TOTALS if name in columns]
+        if "stored_heat" in totals and np.isnan(self._first.get("stored_heat", np.nan)):
+            totals.remove("stored_heat")
+        known = self._known(pd.Series(0.0, columns))
+        is_priced = "electric_power" in totals and accounts.has_one_tariff
+        is_priced = is_priced and np.isfinite(accounts.tariff(known))
+        stores = self._capacities.index[self._capacities > 0]
+        is_reported = {
+            "cost": "cost_rate" in totals or is_priced,
+            "fuel": "cost_rate" in totals
+            or not is_priced
+            or np.isfinite(accounts.other_cost_rate(known)),
+            "energy": "electric_power" in totals or not signals.meters,
+            "stored_heat": "stored_heat" in totals
+            or (self._now - self._first).reindex(stores).notna().all(),
+            "cost_of_heat": np.isfinite(accounts.generation(known)).all(),
+        }
+        self.modelled = [name for name, is_so in is_reported.items() if not is_so]
+
+    def _known(self, means: pd.Series) -> Vector:
+        """The model's quantities, as far as the inputs and the plant tell them."""
+        known = means.reindex(self._names).to_numpy(float, copy=True)
+        known[self._names.get_indexer(list(self._inputs))] = list(self._inputs.values())
+        return np.asarray(known)
+
+    def _require_numbers(self, rows: pd.DataFrame) -> None:
+        """A reading may fail, but nothing can stand in for a whole step or a part of a total."""
+        when = f"in the step from {self._time:g} s"
+        if self._now.reindex([*self._sensors, *self.states]).isna().all():
+            raise SolveError(
+                f"The plant returned no number for any sensor or state {when}. See whether its "
+                "simulation has diverged."
+            )
+        totals = rows.loc[rows.index > 0].reindex(columns=self._totals)
+        if len(lacking := totals.columns[totals.isna().any()]):
+            raise SolveError(
+                f"The plant returned no number for {some_of(lacking)} {when}. Let it report a "
+                "total in every row, or never."
+            )
+
+    def _bill(
+        self, means: pd.Series, commands: Mapping[str, float], inputs: pd.Series
+    ) -> tuple[float, float, Vector]:
+        """The step's cost, its electricity and its `generation`."""
+        model, accounts, known = self._model, self._accounts, self._known(means)
+        length = model.step_length
+        if self.modelled:
+            self._step_model(commands, inputs)
+        energy = model.energy
+        if "electric_power" in self._totals:
+            energy = length * means["electric_power"]
+        if "cost_rate" in self._totals:
+            cost = length * means["cost_rate"]
+        elif "cost" in self.modelled:
+            cost = model.cost
+        else:
+            fuel = accounts.other_cost_rate(model.means if "fuel" in self.modelled else known)
+            cost = energy * accounts.tariff(known) + length * fuel
+        if np.isnan(cost):
+            raise SolveError(
+                f"The step from {self._time:g} s has no cost, as a price or a part's cost_rate is "
+                "no number. Check the inputs, and what the plant returns."
+            )
+        generation = accounts.generation(model.means if "cost_of_heat" in self.modelled else known)
+        return float(cost), float(energy), length * generation
+
+    def _step_model(self, commands: Mapping[str, float], inputs: pd.Series) -> None:
+        try:
+            self._model.step(commands, inputs)
+        except SolveError as error:
+            raise SolveError(
+                f"The controller's model stands in for the plant's {some_of(self.modelled)}, and "
+                f"fails in the step from {self._time:g} s. {error} Let the plant report its totals."
+            ) from None
+
+
+def _starting_states(signals: Signals, measurement: pd.Series, sensors: list[str]) -> pd.Series:
+    """As they are measured. Other temperatures are the mean of the readings."""
+    read = measurement.reindex([name for name in sensors if signals.reported[name].unit == "K"])
+    wrong = {
+        name: why for name, kelvins in read.dropna().items() if (why := why_no_temperature(kelvins))
+    }
+    if len(read) and len(wrong) == read.count():
+        reason = next(iter(wrong.values()), "each is NaN")
+        raise InputError(
+            f"The plant's measurement has no temperature in kelvins for {some_of(read.index)}: "
+            f"{reason}."
+        )
+    usual, first = read.drop(list(wrong)).mean(), signals.time.first()
+    guesses = {
+        name: usual if state.unit == "K" else state.at(first).value or 0.0
+        for name, state in signals.states.items()
+    }
+    return measurement.drop(list(wrong)).reindex(list(guesses)).fillna(guesses)
+
+
+def _heat_capacities(signals: Signals) -> pd.Series:
+    stores = (store for part in signals.parts for store in part.heat_stores)
+    known = {id(state): value(capacity, exception=False) or 0.0 for state, capacity in stores}
+    return pd.Series(
+        {n: known.get(id(s.component), 0.0) for n, s in signals.states.items()}, dtype=float
+    )

@@ -1,0 +1,69 @@
+"""A `Plant` in a closed loop."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.loop.accounts import Accounts
+from thermohydraulic_mpc.control.loop.outcome import Outcome
+from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.resampling import CellMeans
+
+
+class OwnPlant:
+    """It has a model of its own, and so judges all its limits and knows all its totals.
+
+    Attributes:
+        signals: those of the model that names the plant's quantities.
+        is_model: whether it is the controller's model, in the controller's steps.
+        states, limited: the names for an Outcome's `states` and `limits`.
+        unjudged, modelled: as in a Run.
+    """
+
+    def __init__(self, plant: Plant, controller: Controller) -> None:
+        self._plant, self.signals = plant, plant.signals
+        self.is_model = (
+            plant.signals.model is controller.model
+            and plant.substeps == controller.settings.substeps != "auto"
+        )
+        self.states, self.limited = list(plant.signals.states), plant.limited
+        self.unjudged: list[str] = []
+        self.modelled: list[str] = []
+        reported = plant.signals.reported
+        self._sensors = CellMeans(controller.sensors, controller.signals.states, self.states)
+        if lacking := [name for name in self._sensors.needed if name not in reported]:
+            raise InputError(
+                f"The plant has no {some_of(lacking)} to measure. Give it the controller's "
+                "volumes, or name sensors that both have."
+            )
+        self._controls = pd.Index(list(reported)).get_indexer(list(plant.signals.controls))
+        self._accounts, self._first_heat = Accounts(plant.signals), plant.stored_heat
+
+    @property
+    def stored_heat(self) -> float:
+        """J beyond those at the start."""
+        return self._plant.stored_heat - self._first_heat
+
+    def readings(self, inputs: pd.Series) -> pd.Series:
+        """Of the controller's sensors. Before its first step, a plant knows only its states."""
+        measurement = self._plant.measurement
+        if not self._sensors.needed.isin(measurement.index).all():
+            measurement = self._plant.at_rest(inputs)
+        return self._sensors(measurement)
+
+    def step(self, commands: Mapping[str, float], inputs: pd.Series) -> Outcome:
+        plant = self._plant
+        plant.step(commands, inputs)
+        return Outcome(
+            plant.cost,
+            plant.energy,
+            plant.unmet_heat,
+            plant.means[self._controls],
+            plant.states.copy(),
+            plant.limits,
+            plant.violations,
+            plant.kelvin_hours,
+            plant.step_length * self._accounts.generation(plant.means),
+        )
