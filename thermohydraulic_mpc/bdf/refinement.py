@@ -14,6 +14,7 @@ from pyomo.dae import ContinuousSet, Integral
 from pyomo.dae.misc import expand_components, generate_finite_elements
 from pyomo.network import Arc
 
+from thermohydraulic_mpc.bdf.division import Counts, Division, even_points
 from thermohydraulic_mpc.bdf.statements import Doubts, Statements, key_error_in
 from thermohydraulic_mpc.bdf.unreached import Unreached
 from thermohydraulic_mpc.errors import InputError, some_of
@@ -35,8 +36,9 @@ def refine(
     elements: int,
     tail: Sequence[float] = (),
     keep_fixed: bool = False,
-) -> None:
-    """Give `time` at least `elements` intervals and extend what it indexes.
+    substeps: Counts = 1,
+) -> Division:
+    """Give `time` at least `elements` steps, each in `substeps`, and extend what it indexes.
 
     `tail` adds steps after its end, whose lengths are given as multiples of its first step. They
     are added second, so that to a constraint's rule the last point is the end that the user set.
@@ -45,16 +47,25 @@ def refine(
         raise InputError(
             f"An earlier error left '{time.name}' half discretised. Start from a fresh model."
         )
-    if len(time) - 1 < elements or tail:
+    if len(time) - 1 < elements or tail or substeps != 1:
         _refuse_expanded_arcs(model, time)
         _refuse_listed_bounds(model, time)
     doubts, built = Doubts(dict), _built_points(model, time)
-    if len(time) - 1 < elements or len(built) < len(time):
-        _grow(model, time, built, partial(_add_points, time, elements), doubts, keep_fixed)
+    ends = list(time)
+
+    def add_steps() -> None:
+        _add_points(time, elements)
+        ends[:] = time
+        _insert(time, Division(ends, substeps).points)
+
+    if len(time) - 1 < elements or len(built) < len(time) or substeps != 1:
+        _grow(model, time, built, add_steps, doubts, keep_fixed)
     if tail:
-        _grow(model, time, list(time), partial(_add_tail, time, tail), doubts, keep_fixed)
+        ends += tail_points(ends, tail)
+        _grow(model, time, list(time), partial(_extend, time, ends), doubts, keep_fixed)
     for reason, names in doubts.items():
         warnings.warn(reason.format(some_of(names)), stacklevel=2)
+    return Division(ends, substeps, len(tail))
 
 
 def _built_points(model: BlockData, time: ContinuousSet) -> list[float]:
@@ -89,12 +100,6 @@ def _grow(
     del vars(time)[_UNFINISHED]
 
 
-def even_points(first: float, last: float, elements: int) -> list[float]:
-    # Pyomo accumulates steps and rounds them to six decimals, which loses points on short spans.
-    inner = (first + (last - first) * count / elements for count in range(1, elements))
-    return [first, *(float(f"{point:.15g}") for point in inner), last]
-
-
 def tail_points(points: Sequence[float], multiples: Sequence[float]) -> list[float]:
     return [points[-1] + (points[1] - points[0]) * total for total in accumulate(multiples)]
 
@@ -102,16 +107,18 @@ def tail_points(points: Sequence[float], multiples: Sequence[float]) -> list[flo
 def _add_points(time: ContinuousSet, elements: int) -> None:
     if len(time) > 2:
         generate_finite_elements(time, elements)
-        return
-    time.update(even_points(time.first(), time.last(), elements)[1:-1])
+    else:
+        _insert(time, even_points(time.first(), time.last(), elements))
+
+
+def _insert(time: ContinuousSet, points: Sequence[float]) -> None:
+    time.update([point for point in points if point not in time])
     time._fe = list(time)
 
 
-def _add_tail(time: ContinuousSet, multiples: Sequence[float]) -> None:
-    points = tail_points(list(time), multiples)
+def _extend(time: ContinuousSet, points: Sequence[float]) -> None:
     time._domain = RangeSet(time.first(), points[-1], 0)
-    time.update(points)
-    time._fe = list(time)
+    _insert(time, points)
 
 
 def _refuse_expanded_arcs(model: BlockData, time: ContinuousSet) -> None:

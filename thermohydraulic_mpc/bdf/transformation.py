@@ -11,8 +11,9 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.misc import add_discretization_equations
 
+from thermohydraulic_mpc.bdf.division import Counts
 from thermohydraulic_mpc.bdf.refinement import refine, retake_integrals
-from thermohydraulic_mpc.bdf.stencil import Stencil, stencils
+from thermohydraulic_mpc.bdf.stencil import Stencil
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import (
@@ -47,6 +48,9 @@ class BDFTransformation(Transformation):
             `x_history`, indexed by these times, for its values there.
         tail: further steps after the set's end, each as a multiple of its first step.
         keep_fixed: whether a Var that is fixed, and is no state, is fixed at the new points too.
+        substeps: the parts into which each of the `nfe` intervals is divided: one count, or a
+            tuple of those of the first intervals. Unless it is 1, the formula starts anew from
+            backward Euler in each interval, as suits controls that jump between them.
     """
 
     def _apply_to(
@@ -58,6 +62,7 @@ class BDFTransformation(Transformation):
         history: bool | Sequence[float] = False,
         tail: Sequence[float] = (),
         keep_fixed: bool = False,
+        substeps: Counts = 1,
     ) -> None:
         time = _time_set(model, wrt)
         if nfe is None:
@@ -65,15 +70,18 @@ class BDFTransformation(Transformation):
         # The set changes for everything that it indexes, also outside the block that was passed.
         model = time.model()
         _check(model, time, nfe, order, history)
+        _check_substeps(substeps)
         with collector_paused():
-            refine(model, time, nfe, tail, keep_fixed)
+            division = refine(model, time, nfe, tail, keep_fixed, substeps)
             grid = list(time)
             past = _past_times(grid, order, history)
             time.get_discretization_info().update(
                 scheme=f"BDF{order}", nfe=len(grid) - 1, history=tuple(past), tail=len(tail)
             )
+            if substeps != 1:
+                time.get_discretization_info().update(substeps=substeps, step_ends=division.ends)
             retake_integrals(model)
-            weights = stencils(grid, past, order)
+            weights = division.formulas(past, order)
             for derivative in derivatives(model, time):
                 if past:
                     _add_history(derivative.get_state_var(), time, past)
@@ -127,6 +135,12 @@ def _check(
                 f"'{derivative.name}' is a mixed derivative, which cannot carry a history. "
                 "Give the derivative in space a Var of its own and differentiate that."
             )
+
+
+def _check_substeps(substeps: Counts) -> None:
+    counts = substeps if isinstance(substeps, tuple) else (substeps,)
+    if not all(isinstance(count, Integral) and count >= 1 for count in counts):
+        raise InputError(f"substeps is {substeps!r}. Give a whole number from 1 up, or a tuple.")
 
 
 def _past_times(grid: list[float], order: int, history: bool | Sequence[float]) -> list[float]:

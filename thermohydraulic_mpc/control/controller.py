@@ -15,18 +15,21 @@ from pyomo.core.base.block import BlockData
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.bdf import history_of
+from thermohydraulic_mpc.bdf.division import FINEST_COUNTS, Counts
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.control import memory
 from thermohydraulic_mpc.control.conflicts.breaches import breaches
+from thermohydraulic_mpc.control.estimation.beyond import past_the_horizon, tail_values
 from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
 from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
 from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
 from thermohydraulic_mpc.control.fallback import Fallback
-from thermohydraulic_mpc.control.horizon import lay_grid
+from thermohydraulic_mpc.control.horizon import lay_grid, require_substeps_of
 from thermohydraulic_mpc.control.memory import Memory
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.planner import Planner, needs_every_row
 from thermohydraulic_mpc.control.settings import Settings
+from thermohydraulic_mpc.control.substeps import auto_counts, saved_counts
 from thermohydraulic_mpc.control.thermostat import refuse_constraints
 from thermohydraulic_mpc.decomposition.discretised_problem import DiscretisedProblem
 from thermohydraulic_mpc.decomposition.problem import Problem
@@ -57,6 +60,8 @@ class Controller:
         settings: see `Settings`.
     """
 
+    _planner: Planner
+
     @stepping_over_wires()
     def __init__(self, model: BlockData, horizon: int | None = None, **settings: Any) -> None:
         self.settings = Settings.from_keywords(settings)
@@ -65,6 +70,7 @@ class Controller:
         require_readable_system(model)
         self.model = model
         self._optimises = self.settings.method != "thermostat"
+        self._chooses_substeps = self.settings.substeps == "auto" and self._optimises
         self._memory, self._is_warm = Memory(), False
         with collector_paused():
             started = time.perf_counter()
@@ -72,14 +78,31 @@ class Controller:
             self._read_model(started)
 
     def _lay_grid(self, horizon: int | None) -> Grid:
-        beyond_horizon = self.settings.beyond_horizon and self._optimises
-        return lay_grid(self.model, horizon, beyond_horizon, not needs_every_row(self.settings))
+        settings = self.settings
+        beyond_horizon = settings.beyond_horizon and self._optimises
+        substeps = settings.substeps if self._optimises else 1
+        grid = lay_grid(
+            self.model, horizon, beyond_horizon, substeps, not needs_every_row(settings)
+        )
+        #: Whether the substeps are still to be chosen, which takes a measurement and a forecast.
+        self._will_divide = substeps == "auto" and grid.is_deferred
+        self._substeps: Counts = FINEST_COUNTS if isinstance(substeps, str) else substeps
+        if grid.is_deferred and self._optimises:
+            grid.substeps = self._substeps
+        return grid
+
+    def _divide(self, substeps: Counts) -> None:
+        self._will_divide, grid = False, self._grid
+        if substeps != self._substeps and isinstance(grid, DeferredGrid) and grid.is_deferred:
+            self._substeps = grid.substeps = substeps
+            problem = RepeatedProblem(grid.dynamics(self.model), grid, substeps)
+            self._planner = Planner(problem, self.settings, True, self._planner.reading)
 
     def _read_model(self, started: float) -> None:
         settings, grid = self.settings, self._grid
         repeated = None
         if isinstance(grid, DeferredGrid) and grid.is_deferred:
-            repeated = RepeatedProblem(grid.dynamics(self.model), grid)
+            repeated = RepeatedProblem(grid.dynamics(self.model), grid, self._substeps)
         self.signals = signals = repeated.signals if repeated else Signals(self.model)
         self._observer = Observer(signals, grid, settings)
         if settings.sensors:
@@ -92,6 +115,9 @@ class Controller:
         else:
             if not self._optimises:
                 refuse_constraints(signals)
+            else:
+                require_substeps_of(grid, settings.substeps)
+            self._will_divide, self._substeps = False, grid.substeps
             started = time.perf_counter()
             problem = DiscretisedProblem(signals, from_state=True, drifting=self._observer.drifting)
             self._reached_back_to = signals.dependents_taken_as_data(problem.program)
@@ -127,6 +153,11 @@ class Controller:
         return self._grid.seconds[0]
 
     @property
+    def substeps(self) -> list[int]:
+        """The model steps in each step of the horizon. "auto" chooses them at the first step."""
+        return list(np.diff(self._planner.problem.division.at_end)[: self.horizon].tolist())
+
+    @property
     def sensors(self) -> list[str]:
         """The names that a measurement should have."""
         return list(self._observer.sensors)
@@ -153,6 +184,7 @@ class Controller:
             forecast: inputs by name, each a number, a value for every step of the horizon, or
                 rows indexed by dates or seconds from now on, of which a step takes the mean.
                 Inputs that are left out keep the values that they have in the model.
+                `beyond_horizon` uses what reaches past the horizon.
         """
         started = time.perf_counter()
         estimate, forecasts = self._take(measurement, forecast)
@@ -224,14 +256,19 @@ class Controller:
     def state(self) -> dict[str, Any]:
         """What `save` writes."""
         warm_start = self._planner.warm_start() if self._is_warm else None
-        return memory.saved(self._memory, self._layout(), warm_start)
+        state = memory.saved(self._memory, self._layout(), warm_start)
+        if self._chooses_substeps and not self._will_divide:
+            state["substeps"] = self.substeps[: len(FINEST_COUNTS)]
+        return state
 
     @stepping_over_wires()
     def restore(self, state: Mapping[str, Any]) -> None:
         """What `load` does with the file's content."""
         state = self.signals.former_names.updated(state)
         self._memory = loaded = memory.loaded(state, self._layout())
-        self._write(loaded.estimate, loaded.forecasts)
+        if self._chooses_substeps and (counts := saved_counts(state.get("substeps"))):
+            self._divide(counts)
+        self._write(loaded.estimate, loaded.forecasts, {})
         self._is_warm = self._planner.resume(memory.warm_start_of(state))
 
     def _layout(self) -> dict[str, Any]:
@@ -257,11 +294,16 @@ class Controller:
         inputs = self.signals.inputs
         self._grid.require_possible({n: inputs[n] for n in inputs if n not in is_forecast})
         estimate = self._observer.update(last.estimate, last.acted, measurement)
-        self._write(estimate, forecasts)
+        self._write(estimate, forecasts, past_the_horizon(forecast, inputs, self._grid))
+        if self._will_divide:
+            first = self._acting({})
+            self._divide(auto_counts(self.signals, self.step_length, estimate.past[0], first))
         self._write_last_step()
         return estimate, forecasts
 
-    def _write(self, estimate: Estimate | None, forecasts: HeldForecasts) -> None:
+    def _write(
+        self, estimate: Estimate | None, forecasts: HeldForecasts, further: Mapping[str, Vector]
+    ) -> None:
         grid = self._grid
         for name, signal in self.signals.inputs.items():
             if (values := forecasts.values.get(name)) is not None:
@@ -270,9 +312,7 @@ class Controller:
                 values = grid.read(signal)[: -grid.tail]
             else:
                 continue
-            # Summing would change a constant by rounding.
-            mean = values[1:].mean() if np.ptp(values[1:]) else values[1]
-            grid.write(signal, np.append(values, np.full(grid.tail, mean)))
+            grid.write(signal, np.append(values, tail_values(values[1:], further.get(name), grid)))
         if estimate is not None:
             start = partial(_write_start, self.signals, estimate.past, self._memory.acted)
             grid.once_discretised(id(self.model), start)

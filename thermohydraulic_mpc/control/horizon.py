@@ -14,7 +14,13 @@ from thermohydraulic_mpc.indexing import is_discretized, tail_length
 DEFAULT_HORIZON = 12
 
 
-def lay_grid(model: BlockData, horizon: int | None, beyond_horizon: bool, may_defer: bool) -> Grid:
+def lay_grid(
+    model: BlockData,
+    horizon: int | None,
+    beyond_horizon: bool,
+    substeps: int | str,
+    may_defer: bool,
+) -> Grid:
     """Discretise the model, or put that off if its time points would all be alike."""
     time = time_set(model)
     if grid := deferred_grid(time):
@@ -28,10 +34,21 @@ def lay_grid(model: BlockData, horizon: int | None, beyond_horizon: bool, may_de
         with suppress(InputError):
             if grid := defer(model, int(horizon), beyond_horizon):
                 return grid
-    return _discretised(model, horizon, beyond_horizon)
+    return _discretised(model, horizon, beyond_horizon, substeps)
 
 
-def _discretised(model: BlockData, horizon: int | None, beyond_horizon: bool) -> Grid:
+def require_substeps_of(grid: Grid, substeps: int | str) -> None:
+    """A model that is discretised cannot be divided anew. "auto" takes any division."""
+    if grid.substeps != substeps and (substeps != "auto" or grid.substeps == 1):
+        raise InputError(
+            f"substeps is {substeps!r}, but '{grid.time.name}' is discretised already, with "
+            f"substeps={grid.substeps}. Pass a fresh model, or give discretize the same substeps."
+        )
+
+
+def _discretised(
+    model: BlockData, horizon: int | None, beyond_horizon: bool, substeps: int | str
+) -> Grid:
     time = time_set(model)
     is_set = is_discretized(time) or active_objective(model) is not None
     if beyond_horizon and is_set and not tail_length(time):
@@ -40,7 +57,13 @@ def _discretised(model: BlockData, horizon: int | None, beyond_horizon: bool) ->
             "Objective would miss. Call discretize with history=True and beyond_horizon=True "
             "first, and then add the Objective, with each step weighted by its length."
         )
-    discretize(model, horizon, history=True, beyond_horizon=beyond_horizon)
+    if substeps != 1 and is_set and not is_discretized(time):
+        raise InputError(
+            "substeps adds time points, which the model's Objective would miss. Call discretize "
+            "with history=True and these substeps first, and then add the Objective, with each "
+            "point weighted by the time since the one before."
+        )
+    discretize(model, horizon, history=True, beyond_horizon=beyond_horizon, substeps=substeps)
     scheme = time.get_discretization_info()["scheme"]
     if not scheme.startswith(("BDF", "BACKWARD")):
         raise InputError(

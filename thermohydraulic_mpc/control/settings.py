@@ -35,9 +35,11 @@ class Settings:
         scout: whether "monolithic" takes Ipopt's starting point from the decomposition.
         violation_penalty: what one kelvin in one volume for one step weighs, in typical step costs.
             By default 10,000, and 30 with `sensors`.
-        beyond_horizon: whether a controller plans on past its horizon, in coarse steps at the
-            forecast's means. This values stored heat, and guards the limits there.
+        beyond_horizon: whether a controller plans on past its horizon, in coarse steps at what
+            is forecast there, or else at the forecast's means. This values stored heat, and guards
+            the limits there.
         margin: K by which plans stay inside the temperature limits.
+        pressure_margin: Pa by which they stay inside the limits of pressures.
         sensors: the temperatures that are measured, from which a Kalman filter estimates the
             rest. By default every state is measured and taken as it is.
         sensor_noise: the standard deviation that the filter assumes of a reading, in K.
@@ -63,6 +65,7 @@ class Settings:
     set_point: float | None = None
     substeps: int | str = 1
     send: str = "controls"
+    pressure_margin: float = 0.0
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("limits", LIMITS), ("send", COMMANDS)):
@@ -78,7 +81,7 @@ class Settings:
         )
         require_substeps(self, self.substeps)
         require_kelvins(self, set_point=self.set_point)
-        require_non_negative(self, margin=self.margin)
+        require_non_negative(self, margin=self.margin, pressure_margin=self.pressure_margin)
         if isinstance(self.sensors, str):
             raise InputError(f"sensors is '{self.sensors}'. Give a list of names.")
         if self.max_iterations is not None:

@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Param, Var, value
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Param, Var, value
 from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet
 
@@ -14,6 +13,7 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links
+from thermohydraulic_mpc.bdf.division import Division
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import Role, seconds_in
@@ -48,6 +48,7 @@ class DiscretisedProblem(Problem):
         self, signals: Signals, *, from_state: bool, drifting: Collection[str] = ()
     ) -> None:
         self.signals, self.grid = signals, Grid(signals.time)
+        self.division = self.grid.division(self.grid.substeps)
         model, time, parts = signals.model, signals.time, signals.parts
         self._drifts = {name: _drift_of(signals, signals.states[name]) for name in drifting}
         with collector_paused():
@@ -63,8 +64,9 @@ class DiscretisedProblem(Problem):
             controls = [control for control in controls if not control.fixed]
             rows = [row for row in self._structure.constraints if id(row) not in past]
             cost = objective(model)
+            self._held = _held_controls(signals, self.division)
             self.program = program = Program(
-                [*rows, *self.saturation.block.rows.values()],
+                [*rows, *self._held.rows.values(), *self.saturation.block.rows.values()],
                 cost,
                 limits=limits,
                 frozen=present,
@@ -77,10 +79,12 @@ class DiscretisedProblem(Problem):
             self.is_control, self.is_state = self._mask(controls), self._mask(states)
             self.is_flow = self._with_role(Role.FLOW)
             self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
-            stage_of = {point: stage for stage, point in enumerate(time)}
+            self._stage_of = stage_of = {point: stage for stage, point in enumerate(time)}
             self.stage = np.array(
                 [stage_of.get(time_of(group[0], time), -1) for group in program.members], np.intp
             )
+            controlled = np.flatnonzero(self.is_control & (self.stage > 0))
+            self.stage[controlled] = self.division.at_start[self.stage[controlled]]
             self.limited_variable = self._by_column(limit.body for limit in limits)
             self.set_points = self._by_column(self.saturation.controls)
 
@@ -112,7 +116,8 @@ class DiscretisedProblem(Problem):
         unit = seconds_in(signals.time)
         corrected = [(self._drifts[name], unit * drift) for name, drift in situation.drifts.items()]
         for name, values in situation.inputs.items():
-            corrected += zip(map(signals.inputs[name].at, self.grid.points), values, strict=True)
+            items = map(signals.inputs[name].at, self.division.points)
+            corrected += zip(items, values[self.division.step_of], strict=True)
         if corrected:
             self._set(corrected)
 
@@ -131,7 +136,7 @@ class DiscretisedProblem(Problem):
         return np.array(list(given.values()), float)
 
     def columns_over_time(self, variable: Any) -> Indices:
-        found = (self.program.column(variable[point]) for point in self.grid.points)
+        found = (self.program.column(variable[point]) for point in self.division.points)
         return np.array([-1 if column is None else column for column in found], np.intp)
 
     def data_over_time(self, quantities: Sequence[Any]) -> Vector:
@@ -162,7 +167,7 @@ class DiscretisedProblem(Problem):
         self.program.load(x)
 
     def point_from(self, values: dict[int, Vector]) -> Vector:
-        """`x`, given values for each step by the id of a Var over time. Others keep their own."""
+        """`x`, given values for each substep by the id of a Var over time. Others keep theirs."""
         x = self.program.start()
         for column, group in enumerate(self.program.members):
             known = (values.get(id(variable.parent_component())) for variable in group)
@@ -180,39 +185,47 @@ class DiscretisedProblem(Problem):
             if id(container) not in verdicts:
                 block = container.parent_block()
                 is_ours = isinstance(block, Component) or id(block) in expansions
-                is_throughout = len(container) >= self.steps
+                is_throughout = len(container) >= len(self.division.points) - 1
                 verdicts[id(container)] = (
                     is_ours and is_throughout or block is self.saturation.block
                 )
         return np.array([verdicts[id(r.parent_component())] for r in self.program.constraints])
 
-    @cached_property
-    def later_columns(self) -> Indices:
-        return self._later([group[0] for group in self.program.members])
-
-    @cached_property
-    def earlier_columns(self) -> Indices:
-        items = [group[0] for group in self.program.members]
-        return self._shifted(items, dict(pairwise(self.grid.points[::-1])))
+    def columns_at(self, positions: Indices) -> Indices:
+        program, moved = self.program, np.arange(self.program.size)
+        for column, group in enumerate(program.members):
+            twin = self._twin(group[0], positions)
+            if twin is not None and (found := program.column(twin)) is not None:
+                moved[column] = found
+        return moved
 
     @cached_property
     def later_rows(self) -> Indices:
-        return self._later(self.program.constraints)
+        rows, later = self.program.constraints, self.division.shifted(1)
+        position_of = {id(row): position for position, row in enumerate(rows)}
+        twins = (id(self._twin(row, later)) for row in rows)
+        return np.array([position_of.get(twin, own) for own, twin in enumerate(twins)], np.intp)
 
-    def _later(self, items: Sequence[Any]) -> Indices:
-        return self._shifted(items, dict(pairwise([self.grid.points[0], *self.grid.horizon])))
+    def _twin(self, item: Any, positions: Indices) -> Any:
+        """The same Var or row at another time point, or None."""
+        container = item.parent_component()
+        if (place := time_position(container, self.signals.time)) is None:
+            return None
+        point, rest = split_index(item.index(), place)
+        other = self.division.points[positions[self._stage_of[point]]]
+        return container._data.get(join_index(other, rest, place))
 
-    def _shifted(self, items: Sequence[Any], following: dict[float, float]) -> Indices:
-        position_of = {id(item): position for position, item in enumerate(items)}
-        later = np.arange(len(items))
-        for position, item in enumerate(items):
-            container = item.parent_component()
-            place = time_position(container, self.signals.time)
-            if place is not None:
-                point, rest = split_index(item.index(), place)
-                twin = container._data.get(join_index(following.get(point, point), rest, place))
-                later[position] = position_of.get(id(twin), position)
-        return later
+
+def _held_controls(signals: Signals, division: Division) -> ConcreteModel:
+    """Its `rows` make each control one variable in all substeps of a step."""
+    block, points = ConcreteModel(), division.points
+    block.rows = ConstraintList()
+    for signal in signals.controls.values():
+        for point, step in zip(points, division.step_of.tolist(), strict=True):
+            within, at_end = signal.at(point), signal.at(division.ends[step])
+            if within is not at_end and not (within.fixed and at_end.fixed):
+                block.rows.add(within == at_end)
+    return block
 
 
 def _first_point(signals: Signals) -> tuple[list[Any], set[int]]:

@@ -65,7 +65,7 @@ class LoadFollowing:
         the limits everywhere. Then the end stays where it was, and an earlier step is repeated.
         """
         problem = self._space.problem
-        is_at_end = problem.stage > (1 - END_OF_HORIZON) * problem.steps
+        is_at_end = problem.step > (1 - END_OF_HORIZON) * problem.steps
         anchored = np.where(is_at_end, shifted[problem.earlier_columns], shifted)
         return self._nearest([shifted] if problem.grid.tail else [shifted, anchored])
 
@@ -130,7 +130,7 @@ class LoadFollowing:
         measured = self._measured[acting]
         loops = Loops(self._controls[acting], measured, start[measured])
         guessed, carried_on = np.append(stage.unknowns, loops.controls), x.copy()
-        carried_on[guessed] = x[self._space.problem.earlier_columns[guessed]]
+        carried_on[guessed] = x[self._space.problem.preceding_columns[guessed]]
         sizes = self._space.row_sizes[stage.rows]
 
         def error(guess: Vector) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.algebra.restricted import Restricted
+from thermohydraulic_mpc.bdf.division import Division
 from thermohydraulic_mpc.components.base.regulation import Duty
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals
@@ -25,7 +26,7 @@ class Situation:
 
     Attributes:
         past: the states, the latest first.
-        inputs: by name, values for each time point to take in place of the model's.
+        inputs: by name, values for each of the grid's points to take in place of the model's.
         drifts: by a state's name, what is added to its rate, in its unit a second.
     """
 
@@ -38,13 +39,15 @@ class Problem(ABC):
     """A nonlinear program whose columns are a model's variables over a grid.
 
     Attributes:
-        stage: the position of each column's time point, or -1 if it has none.
+        division: the grid's steps, in each of which the controls are held, and their substeps.
+        stage: the position of each column's first time point in the division, or -1 if it has none.
         limited_variable: by column, the Var over time that has a limit there.
         set_points: likewise those that the user has fixed, and that their units may not reach.
     """
 
     signals: Signals
     grid: Grid
+    division: Division
     program: NonlinearProgram
     is_control: Mask
     is_state: Mask
@@ -57,6 +60,11 @@ class Problem(ABC):
     @property
     def steps(self) -> int:
         return len(self.grid.points) - 1
+
+    @cached_property
+    def step(self) -> Indices:
+        """The number of each column's step, or -1."""
+        return np.where(self.stage < 0, -1, self.division.step_of[self.stage])
 
     @abstractmethod
     def is_current(self) -> bool:
@@ -76,7 +84,7 @@ class Problem(ABC):
 
     @abstractmethod
     def columns_over_time(self, variable: Any) -> Indices:
-        """For each time point, the column of a Var, or -1."""
+        """For each point of the division, the column of a Var, or -1."""
 
     @abstractmethod
     def data_over_time(self, quantities: Sequence[Any]) -> Vector:
@@ -88,7 +96,7 @@ class Problem(ABC):
 
     @abstractmethod
     def places(self, signals: Iterable[Signal]) -> Indices:
-        """Where each control or state stands in `with_data`, with a row for each step."""
+        """Where each control or state stands in `with_data`, with a row for each step's end."""
 
     @abstractmethod
     def with_data(self, x: Vector) -> Vector:
@@ -106,15 +114,24 @@ class Problem(ABC):
     def is_physics(self) -> Mask:
         """Which rows are the components' equations, each of which determines a variable."""
 
-    @cached_property
     @abstractmethod
-    def later_columns(self) -> Indices:
-        """For each column, that of its variable one step later; from the horizon on, its own."""
+    def columns_at(self, positions: Indices) -> Indices:
+        """For each column, that of its variable at the point that `positions` has for its own."""
 
     @cached_property
-    @abstractmethod
+    def later_columns(self) -> Indices:
+        """For each column, that of its variable one step later; from the horizon on, its own."""
+        return self.columns_at(self.division.shifted(1))
+
+    @cached_property
     def earlier_columns(self) -> Indices:
         """For each column, that of its variable one step earlier; in the first step, its own."""
+        return self.columns_at(self.division.shifted(-1))
+
+    @cached_property
+    def preceding_columns(self) -> Indices:
+        """The same for one substep."""
+        return self.columns_at(np.maximum(np.arange(len(self.division.points)) - 1, 1))
 
     @cached_property
     @abstractmethod

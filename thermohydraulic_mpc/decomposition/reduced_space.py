@@ -161,14 +161,14 @@ class ReducedSpace:
 
     def marched(self, start: Vector) -> Vector | None:
         """All dependent variables, one time step after the other, which is surer from far away."""
-        x, later = start.copy(), self.problem.later_columns
+        x, preceding = start.copy(), self.problem.preceding_columns
         try:
             self.solve_hydraulics(x)
             for step, (_, unknowns) in zip(self.single_steps, self.thermal.blocks, strict=True):
+                guessed = unknowns[self.problem.step[unknowns] <= len(self.problem.grid.horizon)]
+                x[guessed] = x[preceding[guessed]]
                 with step.released():
                     solve_stages(self.program, step, self.row_sizes / 10, x)
-                known = unknowns[self.partition.row_of[later[unknowns]] >= 0]
-                x[later[known]] = x[known]
         except SingularSystem:
             return None
         return x

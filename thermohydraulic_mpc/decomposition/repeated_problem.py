@@ -9,6 +9,7 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.functions import CompiledPolynomials
 from thermohydraulic_mpc.algebra.structure import refuse_outside_links
+from thermohydraulic_mpc.bdf.division import Counts
 from thermohydraulic_mpc.components.base.quantities import Role
 from thermohydraulic_mpc.decomposition.problem import Problem, Situation
 from thermohydraulic_mpc.dynamics.costs import require_metered
@@ -28,20 +29,20 @@ class RepeatedProblem(Problem):
     grid: DeferredGrid
     program: RepeatedProgram
 
-    def __init__(self, dynamics: Dynamics, grid: DeferredGrid) -> None:
+    def __init__(self, dynamics: Dynamics, grid: DeferredGrid, substeps: Counts = 1) -> None:
         self.dynamics, self.signals, self.grid = dynamics, dynamics.signals, grid
         signals, point = self.signals, dynamics.point
         self._reduction = reduction = dynamics.reduction
         require_metered(signals.parts)
         refuse_outside_links(signals.model, lambda v: reduction.symbol(v) is not None)
-        self.program = program = RepeatedProgram(dynamics, grid)
+        self.division = grid.division(substeps)
+        self.program = program = RepeatedProgram(dynamics, self.division, grid.unit)
         controls = (control.at(point) for control in signals.controls.values())
         self.is_control = self._mask(control for control in controls if not control.fixed)
         self.is_state = self._mask(state.at(point) for state in signals.states.values())
         self.is_flow = self._with_role(Role.FLOW)
         self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
-        self._width = len(program.own_columns)
-        self.stage = np.repeat(np.arange(1, self.steps + 1), self._width)
+        self.stage = program.step_of + 1
         self.limited_variable = self._by_column(limit.body for limit in dynamics.limits)
         self.set_points = self._by_column(v for v in dynamics.saturation.controls if v.fixed)
         self._inputs = {name: reduction.symbol(s.at(point)) for name, s in signals.inputs.items()}
@@ -68,8 +69,9 @@ class RepeatedProblem(Problem):
     def refresh(self, situation: Situation) -> None:
         self.situation, signals, saturation = situation, self.signals, self.dynamics.saturation
         saturation.refresh(lambda effort: effort.ub)
+        step_of = self.division.step_of[1:]
         inputs = {
-            symbol: situation.inputs.get(name, self.grid.read(signals.inputs[name]))[1:]
+            symbol: situation.inputs.get(name, self.grid.read(signals.inputs[name]))[step_of]
             for name, symbol in self._inputs.items()
             if symbol is not None
         }
@@ -92,28 +94,29 @@ class RepeatedProblem(Problem):
     def columns_over_time(self, variable: Any) -> Indices:
         column = self._reduction.column(variable[self.dynamics.point])
         if column is None:
-            return np.full(self.steps + 1, -1)
+            return np.full(len(self.division.points), -1)
         return np.append(-1, self.program.column_at[:, column])
 
     def data_over_time(self, quantities: Sequence[Any]) -> Vector:
         if (key := tuple(map(id, quantities))) not in self._data_functions:
             polynomials = [self._reduction.read(q[self.dynamics.point]) for q in quantities]
             self._data_functions[key] = self._reduction.compile(polynomials)
-        return self.program.over_steps(self._data_functions[key])
+        return self.program.over_steps(self._data_functions[key])[self.division.at_end[1:] - 1]
 
     def present_states(self, columns: Indices) -> Vector:
         values = np.full(self._reduction.size, np.nan)
         values[self.dynamics.state_columns] = self.situation.past[0]
-        return values[self.program.own_columns[columns % self._width]]
+        return values[self.program.origin[columns]]
 
     def places(self, signals: Iterable[Signal]) -> Indices:
         reduction, program = self._reduction, self.program
         items = [signal.at(self.dynamics.point) for signal in signals]
+        ends = self.division.at_end[1:] - 1
         places = np.empty((self.steps, len(items)), np.intp)
         for place, item in zip(places.T, items, strict=True):
             column, symbol = reduction.column(item), reduction.symbol(item)
             assert symbol is not None
-            place[:] = program.size + symbol if column is None else program.column_at[:, column]
+            place[:] = program.size + symbol if column is None else program.column_at[ends, column]
         return places
 
     def with_data(self, x: Vector) -> Vector:
@@ -129,7 +132,7 @@ class RepeatedProblem(Problem):
         return float(self.program.over_steps(self._cost_of_a_step, x)[-self.grid.tail :].sum())
 
     def values(self, x: Vector) -> dict[int, Vector]:
-        """By the id of each free Var over time, its value in each step."""
+        """By the id of each free Var over time, its value in each substep."""
         variables, positions, function = self._reduction.recovery
         table = self.program.over_steps(function, x).T
         return {
@@ -140,7 +143,7 @@ class RepeatedProblem(Problem):
         values = self.values(x)
         self.grid.discretise()
         for container in (v.parent_component() for v in self._reduction.recovery[0]):
-            by_step = zip(self.grid.points[1:], values[id(container)].tolist(), strict=True)
+            by_step = zip(self.division.points[1:], values[id(container)].tolist(), strict=True)
             for point, number in by_step:
                 if not container[point].fixed:
                     container[point].set_value(number, skip_validation=True)
@@ -149,19 +152,10 @@ class RepeatedProblem(Problem):
     def is_physics(self) -> Mask:
         return np.ones(len(self.program.live), bool)
 
-    def _later(self, count: int) -> Indices:
-        own, width = np.arange(count), count // self.steps
-        return np.where(own < (len(self.grid.horizon) - 1) * width, own + width, own)
-
-    @cached_property
-    def later_columns(self) -> Indices:
-        return self._later(self.program.size)
-
-    @cached_property
-    def earlier_columns(self) -> Indices:
-        own = np.arange(self.program.size)
-        return np.where(own < self._width, own, own - self._width)
+    def columns_at(self, positions: Indices) -> Indices:
+        return np.asarray(self.program.column_at[positions[self.stage] - 1, self.program.origin])
 
     @cached_property
     def later_rows(self) -> Indices:
-        return self._later(len(self.program.live))
+        rows = np.arange(len(self.program.live)).reshape(self.program.steps, -1)
+        return np.asarray(rows[self.division.shifted(1)[1:] - 1].ravel())

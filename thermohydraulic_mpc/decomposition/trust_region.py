@@ -60,7 +60,7 @@ class TrustRegionMaster:
         The hour for such a burst was chosen plans ago, and no small step moves it to another.
         """
         problem = self._search.space.problem
-        as_in_second_step = np.where(problem.stage == 1, plan.x[problem.later_columns], plan.x)
+        as_in_second_step = np.where(problem.step == 1, plan.x[problem.later_columns], plan.x)
         return plan.cost - problem.cost(as_in_second_step) > BURST * abs(plan.cost)
 
     def _restart(self, restarts: int) -> None:

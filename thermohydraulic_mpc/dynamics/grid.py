@@ -11,8 +11,9 @@ from pyomo.dae import ContinuousSet
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.algebra.structure import Structure
+from thermohydraulic_mpc.bdf.division import Counts, Division, even_points
 from thermohydraulic_mpc.bdf.places import same
-from thermohydraulic_mpc.bdf.refinement import even_points, tail_points
+from thermohydraulic_mpc.bdf.refinement import tail_points
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.discretization import discretize, tail_steps, time_set
 from thermohydraulic_mpc.components.base.inputs import input_fault
@@ -24,7 +25,7 @@ from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.dynamics.tripwires import Tripwires
 from thermohydraulic_mpc.dynamics.uniformity import is_alike_at_both, over_time
 from thermohydraulic_mpc.errors import InputError
-from thermohydraulic_mpc.indexing import blocks, is_discretized, tail_length
+from thermohydraulic_mpc.indexing import blocks, is_discretized
 
 _GRID = "_deferred_grid"
 
@@ -33,15 +34,18 @@ class Grid:
     """The points of a time set as it is. Values are read from the model and written into it.
 
     Attributes:
-        points: all of them, of which the last `tail` lie beyond a controller's horizon.
+        points: the start and the end of each step, of which the last `tail` lie beyond a
+            controller's horizon.
+        substeps: those into which the model divides the steps. They share their step's values.
     """
 
     is_deferred = False
 
     def __init__(self, time: ContinuousSet) -> None:
         self.time, self.unit = time, seconds_in(time)
-        self.points: list[float] = list(time)
-        self.tail = tail_length(time)
+        division = Division.of(time)
+        self.points, self.tail, self.substeps = division.ends, division.tail, division.substeps
+        self._divisions: dict[Counts, Division] = {}
 
     @property
     def horizon(self) -> list[float]:
@@ -52,6 +56,11 @@ class Grid:
     def seconds(self) -> list[float]:
         """The same, in seconds from the start."""
         return [float(point - self.points[0]) * self.unit for point in self.horizon]
+
+    def division(self, substeps: Counts) -> Division:
+        if substeps not in self._divisions:
+            self._divisions[substeps] = Division(self.points, substeps, self.tail)
+        return self._divisions[substeps]
 
     def item(self, signal: Signal, point: float) -> Any:
         """The Pyomo item that has the signal's bounds and fixed value at a point."""
@@ -80,7 +89,8 @@ class Grid:
                 raise InputError(f"The model's '{name}': {fault}.")
 
     def write(self, signal: Signal, values: Vector) -> None:
-        for point, number in zip(self.points, values.tolist(), strict=True):
+        division = self.division(self.substeps)
+        for point, number in zip(division.points, values[division.step_of].tolist(), strict=True):
             item = signal.at(point)
             # What has no value stays so.
             if number == number or item(exception=False) is not None:
@@ -175,7 +185,7 @@ class DeferredGrid(Grid):
     def _catch_up(self) -> None:
         del vars(self.time)[_GRID]
         self.is_deferred = False
-        self._discretize()
+        self._discretize(substeps=self.substeps)
         for action in self._waiting.values():
             action()
         self._waiting, self._written, self._dynamics = {}, {}, {}

@@ -2,7 +2,8 @@
 
 The columns and rows of each step follow those of the step before. A step's offset for a state is
 the rest of its backward formula: a weighted sum of that state in earlier steps, of which those
-before the first are known.
+before the first are known. Here a step is one of the model. The substeps of a control step share
+the columns of its controls, which stand with the first of them.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,15 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.arrays import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.functions import CompiledPolynomials, VectorFunction
 from thermohydraulic_mpc.algebra.items import missing_values
 from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.algebra.reduction import tightest
 from thermohydraulic_mpc.algebra.remainder import Remainder
-from thermohydraulic_mpc.bdf.stencil import stencils
+from thermohydraulic_mpc.bdf.division import Division
 from thermohydraulic_mpc.dynamics.connections import Link
-from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.errors import some_of
 
@@ -32,14 +32,15 @@ class RepeatedProgram(NonlinearProgram):
     Attributes:
         own_columns: the time point's columns that each step has.
         column_at: for each step, where each of the time point's columns is, or -1.
+        step_of, origin: for each column, its first step and the time point's column.
         constants: the time point's data that are the same in every step.
     """
 
-    def __init__(self, dynamics: Dynamics, grid: Grid) -> None:
-        self._dynamics, self._grid = dynamics, grid
+    def __init__(self, dynamics: Dynamics, division: Division, unit: float) -> None:
+        self._dynamics, self._division, self._unit = dynamics, division, unit
         reduction, saturation = dynamics.reduction, dynamics.saturation
-        self.steps = steps = len(grid.points) - 1
-        self._weights = _formula_weights(grid)
+        self.steps = steps = len(division.points) - 1
+        self._weights = _formula_weights(division) / unit
         rows = zip(saturation.controls, saturation.block.rows.values(), strict=True)
         set_points = [dynamics.row_of(row) for control, row in rows if control.fixed]
         self._own_rows = [*dynamics.physics.tolist(), *set_points]
@@ -55,19 +56,27 @@ class RepeatedProgram(NonlinearProgram):
         for function, places in self._parts:
             is_used[function.pattern[1]] = True
             has_variable[places] = function.has_variable()
-        controls = (control.at(dynamics.point) for control in dynamics.signals.controls.values())
+        controls = [control.at(dynamics.point) for control in dynamics.signals.controls.values()]
         is_used[reduction.columns(filter(self._is_column, controls))] = True
         is_used[self._limit_columns] = is_used[dynamics.state_columns] = True
         is_used[dynamics.offset_columns] = False
         self.own_columns: Indices = np.flatnonzero(is_used)
-        self.size = steps * len(self.own_columns)
-        self.column_at: Indices = np.full((steps, reduction.size), -1)
-        self.column_at[:, self.own_columns] = np.arange(self.size).reshape(steps, -1)
+        self._number_columns(is_used, reduction.columns(c for c in controls if not c.fixed))
 
         self.live = np.tile(has_variable[:-1], steps)
         self.equality = np.ones(len(self.live), bool)
         self.row_lower, self.row_upper = np.zeros((2, len(self.live)))
         self.limited = np.unique(self.column_at[:, self._limit_columns])
+
+    def _number_columns(self, is_used: Mask, held: Indices) -> None:
+        first = self._division.at_start[1:] - 1
+        is_new = np.tile(is_used, (self.steps, 1))
+        is_new[np.ix_(first < np.arange(self.steps), held)] = False
+        self.step_of, self.origin = np.nonzero(is_new)
+        self.size = len(self.origin)
+        self.column_at: Indices = np.full(is_new.shape, -1)
+        self.column_at[is_new] = np.arange(self.size)
+        self.column_at[:, held] = self.column_at[np.ix_(first, held)]
 
     def _is_column(self, variable: Any) -> bool:
         return self._dynamics.reduction.column(variable) is not None
@@ -85,7 +94,7 @@ class RepeatedProgram(NonlinearProgram):
 
     def repeat(self, by_column: Any) -> Any:
         """An array over the time point's columns, as one over the program's."""
-        return np.tile(by_column[self.own_columns], self.steps)
+        return by_column[self.origin]
 
     @cached_property
     def scale(self) -> Vector:
@@ -100,16 +109,16 @@ class RepeatedProgram(NonlinearProgram):
 
     def members(self, column: int) -> list[Any]:
         """The Vars of the one time point that a column stands for."""
-        return self._dynamics.reduction.members[self.own_columns[column % len(self.own_columns)]]
+        return self._dynamics.reduction.members[int(self.origin[column])]
 
     def column_name(self, column: int) -> str:
-        point = self._grid.points[1 + column // len(self.own_columns)]
+        point = self._division.points[1 + self.step_of[column]]
         return some_of(_name_at(variable, point) for variable in self.members(column))
 
     def row_name(self, row: int) -> str:
         step, place = divmod(row, len(self._own_rows))
         constraint = self._dynamics.reduction.constraints[self._own_rows[place]]
-        return _name_at(constraint, self._grid.points[1 + step])
+        return _name_at(constraint, self._division.points[1 + step])
 
     @cached_property
     def functions(self) -> VectorFunction:  # type: ignore[override]
@@ -145,7 +154,7 @@ class RepeatedProgram(NonlinearProgram):
         """Take the data, and read the bounds from the model.
 
         Args:
-            inputs: by its place in the data, an input's value in each step.
+            inputs: by its place in the data, an input's value in each of the model's steps.
             past: the states now and before, the latest first.
             drift: what is added to each state's rate.
         """
@@ -175,7 +184,7 @@ class RepeatedProgram(NonlinearProgram):
             # A limit may be infinite.
             is_missing = np.isnan(values) & (symbol in self._in_limits)
             is_missing |= ~np.isfinite(values) & (symbol in self._in_rows)
-            points = (self._grid.points[1 + step] for step in np.flatnonzero(is_missing))
+            points = (self._division.points[1 + step] for step in np.flatnonzero(is_missing))
             names += [_name_at(items[symbol], point) for point in points]
         if names:
             raise missing_values(names)
@@ -192,7 +201,7 @@ class RepeatedProgram(NonlinearProgram):
         dynamics, data = self._dynamics, self.constants.copy()
         symbols = np.array(list(self._inputs), np.intp)
         inputs = np.array(list(self._inputs.values())).reshape(len(symbols), self.steps)
-        lengths = np.diff(self._grid.points) * self._grid.unit
+        lengths = np.diff(self._division.points) * self._unit
         for step in range(self.steps):
             data[symbols] = inputs[:, step]
             for symbol, number in (
@@ -209,7 +218,7 @@ class RepeatedProgram(NonlinearProgram):
         columns = np.zeros(self.column_at.shape)
         if x is not None:
             columns[:] = self._dynamics.reduction.start()
-            columns[:, self.own_columns] = x.reshape(self.steps, -1)
+            columns[:, self.own_columns] = x[self.column_at[:, self.own_columns]]
             offsets, states = self._known_offsets.copy(), columns[:, self._dynamics.state_columns]
             for lag in range(1, ORDER + 1):
                 offsets[lag:] += self._weights[lag:, lag, None] * states[:-lag]
@@ -239,12 +248,14 @@ class RepeatedProgram(NonlinearProgram):
         )
 
 
-def _formula_weights(grid: Grid) -> Vector:
-    """For each step, the weight in 1/s of a state at its end, a step before, and so on."""
-    points = grid.points
+def _formula_weights(division: Division) -> Vector:
+    """For each step, the weight of a state at its end, a step before, and so on."""
+    points = division.points
     history = [points[0] - lag * (points[1] - points[0]) for lag in range(ORDER - 1, 0, -1)]
-    formulas = stencils(points, history, ORDER).values()
-    return np.array([[weight for _, weight in formula[::-1]] for formula in formulas]) / grid.unit
+    weights = np.zeros((len(points) - 1, ORDER + 1))
+    for row, formula in zip(weights, division.formulas(history, ORDER).values(), strict=True):
+        row[: len(formula)] = [weight for _, weight in formula[::-1]]
+    return weights
 
 
 def _name_at(item: Any, point: float) -> str:

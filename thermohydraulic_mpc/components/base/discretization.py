@@ -5,6 +5,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 from pyomo.network.plugins.expand_arcs import ExpandArcs
 
+from thermohydraulic_mpc.bdf.division import FINEST_COUNTS, Counts
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.circuits import Circuits, parts
 from thermohydraulic_mpc.errors import InputError, some_of
@@ -43,13 +44,15 @@ def discretize(
     order: int = 2,
     history: bool = False,
     beyond_horizon: bool = False,
+    substeps: Counts | str = 1,
 ) -> None:
     """Check the connections, apply `dae.bdf`, expand the Arcs and close the fluid circuits.
 
     Changes the whole model in place, and passes over whatever is done already. A Var that is fixed
     at all time points, and is no state, stays so at the new ones. `steps`, `order` and `history`
     are the `nfe`, `order` and `history` of `dae.bdf`. `beyond_horizon` extends the time set by
-    the coarse steps of the controller's setting of that name.
+    the coarse steps of the controller's setting of that name, and `substeps` divides each step as
+    that setting does.
     """
     time = time_set(model)
     model = model.model()
@@ -58,7 +61,14 @@ def discretize(
         if not is_discretized(time):
             tail = tail_steps(max(steps or 0, len(time) - 1)) if beyond_horizon else ()
             TransformationFactory("dae.bdf").apply_to(
-                model, wrt=time, nfe=steps, order=order, history=history, tail=tail, keep_fixed=True
+                model,
+                wrt=time,
+                nfe=steps,
+                order=order,
+                history=history,
+                tail=tail,
+                keep_fixed=True,
+                substeps=FINEST_COUNTS if substeps == "auto" else substeps,
             )
         ExpandArcs().apply_to(model)
         circuits.close()

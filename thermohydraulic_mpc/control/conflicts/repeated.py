@@ -42,7 +42,7 @@ class RepeatedDiagnosis:
     def __init__(self, problem: RepeatedProblem, hard: bool, reading: float) -> None:
         self._problem, self._program, self._hard = problem, problem.program, hard
         #: About what discretising the model and reading all of it would take.
-        self._reading = reading * problem.steps / 2
+        self._reading = reading * problem.program.steps / 2
         self.requirements = Requirements(problem.signals)
         dynamics = problem.dynamics
         self._fixed_limits = {
@@ -65,7 +65,7 @@ class RepeatedDiagnosis:
     def fixed_outside_limits(self) -> Conflict:
         conflict, (lower, upper) = Conflict(), self._program.limit_sides
         for i, variable in self._fixed_limits.items():
-            for step, point in enumerate(self._problem.grid.points[1:]):
+            for step, point in enumerate(self._problem.division.points[1:]):
                 for side in _limits(variable, lower[step, i], upper[step, i], point):
                     excess = side.excess(variable.value)
                     if excess > REPORTED_VIOLATION * scale_of(variable):
@@ -95,7 +95,7 @@ class RepeatedDiagnosis:
 
     def _missed_by(self, x: Vector) -> Conflict:
         program, problem, ask = self._program, self._problem, self.requirements
-        tolerance, points = VIOLATION_TOLERANCE * program.scale, problem.grid.points
+        tolerance, points = VIOLATION_TOLERANCE * program.scale, problem.division.points
         is_outside = np.maximum(program.lower - x, x - program.upper) > tolerance
         sides = [
             (replace(bound, point=points[problem.stage[j]]), j)

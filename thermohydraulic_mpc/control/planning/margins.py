@@ -1,4 +1,4 @@
-"""How far inside its temperature limits a plan stays."""
+"""How far inside its limits of temperatures and pressures a plan stays."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,15 +18,23 @@ RECOVERY_RESERVE = 0.15
 class Margins:
     """Tightens a problem's limits for the time of one solve."""
 
-    def __init__(self, problem: Problem, margin: float) -> None:
+    def __init__(self, problem: Problem, margin: float, pressure_margin: float) -> None:
         self._problem, self._program, self._margin = problem, problem.program, margin
         variables = {id(variable): variable for variable in problem.limited_variable.values()}
-        in_kelvins = {key: unit_of(variable) == "K" for key, variable in variables.items()}
-        self._columns = columns = np.array(
-            [j for j, variable in problem.limited_variable.items() if in_kelvins[id(variable)]],
-            np.intp,
+        units = {key: unit_of(variable) for key, variable in variables.items()}
+        columns, self._pressures = (
+            np.array(
+                [
+                    j
+                    for j, limited in problem.limited_variable.items()
+                    if units[id(limited)] == unit
+                ],
+                np.intp,
+            )
+            for unit in ("K", "Pa")
         )
-        self._progress = np.minimum(problem.stage[columns] / len(problem.grid.horizon), 1.0)
+        self._columns, self._pressure_margin = columns, pressure_margin
+        self._progress = np.minimum(problem.step[columns] / len(problem.grid.horizon), 1.0)
         self._first_states = columns[problem.is_state[columns] & (problem.stage[columns] == 1)]
 
     @contextmanager
@@ -51,6 +59,10 @@ class Margins:
         program.limit_lower, program.limit_upper = np.minimum(*limits), np.maximum(*limits)
         program.limit_lower[columns] += inwards[0]
         program.limit_upper[columns] -= inwards[1]
+        pressures = self._pressures
+        band = program.limit_upper[pressures] - program.limit_lower[pressures]
+        program.limit_lower[pressures] += np.minimum(self._pressure_margin, band / 2)
+        program.limit_upper[pressures] -= np.minimum(self._pressure_margin, band / 2)
         try:
             yield
         finally:

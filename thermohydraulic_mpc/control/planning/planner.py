@@ -14,9 +14,11 @@ from pyomo.core.base.block import BlockData
 from thermohydraulic_mpc import __version__
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
-from thermohydraulic_mpc.components.base.discretization import discretize
+from thermohydraulic_mpc.algebra.structure import active_objective
+from thermohydraulic_mpc.components.base.discretization import discretize, time_set
 from thermohydraulic_mpc.control.conflicts.repeated import diagnosis_of
 from thermohydraulic_mpc.control.conflicts.requirements import Conflict
+from thermohydraulic_mpc.control.horizon import require_substeps_of
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
@@ -29,8 +31,10 @@ from thermohydraulic_mpc.decomposition.discretised_problem import DiscretisedPro
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem, Situation
 from thermohydraulic_mpc.decomposition.repeated_problem import RepeatedProblem
+from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signals, unit_of
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
+from thermohydraulic_mpc.indexing import is_discretized
 from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION, Violation
 from thermohydraulic_mpc.solvers.choice import EMBEDDED, resolve
 from thermohydraulic_mpc.solvers.threads import one_thread
@@ -53,12 +57,13 @@ class Planner:
     def __init__(
         self, problem: Problem, settings: Settings, from_state: bool, reading: float
     ) -> None:
-        self.problem, self._settings = problem, settings
+        self.problem, self._settings, self.reading = problem, settings, reading
         self._signals = signals = problem.signals
         self.solver = resolve(settings.solver)
         self.diagnosis = diagnosis_of(problem, settings.limits == "hard", reading)
         self._resumed: Any = None
-        self._margins, self._from_state = Margins(problem, settings.margin), from_state
+        self._margins = Margins(problem, settings.margin, settings.pressure_margin)
+        self._from_state = from_state
         self._waivers = Waivers(problem)
         put_generators_first(problem)
         self.method: Monolithic | Decomposed | None = None
@@ -103,7 +108,8 @@ class Planner:
         start, places = self._first.copy(), self._all_places[:, len(self._signals.controls) :]
         free = places < len(start)
         start[places[free]] = np.broadcast_to(state, places.shape)[free]
-        return start
+        division = self.problem.division
+        return np.asarray(start[self.problem.columns_at(division.at_end[division.step_of])])
 
     def warm_start(self) -> dict[str, Any]:
         """The last plan and what the method learnt from it, in a form for JSON."""
@@ -197,13 +203,13 @@ class Planner:
         missed = np.abs(self.x - as_given(problem, self.x))
         amounts, found = np.maximum(program.violations(self.x), missed), []
         named = {**problem.set_points, **problem.limited_variable}
-        within = problem.stage <= len(self._times)
+        within, points = problem.step <= len(self._times), problem.division.points
         for j in np.flatnonzero(within & (amounts > REPORTED_VIOLATION * program.scale)).tolist():
             variable = named[j]
             found.append(
                 Violation(
                     self._signals.name_of(variable),
-                    float(self._times[problem.stage[j] - 1]) if problem.stage[j] else 0.0,
+                    float(points[problem.stage[j]] - points[0]) * problem.grid.unit,
                     float(amounts[j]),
                     unit_of(variable),
                 )
@@ -232,7 +238,10 @@ def solve(model: BlockData, **settings: Any) -> Plan:
     if chosen.sensors or chosen.beyond_horizon:
         raise InputError("sensors and beyond_horizon are for a Controller. Leave them out.")
     require_readable_system(model)
+    if not is_discretized(time_set(model)) and active_objective(model) is None:
+        discretize(model, substeps=chosen.substeps)
     discretize(model)
+    require_substeps_of(Grid(time_set(model)), chosen.substeps)
     signals = Signals(model)
     first = signals.time.first()
     if free := [name for name, state in signals.states.items() if not state.at(first).fixed]:

@@ -27,6 +27,8 @@ class Waivers:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._program = problem, problem.program
         self._steps = len(problem.grid.horizon)
+        step_of = problem.division.step_of[1:]
+        self._second_half = (step_of > self._steps // 2) & (step_of <= self._steps)
         limited = set(problem.program.limited.tolist())
         supplies = [
             (part, problem.columns_over_time(part.inlet_temperature)[1:].tolist())
@@ -34,7 +36,7 @@ class Waivers:
         ]
         supplies = [(part, columns) for part, columns in supplies if limited.issuperset(columns)]
         self._demands = [part.heat_demand for part, _ in supplies]
-        #: The supply temperatures: a row for each consumer, and a column for each step.
+        #: The supply temperatures: a row for each consumer, and a column for each substep.
         self._columns: Indices = np.array([columns for _, columns in supplies], np.intp)
         self.standing: tuple[list[int], int] = [], 0
 
@@ -75,7 +77,7 @@ class Waivers:
             return np.zeros(0, np.intp)
         broken, steps = self._broken(best), self._steps
         # A consumer that is cold only at first is warmed up as soon as it can be.
-        lasting = waived(demands, np.any(broken[:, steps // 2 : steps], axis=1))
+        lasting = waived(demands, np.any(broken[:, self._second_half], axis=1))
         self.standing = np.flatnonzero(lasting).tolist(), int(TERM * steps)
         passing = broken & waived(demands, np.any(broken, axis=1))[:, None]
         return np.asarray(self._columns[lasting[:, None] | passing])

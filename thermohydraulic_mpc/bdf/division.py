@@ -1,0 +1,84 @@
+"""Control steps, divided into the substeps on which a model is discretised."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.algebra.arrays import Indices
+from thermohydraulic_mpc.bdf.stencil import Stencil, derivative_weights, stencils
+from thermohydraulic_mpc.indexing import tail_length
+
+#: One count for every step, or those of the first steps, after which each has one.
+Counts = int | tuple[int, ...]
+#: The most that "auto" takes, and what it takes without data to estimate the error from.
+FINEST_COUNTS = (12, 6, 3, 2)
+
+
+def even_points(first: float, last: float, elements: int) -> list[float]:
+    # Pyomo accumulates steps and rounds them to six decimals, which loses points on short spans.
+    inner = (first + (last - first) * count / elements for count in range(1, elements))
+    return [first, *(float(f"{point:.15g}") for point in inner), last]
+
+
+def _count_of_each(substeps: Counts, steps: int, tail: int) -> list[int]:
+    listed = substeps if isinstance(substeps, tuple) else (int(substeps),) * steps
+    return [*listed, *[1] * steps][: steps - tail] + [1] * tail
+
+
+class Division:
+    """Controls jump where a step ends, and so the formula restarts there, unless `substeps` is 1.
+
+    Args:
+        ends: the start, and the end of each step. The last `tail` steps are not divided.
+
+    Attributes:
+        points: the start, and the end of each substep.
+        step_of: for each point, the number of its step. That of the start is zero.
+        at_end: for each of the `ends`, its position among the points.
+    """
+
+    def __init__(self, ends: Sequence[float], substeps: Counts = 1, tail: int = 0) -> None:
+        self.ends, self.substeps, self.tail = list(ends), substeps, tail
+        self._counts = np.array([1, *_count_of_each(substeps, len(ends) - 1, tail)], np.intp)
+        self.points = [ends[0]]
+        for (start, end), count in zip(pairwise(ends), self._counts[1:].tolist(), strict=True):
+            self.points += even_points(start, end, count)[1:]
+        self.step_of: Indices = np.repeat(np.arange(len(ends)), self._counts)
+        self.at_end: Indices = np.cumsum(self._counts) - 1
+
+    @classmethod
+    def of(cls, time: ContinuousSet) -> "Division":
+        """That which a time set has."""
+        info = time.get_discretization_info()
+        return cls(info.get("step_ends", list(time)), info.get("substeps", 1), tail_length(time))
+
+    @cached_property
+    def at_start(self) -> Indices:
+        """For each point, the position of the first substep of its step."""
+        return np.asarray((self.at_end - self._counts + 1)[self.step_of])
+
+    def shifted(self, steps: int) -> Indices:
+        """For each point, the one as far into a later or earlier step, or itself if there is none.
+
+        Steps beyond the horizon do not count as later ones.
+        """
+        own, step = np.arange(len(self.points)), self.step_of
+        last = len(self.ends) - 1 - (self.tail if steps > 0 else 0)
+        other = np.clip(step + steps, 0, len(self.ends) - 1)
+        to_go = (self.at_end[step] - own) * self._counts[other] // self._counts[step]
+        exists = (step + steps >= 1) & (step + steps <= last)
+        return np.where(exists, self.at_end[other] - to_go, own)
+
+    def formulas(self, past: Sequence[float], order: int) -> dict[float, Stencil]:
+        """For each point but the first, the (time, weight) pairs of its derivative."""
+        if self.substeps == 1:
+            return stencils(self.points, past, order)
+        formulas = {}
+        for position, first in enumerate(self.at_start.tolist()[1:], 1):
+            window = self.points[max(first - 1, position - order) : position + 1]
+            weights = derivative_weights(window, window[-1])
+            formulas[window[-1]] = list(zip(window, weights, strict=True))
+        return formulas
