@@ -57,6 +57,8 @@ def consumer(gives=cools, **arguments):
 BORE = {"length": 20, "inner_diameter": 0.05}
 OUTSIDE = {"ambient_temperature": AMBIENT}
 NOMINAL = {"nominal_mass_flow": 1, "nominal_pressure_loss": 1e4}
+LIMITED = {"transport": "limited"}
+WALL = {"wall_heat_capacity": 2e3, "loss_coefficient": 50}
 LIFTS = {"temperature_lift": (0, 1, 20)}
 RUNGS = {
     "water volume": Rung(th.WaterVolume, {"volume": 0.1}),
@@ -66,6 +68,13 @@ RUNGS = {
         th.Pipe,
         {**BORE, **OUTSIDE, **NOMINAL, "wall_heat_capacity": 2e3, "loss_coefficient": 0.5},
         loses,
+    ),
+    "limited pipe": Rung(th.Pipe, {**BORE, **LIMITED, "cells": 4}),
+    "limited pipe of one cell": Rung(
+        th.Pipe, {**BORE, **LIMITED, **OUTSIDE, "loss_coefficient": 100}, loses
+    ),
+    "limited walled pipe": Rung(
+        th.Pipe, {**BORE, **LIMITED, **OUTSIDE, **NOMINAL, **WALL, "cells": 2}, loses
     ),
     "junction": Rung(th.Junction, {"inlets": 2, "outlets": 2}),
     "splitter": Rung(th.Splitter, {}),

@@ -246,6 +246,7 @@ class DistrictHeatingTable(NetworkTable):
     return_temperature: Temperature | None = None
     room_temperature: Temperature | None = None
     static_pressure: Pressure | None = None
+    transport: Literal["upwind", "limited"] | None = None
     join_pipes: Switch | None = None
     pipe_defaults: PipeDefaultsTable | None = None
     node_columns: dict[str, str] | None = None

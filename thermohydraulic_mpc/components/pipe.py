@@ -11,6 +11,7 @@ from pyomo.dae import ContinuousSet
 from pyomo.network import Port
 
 from thermohydraulic_mpc.components.base.arguments import (
+    require_choice,
     require_count,
     require_finite,
     require_non_negative,
@@ -25,12 +26,14 @@ from thermohydraulic_mpc.components.correlations import (
     shell_resistance,
 )
 from thermohydraulic_mpc.components.fluid import Fluid
+from thermohydraulic_mpc.components.limited_transport import LimitedCell, add_limited_transport
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.components.water_volume import WaterVolume
 from thermohydraulic_mpc.errors import InputError
 
 GRAVITY = 9.81
+TRANSPORTS = ("upwind", "limited")
 
 
 class Pipe(Assembly):
@@ -43,6 +46,8 @@ class Pipe(Assembly):
         length, inner_diameter, roughness: m. Friction follows Darcy and Weisbach.
             A pipe of length zero holds nothing.
         cells: the number of volumes.
+        transport: "upwind" mixes each cell. "limited" gives each a slope, which keeps a front
+            sharper and a slow pipe's loss truer, and makes the energy balances nonlinear.
         minor_loss: the sum of the loss coefficients of bends and fittings, in velocity heads.
         rise: the height of the outlet above the inlet, in m.
         nominal_mass_flow: kg/s, for the wall's film coefficient and for `nominal_pressure_loss`.
@@ -62,6 +67,7 @@ class Pipe(Assembly):
         length: float,
         inner_diameter: float,
         cells: int = 1,
+        transport: str = "upwind",
         roughness: float = 4.5e-5,
         rise: float = 0.0,
         nominal_mass_flow: float | None = None,
@@ -86,6 +92,7 @@ class Pipe(Assembly):
             wall_conductivity=wall_conductivity,
         )
         require_count(self, cells=cells)
+        require_choice(self, TRANSPORTS, transport=transport)
         require_finite(self, rise=rise)
         require_non_negative(
             self,
@@ -108,8 +115,17 @@ class Pipe(Assembly):
         self.cells: list[WaterVolume] = []
         self.surfaces: list[Port] = []
         section = math.pi * inner_diameter**2 / 4
+        if loss_coefficient is None and (insulation_thickness or wall_thickness):
+            outer_diameter = inner_diameter + 2 * wall_thickness
+            loss_coefficient = 1 / (
+                shell_resistance(inner_diameter, wall_thickness, wall_conductivity)
+                + shell_resistance(outer_diameter, insulation_thickness, insulation_conductivity)
+            )
+        is_limited = transport == "limited"
         if length:
-            self._add_cells(cells, cell_length * section, fluid)
+            kind = LimitedCell if is_limited else WaterVolume
+            self._add_cells(kind, cells, cell_length * section, fluid)
+            self._add_ends(own_temperatures=is_limited and bool(loss_coefficient))
         else:
             self._add_no_cells()
         if length and nominal_mass_flow and wall_heat_capacity:
@@ -120,12 +136,6 @@ class Pipe(Assembly):
             )
             self._add_wall(wall_heat_capacity * cell_length)
         self.ambient_temperature = self.input(ambient_temperature, units.K)
-        if loss_coefficient is None and (insulation_thickness or wall_thickness):
-            outer_diameter = inner_diameter + 2 * wall_thickness
-            loss_coefficient = 1 / (
-                shell_resistance(inner_diameter, wall_thickness, wall_conductivity)
-                + shell_resistance(outer_diameter, insulation_thickness, insulation_conductivity)
-            )
         if surroundings is not None and loss_coefficient is None:
             raise InputError(
                 "Pipe: nothing joins it to its surroundings. Give loss_coefficient, "
@@ -138,6 +148,8 @@ class Pipe(Assembly):
                 stacklevel=2,
             )
         self._add_losses((loss_coefficient or 0.0) * cell_length, surroundings)
+        if length and is_limited:
+            add_limited_transport(self)
         if nominal_mass_flow and nominal_pressure_loss is not None:
             self._add_quadratic_friction(nominal_pressure_loss / nominal_mass_flow**2)
         else:
@@ -164,18 +176,29 @@ class Pipe(Assembly):
         self.outlet_pressure = self.variable("pressure")
         self.add_passage(self.mass_flow, self.inlet_pressure, self.outlet_pressure, adiabatic=True)
 
-    def _add_cells(self, count: int, volume: float, fluid: Fluid | None) -> None:
+    def _add_cells(
+        self, kind: type[WaterVolume], count: int, volume: float, fluid: Fluid | None
+    ) -> None:
         self.cells = [
-            self.add(f"cell_{number}", WaterVolume(time=self.time, volume=volume, fluid=fluid))
+            self.add(f"cell_{number}", kind(time=self.time, volume=volume, fluid=fluid))
             for number in range(1, count + 1)
         ]
         for number, (upstream, downstream) in enumerate(pairwise(self.cells), 1):
             self.join(f"face_{number}", upstream.outlet, downstream.inlet)
         self.surfaces = [cell.heat for cell in self.cells]
+
+    def _add_ends(self, own_temperatures: bool) -> None:
+        """Liquid leaves at the temperature of its last cell, unless the ends have their own."""
         # An incompressible liquid does not care where the pressure falls: here, before cell 1.
         self.inlet_pressure = self.variable("pressure")
-        self.expose("inlet", self.cells[0].inlet, pressure=self.inlet_pressure)
-        self.expose("outlet", self.cells[-1].outlet)
+        inlet, outlet = {"pressure": self.inlet_pressure}, {}
+        if own_temperatures:
+            self.inlet_reverse_temperature = self.variable("temperature", bounds=(None, None))
+            self.outlet_temperature = self.variable("temperature", bounds=(None, None))
+            inlet["reverse_temperature"] = self.inlet_reverse_temperature
+            outlet["temperature"] = self.outlet_temperature
+        self.expose("inlet", self.cells[0].inlet, **inlet)
+        self.expose("outlet", self.cells[-1].outlet, **outlet)
 
         @self.expression
         def mass_flow(b: Any, t: float) -> Any:

@@ -46,7 +46,9 @@ class WaterVolume(Component):
         self.add_outlet("outlet", self.mass_flow, self.pressure, self.temperature)
         self.add_heat_node(self.temperature)
         self.limit(self.temperature, min_temperature, max_temperature)
+        self._add_energy_balance()
 
+    def _add_energy_balance(self) -> None:
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
             """Upwind: what enters by either port replaces as much of the content."""

@@ -10,12 +10,12 @@ from pyomo.core import Expression
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.collector import collector_paused
-from thermohydraulic_mpc.components.base.arguments import require_positive
+from thermohydraulic_mpc.components.base.arguments import require_choice, require_positive
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
-from thermohydraulic_mpc.components.pipe import Pipe
+from thermohydraulic_mpc.components.pipe import TRANSPORTS, Pipe
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.series.grids import as_text
 from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS, VALVE_FIELDS
@@ -62,6 +62,7 @@ class DistrictHeating(Network):
             bypass_mass_flow, room_temperature: those of every Consumer whose node has none.
         static_pressure: Pa, held at the return of the plant that holds the pressure.
         cell_length: m, the most for a control volume.
+        transport: that of every Pipe, "upwind" or "limited".
         join_pipes: whether pipes in series become one, of the same volume, loss and friction.
         pipe_defaults: by column, the value where the pipe table has none.
         node_columns, pipe_columns, substation_columns: by field, headers that are not recognised.
@@ -93,6 +94,7 @@ class DistrictHeating(Network):
         room_temperature: float | None = 293.15,
         static_pressure: float = 2e5,
         cell_length: float = CELL_LENGTH,
+        transport: str = "upwind",
         join_pipes: bool = False,
         pipe_defaults: Mapping[str, float] | None = None,
         node_columns: Mapping[str, str] | None = None,
@@ -109,6 +111,7 @@ class DistrictHeating(Network):
     ) -> None:
         super().__init__(time=time)
         require_positive(self, cell_length=cell_length, static_pressure=static_pressure)
+        require_choice(self, TRANSPORTS, transport=transport)
         if static_pressure < LEAST_PRESSURE:
             raise InputError(
                 f"static_pressure is {static_pressure:g} Pa. For bar, multiply by 1e5."
@@ -163,7 +166,7 @@ class DistrictHeating(Network):
             branches = [
                 *self._add_plants(topology, plants, fluid),
                 *self._add_consumers(topology, own_demands, substation),
-                *self._add_pipes(tables, fluid),
+                *self._add_pipes(tables, transport, fluid),
             ]
             self._add_nodes(topology, branches, fluid)
         all_pipes = (*self.supply_pipes.values(), *self.return_pipes.values())
@@ -212,7 +215,7 @@ class DistrictHeating(Network):
             branches.append((consumer, inlet, _site(topology, "return", row["return_node"])))
         return branches
 
-    def _add_pipes(self, tables: NetworkTables, fluid: Fluid) -> list[Branch]:
+    def _add_pipes(self, tables: NetworkTables, transport: str, fluid: Fluid) -> list[Branch]:
         self.supply_pipes: dict[str, Pipe] = {}
         self.return_pipes: dict[str, Pipe] = {}
         topology, branches = tables.topology, list[Branch]()
@@ -225,12 +228,14 @@ class DistrictHeating(Network):
                 ends = row["from"], row["to"]
                 start, end = ends if side == "supply" else reversed(ends)
                 rise = graph.height(end) - graph.height(start)
-                pipe = self._pipe(name, row, tables.cells(row), rise, fluid)
+                pipe = self._pipe(name, row, tables.cells(row), rise, transport, fluid)
                 getattr(self, f"{side}_pipes")[name] = self.add_named(f"{side}_pipe", name, pipe)
                 branches.append((pipe, _site(topology, side, start), _site(topology, side, end)))
         return branches
 
-    def _pipe(self, name: str, row: Row, cells: int, rise: float, fluid: Fluid) -> Pipe:
+    def _pipe(
+        self, name: str, row: Row, cells: int, rise: float, transport: str, fluid: Fluid
+    ) -> Pipe:
         dimensions = {field: number for field, number in row.items() if field not in NO_DIMENSIONS}
         section = math.pi * row["inner_diameter"] ** 2 / 4
         dimensions.setdefault("nominal_mass_flow", fluid.density * section * NOMINAL_SPEED)
@@ -242,6 +247,7 @@ class DistrictHeating(Network):
             return Pipe(
                 time=self.time,
                 cells=cells,
+                transport=transport,
                 rise=rise,
                 ambient_temperature=around,
                 fluid=fluid,
