@@ -145,13 +145,16 @@ def run(
 def check(case_file: Path, assignments: Sequence[str]) -> None:
     """Validate a case and its inputs, and print the model's size, without solving."""
     from thermohydraulic_mpc.collector import collector_paused
-    from thermohydraulic_mpc.control.closed_loop import close_plant
+    from thermohydraulic_mpc.control.closed_loop import close_plant, paired
 
     with collector_paused():
         case = _load(case_file, assignments)
         _ = case.forecasts
         controller, plant = case.build()
-        close_plant(plant)
+        try:
+            paired(controller, plant)
+        finally:
+            close_plant(plant)
         # This files all new objects as old ones, and spares the collector its first pass.
         gc.freeze()
         gc.unfreeze()

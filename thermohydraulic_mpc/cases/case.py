@@ -15,23 +15,25 @@ from pyomo.core import ConcreteModel
 from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.cases.blueprints import Blueprint, blueprint_of
+from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, blueprint_of
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY, Currency
-from thermohydraulic_mpc.cases.fields import quantity, validated
+from thermohydraulic_mpc.cases.fields import validated
 from thermohydraulic_mpc.cases.inputs import read_inputs
 from thermohydraulic_mpc.cases.kinds import KINDS, SystemTable, files_of
-from thermohydraulic_mpc.cases.mismatch import with_errors
+from thermohydraulic_mpc.cases.mismatch import ForecastError, with_errors
 from thermohydraulic_mpc.cases.plants import plant_files, plant_of
 from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, LAST_YEAR, SECONDS_PER_YEAR, CaseTable
 from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.control.closed_loop import Loop, close_plant
 from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.loop.foresight import Foresight
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.dynamics.grid import deferred_grid
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.indexing import derivatives
+from thermohydraulic_mpc.series.reading import MOST_STEPS
 from thermohydraulic_mpc.series.units import currencies_of
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
@@ -83,6 +85,7 @@ class Case:
                 self._settings.setdefault("sensor_noise", self.table.plant.sensor_noise)
             with within("controller", "."):
                 resolve(Settings(**self._settings).solver)
+            self._foresight = _foresight(self.table)
             self.stated_currency()
         self.steps = self.table.time.steps
         self._blueprints: dict[str, Blueprint] = {}
@@ -94,9 +97,21 @@ class Case:
 
         It reaches to the end of the last plan's horizon. `attrs["currency"]` is that of its prices.
         """
-        count = self.steps + self.table.controller.horizon - 1
-        currency = self.stated_currency()
-        inputs = self._read_inputs(self.table.time.start, count, self.path.parent, currency)
+        inputs = self._inputs_in_reach
+        return inputs if len(inputs) == self._needed else inputs.iloc[: self._needed].copy()
+
+    @property
+    def _needed(self) -> int:
+        return self.steps + self.table.controller.horizon - 1
+
+    @cached_property
+    def _inputs_in_reach(self) -> pd.DataFrame:
+        """To the end of the last forecast, with NaN where a file ends before that."""
+        time, currency = self.table.time, self.stated_currency()
+        count = (
+            self.steps + self._foresight.most_steps(time.step, self.table.controller.horizon) - 1
+        )
+        inputs = self._read_inputs(time.start, count, self.path.parent, currency)
         inputs.attrs["currency"] = currency.decided()
         return inputs
 
@@ -126,22 +141,30 @@ class Case:
                 raise InputError("time.step: the steps do not fit the calendar. Check its unit.")
             edges = pd.date_range(start, periods=count + 1, freq=pd.Timedelta(seconds=step))
             blueprint = self._blueprint(self.system)
-            columns = read_inputs(self.table.inputs, blueprint, folder, edges, currency)
+            needed = min(count, self._needed)
+            columns = read_inputs(self.table.inputs, blueprint, folder, edges, currency, needed)
         return pd.DataFrame(columns, edges[:-1].rename("time"))
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """The inputs as the controller is told them."""
-        plant, errors = self.table.plant, {}
-        for written, size in plant.forecast_errors.items():
-            name = self.present_name(written)
-            with within(f"{self.path}: plant.forecast_errors.{written}"):
-                if name not in self.inputs:
-                    raise InputError(f"this is not an input. {suggestion(name, self.inputs)}")
-                kind = self.system.inputs[name.rpartition(".")[2]]
-                errors[name] = abs(quantity(size, "delta_K" if kind.unit == "K" else kind.unit))
+        """The inputs with their forecast errors, as far as any step's forecast reaches."""
+        plant, errors = self.table.plant, []
+        inputs = self._inputs_in_reach if len(self._inputs_in_reach) > self._needed else self.inputs
+        for key, given in flattened(plant.forecast_errors).items():
+            with within(f"{self.path}: plant.forecast_errors.{key}"):
+                errors.append(self._forecast_error(key, given))
         memory = plant.forecast_error_memory / self.table.time.step
-        return with_errors(self.inputs, errors, memory, plant.seed) if errors else self.inputs
+        return with_errors(inputs, errors, memory, plant.seed) if errors else inputs
+
+    def _forecast_error(self, key: str, given: Any) -> ForecastError:
+        own_demands = [name for name in self.inputs if name.endswith(".heat_demand")]
+        if key == OWN_DEMANDS and own_demands:
+            return ForecastError.read(key, own_demands, given, "W")
+        if (name := self.present_name(key)) not in self.inputs:
+            known = [*[OWN_DEMANDS] * bool(own_demands), *self.inputs]
+            raise InputError(f"this is not an input. {suggestion(name, known)}")
+        unit = self.system.inputs[name.rpartition(".")[2]].unit
+        return ForecastError.read(name, [name], given, unit)
 
     def present_name(self, name: str) -> str:
         """That of an input, which may be given with underscores for the letters of its node."""
@@ -212,6 +235,7 @@ class Case:
                 forecasts,
                 table.sensor_noise,
                 table.seed,
+                self._foresight,
             )
 
     def thermostat_loop(self, finished: Loop | None = None) -> Loop:
@@ -260,6 +284,9 @@ class Case:
                 found[f"{place}.{key}"] = _digest(content)
         for name, values in self.inputs.items():
             found[f"inputs.{name}"] = _digest(" ".join(map("{:.9g}".format, values)).encode())
+        if len(further := self._inputs_in_reach.iloc[self._needed :]):
+            numbers = map("{:.9g}".format, further.sort_index(axis=1).to_numpy().ravel())
+            found["forecasts.inputs"] = _digest(" ".join(numbers).encode())
         if self.currency != USUAL_CURRENCY:
             found["currency"] = self.currency
         return found
@@ -283,6 +310,19 @@ def _computable_sizes() -> Iterator[None]:
             "a size is too large or too small beside the others to compute with. Check the "
             "exponents and units, here and in any tables."
         ) from None
+
+
+def _foresight(table: CaseTable) -> Foresight:
+    known = table.forecasts
+    if (known.reach or 0.0) > MOST_STEPS * table.time.step:
+        raise InputError(f"forecasts.reach is more than {MOST_STEPS:,} steps. Check its unit.")
+    followers = tuple(
+        name
+        for name, given in table.inputs.items()
+        if isinstance(given, dict) and given.get("follows") == "price"
+    )
+    with within("forecasts", "."):
+        return Foresight(known.prices_published, known.timezone, known.reach, followers)
 
 
 def _digest(content: bytes) -> str:

@@ -1,7 +1,9 @@
 """The table `[inputs]`: constants, daily schedules and files, as means over the steps."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,10 +32,12 @@ def read_inputs(
     folder: Path | None,
     edges: pd.DatetimeIndex,
     currency: Currency,
+    needed: int | None = None,
 ) -> dict[str, Vector]:
     """By the names of the system's inputs, in SI units. Without a `folder`, files are left out.
 
-    Files of prices narrow `currency`, and it chooses among their columns.
+    Files of prices narrow `currency`, and it chooses among their columns. If only some steps
+    are `needed`, an input is NaN in the later ones from where its file ends or cannot be used.
     """
     kinds = blueprint.table.inputs
     known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
@@ -46,16 +50,24 @@ def read_inputs(
     if wide is None:
         own = given.get(OWN_DEMANDS, {})
         wanted.update((f"{OWN_DEMANDS}.{name}", (source, "W")) for name, source in own.items())
-    reader = _Reader(wanted, folder, edges, currency)
+    reader = _Reader(wanted, folder, edges, currency, needed or len(edges) - 1)
     columns = {key: values for key in wanted if (values := reader.values(key)) is not None}
     blueprint.check_inputs()
     if wide and folder:
         headers = {f"{OWN_DEMANDS}.{name}": found for name, found in blueprint.own_demands.items()}
         with within(f"inputs.{OWN_DEMANDS}"):
-            demands = read_demand_columns(_source(wide, folder), headers, edges, reader.files)
-            computable(max(1.0, *(values.max() for values in demands.values())))
-        columns.update(demands)
+            read = partial(_demands, _source(wide, folder), headers, reader.files)
+            columns.update(zip(headers, reader.as_far_as_known(read).T, strict=True))
     return {blueprint.input_name(key): values for key, values in columns.items()}
+
+
+def _demands(
+    source: Source, headers: Mapping[str, Any], files: SeriesFiles, edges: pd.DatetimeIndex
+) -> Vector:
+    demands = read_demand_columns(source, headers, edges, files)
+    table = np.reshape([demands[key] for key in headers], (len(headers), len(edges) - 1)).T
+    computable(table.max(initial=1.0))
+    return table
 
 
 def _source(table: FileInput, folder: Path) -> Source:
@@ -70,6 +82,7 @@ class _Reader:
     folder: Path | None
     edges: pd.DatetimeIndex
     currency: Currency
+    needed: int
     files: SeriesFiles = field(default_factory=SeriesFiles)
     found: dict[str, Vector | None] = field(default_factory=dict)
 
@@ -79,8 +92,23 @@ class _Reader:
             self.found[key] = values = self._read(key, *self.wanted[key])
             if values is not None:
                 with within(f"inputs.{key}"):
-                    _check(key, values, self.wanted[key][1])
+                    _check(key, values[: self.needed], self.wanted[key][1])
         return self.found[key]
+
+    def as_far_as_known(self, read: Callable[[pd.DatetimeIndex], Vector]) -> Vector:
+        """A row for each step. Bisection finds the most that can be read, whatever ends them."""
+        wanted = len(self.edges) - 1
+        rows, refused, tried = read(self.edges[: self.needed + 1]), wanted + 1, wanted
+        while tried > len(rows):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    further = read(self.edges[: tried + 1])
+                rows = np.concatenate([rows[: self.needed], further[self.needed :]])
+            except InputError:
+                refused = tried
+            tried = (len(rows) + refused) // 2
+        return np.concatenate([rows, np.full((wanted - len(rows), *rows.shape[1:]), np.nan)])
 
     def _read(self, key: str, given: Any, unit: str) -> Vector | None:
         if not isinstance(given, dict):
@@ -93,18 +121,22 @@ class _Reader:
         source = validated(DailyInput if "daily" in given else FileInput, given, "inputs", key)
         with within(f"inputs.{key}"):
             if isinstance(source, FileInput):
-                return self._from_file(key, _source(source, self.folder or Path()), unit)
+                file = _source(source, self.folder or Path())
+                return self.as_far_as_known(partial(self._from_file, key, file, unit))
             levels = {clock: quantity(level, unit, key) for clock, level in source.daily.items()}
             return means_over(daily_series(levels, source.timezone, self.edges), self.edges)
 
-    def _from_file(self, key: str, source: Source, unit: str) -> Vector:
+    def _from_file(self, key: str, source: Source, unit: str, edges: pd.DatetimeIndex) -> Vector:
         if unit != PRICE:
-            return read_steps(source, self.edges, unit, key, self.files).to_numpy()
+            values = read_steps(source, edges, unit, key, self.files).to_numpy()
+            _check(key, values, unit)
+            return values
         try:
-            prices = read_steps(source, self.edges, f"{self.currency.likeliest}/J", key, self.files)
+            prices = read_steps(source, edges, f"{self.currency.likeliest}/J", key, self.files)
         except OtherCurrency:
-            prices = read_steps(source, self.edges, PRICE, key, self.files)
+            prices = read_steps(source, edges, PRICE, key, self.files)
         self.currency.narrow(f"inputs.{key}", (prices.attrs["currency"],))
+        _check(key, prices.to_numpy(), unit)
         return prices.to_numpy()
 
     def _follow(self, key: str, source: CurveInput, unit: str) -> Vector | None:

@@ -9,6 +9,7 @@ from thermohydraulic_mpc.cases.fields import (
     Count,
     Duration,
     PositiveNumber,
+    Pressure,
     Substeps,
     Switch,
     Table,
@@ -108,11 +109,18 @@ class ControllerTable(Table):
     violation_penalty: PositiveNumber | None = None
     beyond_horizon: Switch | None = None
     margin: TemperatureDifference | None = None
+    pressure_margin: Pressure | None = None
     sensors: list[str] | None = None
     sensor_noise: TemperatureDifference | None = None
     set_point: Temperature | None = None
     substeps: Substeps | None = None
     send: str | None = None
+
+
+class ForecastsTable(Table):
+    prices_published: Annotated[str, BeforeValidator(str)] | None = None
+    timezone: str | None = None
+    reach: Duration | None = None
 
 
 class ReportTable(Table):
@@ -126,4 +134,5 @@ class CaseTable(Table):
     inputs: dict[str, Any]
     controller: ControllerTable = ControllerTable()
     plant: PlantTable = PlantTable()
+    forecasts: ForecastsTable = ForecastsTable()
     report: ReportTable = ReportTable()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from thermohydraulic_mpc.components.base.arguments import require_non_negative
 from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.loop.foresight import Foresight, KnownForecasts
 from thermohydraulic_mpc.control.loop.other_plant import OtherPlant
 from thermohydraulic_mpc.control.loop.outcome import Outcome
 from thermohydraulic_mpc.control.loop.own_plant import OwnPlant
@@ -17,7 +18,7 @@ from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.dynamics.signals import as_numbers, screened
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.interrupts import noting_interrupts
-from thermohydraulic_mpc.series.time_index import in_steps
+from thermohydraulic_mpc.series.time_index import in_steps, timeline
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 
@@ -44,28 +45,31 @@ class Loop:
         forecasts: pd.DataFrame | None = None,
         sensor_noise: float = 0.0,
         seed: int = 0,
+        foresight: Foresight | None = None,
     ) -> None:
         require_non_negative(self, sensor_noise=sensor_noise)
         self.controller, self.plant, self.steps = controller, plant, steps
-        self._stepped = (
-            OwnPlant(plant, controller)
-            if isinstance(plant, Plant)
-            else OtherPlant(plant, controller)
-        )
+        self._stepped = paired(controller, plant)
         self.signals = self._stepped.signals
         inputs, forecasts = self._in_steps(self.signals.former_names.updated(inputs), forecasts)
         self._inputs = inputs
-        # Without their index, as a controller would read it anew in every slice.
-        self._forecasts = (inputs if forecasts is None else forecasts).reset_index(drop=True)
         self._noise, self._seed = sensor_noise, seed
         self._check(forecasts is None)
+        told, step = inputs if forecasts is None else forecasts, plant.step_length
+        times = timeline(inputs.index, step, step * steps) or timeline(
+            told.index, step, step * steps
+        )
+        self._forecasts = KnownForecasts(
+            told, foresight or Foresight(), times and times.start, step, controller.horizon
+        )
         self.record: list[list[Any]] = []
         self.set_points: list[dict[str, float]] = []
         self.first_search: list[list[float]] = []
         self._outcomes: list[Outcome] = []
+        # A thermostat is tuned on the whole run, as its operator's experience would have it.
+        known = inputs.reset_index(drop=True).iloc[: max(steps, controller.horizon)]
         is_blind = controller.settings.method == "thermostat"
-        known = inputs.reset_index(drop=True) if is_blind else self._forecasts
-        controller.prepare(self._measure(), known.iloc[: max(steps, controller.horizon)])
+        controller.prepare(self._measure(), known if is_blind else self._forecasts.at(0))
 
     def _in_steps(
         self, inputs: pd.DataFrame, forecasts: pd.DataFrame | None
@@ -117,8 +121,7 @@ class Loop:
 
     def advance(self) -> Plan:
         number = len(self.record)
-        forecast = self._forecasts.iloc[number : number + self.controller.horizon]
-        plan = self.controller.step(self._measure(), forecast)
+        plan = self.controller.step(self._measure(), self._forecasts.at(number))
         if not number:
             self.first_search = plan.iterations[["cost", "violation"]].dropna().to_numpy().tolist()
         cost = plan.cost if np.isfinite(plan.cost) else None
@@ -218,6 +221,13 @@ class Loop:
         return signal.unit if signal else "Pa" if name.endswith("pressure_difference") else "K"
 
 
+def paired(controller: Controller, plant: Plant | AnyPlant) -> OwnPlant | OtherPlant:
+    """The plant as the loop steps it. Raises unless it has what the controller reads."""
+    return (
+        OwnPlant(plant, controller) if isinstance(plant, Plant) else OtherPlant(plant, controller)
+    )
+
+
 def close_plant(plant: object) -> None:
     if callable(close := getattr(plant, "close", None)):
         close()
@@ -232,6 +242,9 @@ def closed_loop(
     forecasts: pd.DataFrame | None = None,
     sensor_noise: float = 0.0,
     seed: int = 0,
+    prices_published: str | None = None,
+    timezone: str | None = None,
+    forecast_reach: float | None = None,
     on_step: Callable[[Plan], object] | None = None,
 ) -> Run:
     """Control the plant for some steps.
@@ -243,10 +256,15 @@ def closed_loop(
         forecasts: what the controller is told instead, in the same form. If both have times,
             these are matched.
         sensor_noise: the standard deviation of each reading, in K, drawn from `seed`.
+        prices_published, timezone: the time of day, such as "13:00", at which the next day's
+            `price` appears, and the market's zone. Until then the last published day stands in.
+        forecast_reach: the seconds past now for which the other inputs are forecast, as far as
+            their rows go. By default, the horizon.
         on_step: called with each plan once it is applied.
     """
+    foresight = Foresight(prices_published, timezone, forecast_reach)
     with noting_interrupts() as heed_interrupt:
-        loop = Loop(controller, plant, inputs, steps, forecasts, sensor_noise, seed)
+        loop = Loop(controller, plant, inputs, steps, forecasts, sensor_noise, seed, foresight)
         for _ in range(steps):
             heed_interrupt()
             plan = loop.advance()

@@ -1,5 +1,6 @@
 """A `Plant` in a closed loop."""
 
+import warnings
 from collections.abc import Mapping
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pandas as pd
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.loop.accounts import Accounts
 from thermohydraulic_mpc.control.loop.outcome import Outcome
+from thermohydraulic_mpc.control.loop.places import misplaced
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.resampling import CellMeans
@@ -37,6 +39,13 @@ class OwnPlant:
             raise InputError(
                 f"The plant has no {some_of(lacking)} to measure. Give it the controller's "
                 "volumes, or name sensors that both have."
+            )
+        if elsewhere := misplaced(controller.sensors, controller.signals, plant.signals):
+            warnings.warn(
+                f"The plant is divided otherwise than the controller's model, so it reads "
+                f"{some_of(elsewhere)} in another place. Give both the same cells, pipes and "
+                "layers, or name sensors that lie alike in both.",
+                stacklevel=5,
             )
         self._controls = pd.Index(list(reported)).get_indexer(list(plant.signals.controls))
         self._accounts, self._first_heat = Accounts(plant.signals), plant.stored_heat
