@@ -1,5 +1,6 @@
 """The problem of a discretised model, whatever its user has added: each row is read."""
 
+import warnings
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,7 @@ from thermohydraulic_mpc.dynamics.connections import arcs_in
 from thermohydraulic_mpc.dynamics.costs import cost_beyond_horizon, objective
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals
+from thermohydraulic_mpc.errors import some_of
 from thermohydraulic_mpc.indexing import (
     components,
     items_at,
@@ -64,6 +66,8 @@ class DiscretisedProblem(Problem):
             controls = [control for control in controls if not control.fixed]
             rows = [row for row in self._structure.constraints if id(row) not in past]
             cost = objective(model)
+            if self.division.substeps != 1:
+                _warn_of_links(rows, time)
             self._held = _held_controls(signals, self.division)
             self.program = program = Program(
                 [*rows, *self._held.rows.values(), *self.saturation.block.rows.values()],
@@ -226,6 +230,23 @@ def _held_controls(signals: Signals, division: Division) -> ConcreteModel:
             if within is not at_end and not (within.fixed and at_end.fixed):
                 block.rows.add(within == at_end)
     return block
+
+
+def _warn_of_links(rows: Iterable[Any], time: ContinuousSet) -> None:
+    """A rule that was written for steps of one length is silently another rule on substeps."""
+    last_rows = {id(row.parent_component()): row for row in rows}
+    linking = [
+        row.parent_component().name
+        for row in last_rows.values()
+        if not row.parent_component().local_name.endswith("_disc_eq")
+        and len({time_of(v, time) for v in identify_variables(row.expr)} - {None}) > 1
+    ]
+    if linking:
+        warnings.warn(
+            f"{some_of(linking)}: links time points, and with substeps these are closer than a "
+            "step. Check that its rule takes the time between them from the time set.",
+            stacklevel=2,
+        )
 
 
 def _first_point(signals: Signals) -> tuple[list[Any], set[int]]:

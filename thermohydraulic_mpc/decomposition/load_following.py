@@ -7,7 +7,8 @@ generators' temperatures are given, and their heat is what it takes to hold them
 
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import chain
+from functools import cached_property
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +44,9 @@ class LoadFollowing:
     def __init__(self, space: ReducedSpace) -> None:
         self._space, problem = space, space.problem
         independent = set(space.independent.tolist())
-        loops = {j: loop for j, loop in problem.generator_loops().items() if j in independent}
-        self._controls = np.array(list(loops), np.intp)
-        self._measured = np.array([measured for measured, _ in loops.values()], np.intp)
-        self._heats = np.array([heats for _, heats in loops.values()], bool)
+        loops = [loop for loop in problem.generator_loops() if loop[0] in independent]
+        self._controls, self._measured, heats = np.array(loops, np.intp).reshape(-1, 3).T
+        self._heats = heats.astype(bool)
         self._data: Vector | None = None
         self._plans: list[tuple[Vector, Vector | None]] = []
 
@@ -117,11 +117,31 @@ class LoadFollowing:
         space.forget_factors()
         try:
             space.solve_hydraulics(x)
-            for step in space.single_steps:
-                with step.released():
-                    x = self._time_step(step, x, start)
+            for substeps in self._steps:
+                x = self._control_step(substeps, x, start)
         except SingularSystem:
             return None
+        return x
+
+    @cached_property
+    def _steps(self) -> list[list[StagedSystem]]:
+        """The equations of each step's substeps."""
+        step = self._space.problem.step
+        by_step = groupby(self._space.single_steps, lambda system: step[system.blocks[0][1][0]])
+        return [list(substeps) for _, substeps in by_step]
+
+    def _control_step(self, substeps: list[StagedSystem], x: Vector, start: Vector) -> Vector:
+        """The regulators act in each substep, and then the step takes the means of their controls.
+
+        With several substeps the result is thus only near a solution, which suffices for a start.
+        """
+        acted = []
+        for system in substeps:
+            with system.released():
+                x = self._time_step(system, x, start)
+            acted.append(x[self._controls])
+        if len(substeps) > 1:
+            x[self._controls] = np.mean(acted, axis=0)
         return x
 
     def _time_step(self, system: StagedSystem, x: Vector, start: Vector) -> Vector:

@@ -152,20 +152,24 @@ class Problem(ABC):
         weights = self.program.limit_weights[limited]
         return float(weights @ np.maximum(relative - VIOLATION_TOLERANCE, 0.0))
 
-    def generator_loops(self) -> dict[int, tuple[int, bool]]:
-        """By the column of a generator's control: that of its temperature, and whether it heats."""
-        return {
-            control: (measured, regulator.duty is Duty.HEATING)
+    def generator_loops(self) -> list[tuple[int, int, bool]]:
+        """For each generator and substep: the columns of its control and of its temperature, and
+        whether it heats."""
+        loops = {
+            (control, stage): (control, measured, regulator.duty is Duty.HEATING)
             for part in self.signals.parts
             for regulator in part.regulators
             if regulator.duty in (Duty.HEATING, Duty.COOLING)
-            for control, measured in zip(
-                self.columns_over_time(regulator.control).tolist(),
-                self.columns_over_time(regulator.measured).tolist(),
-                strict=True,
+            for stage, (control, measured) in enumerate(
+                zip(
+                    self.columns_over_time(regulator.control).tolist(),
+                    self.columns_over_time(regulator.measured).tolist(),
+                    strict=True,
+                )
             )
             if control >= 0 and measured >= 0
         }
+        return list(loops.values())
 
     @cached_property
     def _cost_row(self) -> Restricted:

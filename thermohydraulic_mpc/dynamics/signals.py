@@ -27,6 +27,7 @@ from thermohydraulic_mpc.components.base.inputs import (
     kind_of,
     looks_like_celsius,
 )
+from thermohydraulic_mpc.components.base.regulation import Regulator
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
@@ -137,6 +138,12 @@ class Signals:
     def quantities(self, name: str) -> list[Any]:
         """Each part's Var or Expression of this name, but for those that only add up others."""
         return quantities_of(self.parts, name)
+
+    @cached_property
+    def regulators(self) -> dict[str, Regulator]:
+        """By control. An assembly's word on one counts before that of the part which has it."""
+        known = {id(r.control): r for part in self.parts[::-1] for r in part.regulators}
+        return {name: known[id(signal.component)] for name, signal in self.controls.items()}
 
     def name_of(self, container: Any) -> str:
         # Pyomo walks up the tree for every name, and a network has tens of thousands.

@@ -20,6 +20,7 @@ from thermohydraulic_mpc.control.conflicts.repeated import diagnosis_of
 from thermohydraulic_mpc.control.conflicts.requirements import Conflict
 from thermohydraulic_mpc.control.horizon import require_substeps_of
 from thermohydraulic_mpc.control.plan import Plan
+from thermohydraulic_mpc.control.planning.commands import Commands
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
@@ -65,6 +66,7 @@ class Planner:
         self._margins = Margins(problem, settings.margin, settings.pressure_margin)
         self._from_state = from_state
         self._waivers = Waivers(problem)
+        self._commands = Commands(problem) if settings.send == "set_points" else None
         put_generators_first(problem)
         self.method: Monolithic | Decomposed | None = None
         self.x = self._first = np.zeros(0)
@@ -165,6 +167,7 @@ class Planner:
         if outcome.x is not None:
             plan.cost = problem.cost(self.x) - problem.cost_beyond_horizon(self.x)
             plan.violations = self._violations()
+            plan.set_points = self._commands.set_points(self.x) if self._commands else {}
         plan.violations += [self.diagnosis.requirements.violation(*m) for m in conflict.missed]
         plan.violations.sort(key=lambda violation: -violation.amount)
         plan.seconds = time.perf_counter() - started

@@ -10,6 +10,6 @@ WEIGHT_PER_CONSUMER = 10.0
 def put_generators_first(problem: Problem) -> None:
     """One kelvin too many at a boiler warms many consumers, and must still not be worth it."""
     if consumers := len(limited_consumers(problem.signals.parts)):
-        outlets = [measured for measured, _ in problem.generator_loops().values()]
+        outlets = [measured for _, measured, _ in problem.generator_loops()]
         weight = min(WEIGHT_PER_CONSUMER * consumers, HARD_WEIGHT / 3)
         problem.program.limit_weights[outlets] = weight
