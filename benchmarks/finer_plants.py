@@ -1,8 +1,7 @@
 """Savings and limits in plants that are not the controller's model: 5-minute steps, 10 m cells."""
 
 import argparse
-import json
-import time
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -10,60 +9,140 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import thermohydraulic_mpc as th
-from benchmarks import verbier_case
+from benchmarks import destest_case, verbier_case
 from benchmarks.tables import markdown
-from thermohydraulic_mpc.cases import EXAMPLES
+from thermohydraulic_mpc.cases.toml import parse_value
 
-DESTEST = """\
-format_version = 1
-
-[system]
-kind = "district_heating"
-nodes = {nodes}
-pipes = {pipes}
-pipe_columns = {{ insulation_conductivity = "U-value" }}
-fluid = {{ density = "988 kg/m^3", specific_heat = "4180 J/kg/K", viscosity = "0.5434e-3 Pa s" }}
-initial_temperature = "50 degC"
-supply_temperature_limit = "45 degC"
-temperature_drop = "20 K"
-bypass_mass_flow = "0.02 kg/s"
-
-[system.plants.i]
-heat_pump = "300 kW"
-tank_volume = "30 m3"
-tank_loss = "15 W/K"
-
-[time]
-start = 2021-02-01T00:00:00Z
-step = "1 h"
-steps = 168
-
-[inputs]
-price = {{ file = {hourly}, column = "price", unit = "EUR/MWh" }}
-air_temperature = {{ file = {hourly}, column = "air_temperature", unit = "degC" }}
-soil_temperature = "12 degC"
-heat_demand = {{ file = "destest_demand.csv", unit = "W" }}
-
-[controller]
-horizon = 24
-"""
+FINER = {"plant.substeps": 12, "plant.system.cell_length": "10 m", "controller.substeps": "auto"}
+PUBLISHED = {"forecasts.prices_published": "13:00", "forecasts.timezone": "Europe/Berlin"}
+UNCERTAIN = {
+    **PUBLISHED,
+    "plant.forecast_errors.heat_demand": "15 %",
+    "plant.sensor_noise": "0.1 K",
+    "controller.send": "set_points",
+    "controller.pressure_margin": "0.1 bar",
+}
+#: For each network: the nodes of its plants, and the consumers that have a sensor.
+METERED = {
+    "bundled": (["works"], ["bakery", "vicarage", "flats"]),
+    "destest": (["i"], ["SimpleDistrict_1", "SimpleDistrict_7", "SimpleDistrict_16"]),
+    "verbier": (["V0s", "V306s"], ["S57", "S122", "S41"]),
+}
 
 
-def destest_case(data: Path, folder: Path) -> Path:
-    """DESTEST's first weeks of demand, on Hamburg's prices and weather."""
-    import pandas as pd
+def case_file(network: str, data: Path, folder: Path) -> Path:
+    if network == "bundled":
+        return th.EXAMPLES / "district_heating.toml"
+    return (destest_case if network == "destest" else verbier_case).write_case(data, folder)
 
-    from benchmarks.validation import destest_demand
 
-    folder.mkdir(parents=True, exist_ok=True)
-    demand = destest_demand(data).loc[: 28 * 86400]
-    demand.index = pd.Timestamp("2021-02-01", tz="UTC") + pd.to_timedelta(demand.index, "s")
-    demand.rename_axis("time").to_csv(folder / "destest_demand.csv")
-    files = {
-        "nodes": "destest/Node data.csv",
-        "pipes": "destest/Pipe_data.csv",
-        "hourly": "hamburg_2021_02.csv",
+def sensors(network: str, path: Path) -> list[str]:
+    """Each plant's generators, tank, supply and return, and three consumers' supply."""
+    plants, consumers = METERED[network]
+    at_plants = tuple(f"plant_{node}." for node in plants)
+    states = [name for name in th.Case(path).controller().sensors if name.startswith(at_plants)]
+    ends = [f"plant_{node}.pump.outlet_temperature" for node in plants]
+    returns = [
+        f"return_node_{node.replace('s', 'r') if network == 'verbier' else node}.temperature"
+        for node in plants
+    ]
+    return [*states, *ends, *returns, *(f"consumer_{c}.inlet_temperature" for c in consumers)]
+
+
+def summary_of(path: Path, overrides: dict) -> dict:
+    with tempfile.TemporaryDirectory() as out, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return th.run_case(th.Case(path, overrides), out)
+
+
+def worst(summaries: list[dict]) -> str:
+    """The two places that were furthest outside their limits."""
+    amounts: dict[str, float] = {}
+    for violation in (v for summary in summaries for v in summary["violations"]):
+        name = violation["cell"].removeprefix("consumer_").removesuffix(".inlet_temperature")
+        amounts[name] = max(amounts.get(name, 0.0), violation["kelvins"])
+    ranked = sorted(amounts.items(), key=lambda pair: -pair[1])[:3]
+    return ", ".join(f"{kelvins:.2f} ({name})" for name, kelvins in ranked) or "0"
+
+
+def worst_pressure(summaries: list[dict]) -> str:
+    broken = (v for summary in summaries for v in summary["hydraulic_violations"])
+    return f"{max((v['amount'] for v in broken if v['unit'] == 'Pa'), default=0.0):.0f}"
+
+
+def exact(network: str, path: Path, overrides: dict, compared: int) -> list[dict]:
+    """True forecasts and every state measured. The first `compared` steps also run undivided."""
+    fine = summary_of(path, {**FINER, **overrides})
+    undivided = {"controller.substeps": 1, "report.thermostat": False}
+    steps = min(compared, fine["steps"])
+    plain = summary_of(path, {**FINER, **overrides, **undivided, "time.steps": steps})
+    row = {
+        "Network": network,
+        "Steps": fine["steps"],
+        "Cost, EUR": f"{fine['cost_eur']:.2f}",
+        "Thermostat, EUR": f"{fine['thermostat_cost_eur']:.2f}",
+        "Saving with the store": f"{fine['saving_eur'] / fine['thermostat_cost_eur']:.1%}",
+        "Worst, K": worst([fine]),
+        "Worst, Pa": worst_pressure([fine]),
+        "Unmet, kWh": f"{fine['unmet_heat_kwh']:.2f}",
+        "Fallbacks": fine["fallback_steps"],
+        "Mean step, s": f"{np.mean(fine['step_seconds']):.2f}",
+        "Time / undivided": f"{sum(fine['step_seconds'][:steps]) / sum(plain['step_seconds']):.2f}",
+        "Undivided: worst, K": worst([plain]),
     }
-    quoted = {key: json.dumps(str(data.resolve() / name)) for key, name in files.items()}
-    (folder / "destest.toml").write_text(DESTEST.format(**quoted), encoding="utf-8")
-    return folder / "destest.toml"
+    return [row]
+
+
+def uncertain(network: str, path: Path, overrides: dict, seeds: range, margin: str) -> list[dict]:
+    known = {"controller.sensors": sensors(network, path), "controller.margin": margin}
+    settings = {**FINER, **UNCERTAIN, **known, **overrides}
+    summaries = []
+    for seed in seeds:
+        # The thermostat sees neither forecasts nor sensors, so it is the same for every seed.
+        once = {"plant.seed": seed, "report.thermostat": not summaries}
+        summaries.append(summary := summary_of(path, {**settings, **once}))
+        print(network, seed, summary["cost_eur"], worst([summary]), flush=True)
+    first = summaries[0]
+    row = {
+        "Network": network,
+        "Steps": first["steps"],
+        "Seeds": len(summaries),
+        "Margin": settings["controller.margin"],
+        "Mean cost, EUR": f"{np.mean([s['cost_eur'] for s in summaries]):.2f}",
+        "Thermostat, EUR": f"{first['thermostat_cost_eur']:.2f}",
+        "First seed's saving": f"{first['saving_eur'] / first['thermostat_cost_eur']:.1%}",
+        "Worst, K": worst(summaries),
+        "Worst, Pa": worst_pressure(summaries),
+        "Most unmet, kWh": f"{max(s['unmet_heat_kwh'] for s in summaries):.2f}",
+        "Fallbacks": sum(s["fallback_steps"] for s in summaries),
+        "Mean step, s": f"{np.mean([s['step_seconds'] for s in summaries]):.2f}",
+    }
+    return [row]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.finer_plants", description=__doc__)
+    parser.add_argument("part", choices=["exact", "uncertain"])
+    parser.add_argument("data", type=Path, help="holds destest, opendhn and hamburg_2021_02.csv")
+    parser.add_argument("--networks", nargs="+", choices=list(METERED), default=list(METERED))
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--compared", type=int, default=48, help="steps that also run undivided")
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--margin", default="1.5 K")
+    arguments = parser.parse_args()
+    pairs = (assignment.split("=", 1) for assignment in arguments.set)
+    overrides, rows = {key: parse_value(key, text) for key, text in pairs}, []
+    with tempfile.TemporaryDirectory() as folder:
+        for network in arguments.networks:
+            path = case_file(network, arguments.data, Path(folder))
+            if arguments.part == "exact":
+                rows += exact(network, path, overrides, arguments.compared)
+            else:
+                seeds = range(arguments.seeds)
+                rows += uncertain(network, path, overrides, seeds, arguments.margin)
+    print(markdown(rows))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
