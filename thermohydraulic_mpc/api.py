@@ -41,8 +41,11 @@ from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
 from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run
 from thermohydraulic_mpc.series.reading import read_series
+from thermohydraulic_mpc.simulation.external.fmu_plant import FmuPlant
+from thermohydraulic_mpc.simulation.external.pandapipes_plant import PandapipesPlant
 from thermohydraulic_mpc.simulation.marching import simulate
 from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.simulation.violation import Violation
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
@@ -51,6 +54,7 @@ from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
 __all__ = [
+    "AnyPlant",
     "BilinearForm",
     "Boiler",
     "Case",
@@ -65,6 +69,7 @@ __all__ = [
     "ElectricHeater",
     "FloorHeating",
     "Fluid",
+    "FmuPlant",
     "GLYCOL",
     "HOT_WATER",
     "HeatExchanger",
@@ -74,6 +79,7 @@ __all__ = [
     "Meter",
     "Mixer",
     "PandapipesNetwork",
+    "PandapipesPlant",
     "Pipe",
     "Plan",
     "Plant",

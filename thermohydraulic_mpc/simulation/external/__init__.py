@@ -1,0 +1,1 @@
+"""Plants that other simulators compute."""

@@ -1,0 +1,179 @@
+"""A plant that comes as a Functional Mock-up Unit."""
+
+import math
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
+from thermohydraulic_mpc.dynamics.signals import why_no_temperature
+from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
+from thermohydraulic_mpc.series.time_index import one_number
+from thermohydraulic_mpc.simulation.external.fmu_instance import Instance, read_description
+from thermohydraulic_mpc.simulation.external.fmu_variables import (
+    FLOATS,
+    Catalogue,
+    Link,
+    Variable,
+)
+
+
+class Wiring:
+    """The arguments of FmuPlant, checked against the FMU's description without running it."""
+
+    def __init__(
+        self,
+        path: Path,
+        inputs: Mapping[str, Link],
+        outputs: Mapping[str, Link],
+        start_values: Mapping[str, Any],
+    ) -> None:
+        self.description = read_description(path)
+        catalogue = Catalogue(self.description)
+        self.inputs = _linked(catalogue, "inputs", inputs)
+        self.outputs = _linked(catalogue, "outputs", outputs)
+        if not self.outputs:
+            raise InputError("outputs is empty. Link the controller's sensors to variables.")
+        written = [variable.name for variable in self.inputs.values()]
+        for name in (name for name in written if written.count(name) > 1):
+            raise InputError(f"inputs: '{name}' is linked to several names. Keep one.")
+        self.starts = {}
+        for name, start in start_values.items():
+            with within("start_values"):
+                variable = catalogue.with_start(name)
+                self.starts[variable] = _fit_for(variable, start)
+
+
+class FmuPlant:
+    """A plant for `closed_loop` that runs a co-simulation FMU of FMI 2 or 3, and so its code.
+
+    Use it in a `with` block, or `close` it, to unload the FMU and remove its unpacked files.
+
+    Args:
+        step: seconds.
+        inputs: the FMU's variable for each control, and for each input that it needs. Values are
+            converted to the variable's declared unit. `{"variable": ..., "unit": "degC"}` states
+            one instead, and without either they are SI.
+        outputs: likewise for the sensors, the limited quantities, and any totals.
+        start_values: parameters and starting states by the FMU's names, in its own units.
+        substeps: the number of communication steps in one step. Each gives a row.
+        ignore: the controls that the FMU does without. Any other that it lacks is an error.
+
+    Attributes:
+        time: seconds since the start.
+    """
+
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        step: float,
+        *,
+        inputs: Mapping[str, Link],
+        outputs: Mapping[str, Link],
+        start_values: Mapping[str, Any] | None = None,
+        substeps: int = 1,
+        ignore: Collection[str] = (),
+    ) -> None:
+        require_positive(self, step=step)
+        require_count(self, substeps=substeps)
+        if isinstance(ignore, str):
+            raise InputError(f"FmuPlant: ignore is '{ignore}'. Give a list of names.")
+        self.step_length, self.substeps, self.time = float(step), substeps, 0.0
+        self._ignored = set(ignore)
+        with within(path):
+            self._wiring = wiring = Wiring(Path(path), inputs, outputs, start_values or {})
+            self._instance = Instance(Path(path), wiring.description, wiring.starts)
+        self._unset = set(wiring.inputs)
+        # An output may be undefined until the FMU has been given inputs.
+        self.measurement = pd.Series(self._read(), list(wiring.outputs))
+
+    def step(
+        self,
+        controls: Mapping[str, float] | pd.Series,
+        inputs: Mapping[str, float] | pd.Series | None = None,
+    ) -> pd.DataFrame:
+        """Hold the controls and inputs for one step. Each substep gives a row, by its end in s.
+
+        What is left out keeps its last value. Inputs that are not linked, such as a price, are
+        passed over.
+        """
+        linked = self._wiring.inputs
+        given = {**dict(controls.items()), **({} if inputs is None else dict(inputs.items()))}
+        self._check_names([str(name) for name, _ in controls.items()], set(map(str, given)))
+        numbers = {name: one_number(name, given[name]) for name in linked if name in given}
+        if wrong := [name for name, number in numbers.items() if not math.isfinite(number)]:
+            raise InputError(f"{some_of(wrong)}: no finite value at {self.time:g} s. Give one.")
+        for name, number in numbers.items():
+            self._instance.write(linked[name], number)
+        self._unset -= numbers.keys()
+        length, rows = self.step_length / self.substeps, []
+        for number in range(self.substeps):
+            self._instance.advance(self.time + number * length, length)
+            rows.append(self._read())
+            self._check_outputs(rows[-1], self.time + (number + 1) * length)
+        self.time += self.step_length
+        ends = np.linspace(0, self.step_length, self.substeps + 1)[1:]
+        table = pd.DataFrame(rows, ends, list(self._wiring.outputs))
+        self.measurement = table.iloc[-1]
+        return table
+
+    def _check_names(self, controls: list[str], given: set[str]) -> None:
+        known = self._wiring.inputs.keys() | self._ignored
+        if dropped := [name for name in controls if name not in known]:
+            raise InputError(
+                f"The FMU is not given {some_of(dropped)}. Link each to one of its variables in "
+                "inputs, or list it in ignore."
+            )
+        if unset := sorted(self._unset - given):
+            raise InputError(
+                f"inputs links {some_of(unset)}, but the step has no value of that name. Choose "
+                f"from: {some_of(sorted(given), 12)}."
+            )
+
+    def _read(self) -> list[float]:
+        return [self._instance.read(variable) for variable in self._wiring.outputs.values()]
+
+    def _check_outputs(self, row: list[float], time: float) -> None:
+        for (name, variable), number in zip(self._wiring.outputs.items(), row, strict=True):
+            if not math.isfinite(number):
+                raise SolveError(f"The FMU's '{variable.name}' is {number} at {time:g} s.")
+            if name.endswith("temperature") and (fault := why_no_temperature(number)):
+                raise InputError(
+                    f"outputs.{name}, at {time:g} s: {fault}. To state the unit, write "
+                    f'{{"variable": "{variable.name}", "unit": "degC"}}.'
+                )
+
+    def close(self) -> None:
+        self._instance.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _linked(catalogue: Catalogue, side: str, links: Mapping[str, Link]) -> dict[str, Variable]:
+    if not isinstance(links, Mapping):
+        raise InputError(f"{side} is {links!r}. Give the FMU's variables by the model's names.")
+    variables = {}
+    for name, link in links.items():
+        with within(f"{side}.{name}"):
+            variables[name] = catalogue.linked(name, link, is_written=side == "inputs")
+    return variables
+
+
+def _fit_for(variable: Variable, start: Any) -> Any:
+    kinds: dict[str, Any] = {"String": str, "Boolean": bool, **dict.fromkeys(FLOATS, Real)}
+    kind = kinds.get(variable.type, Integral)
+    if not isinstance(start, kind) or (kind is Real and not math.isfinite(start)):
+        raise InputError(
+            f"'{variable.name}' is {start!r}. Give a value of type {variable.type}, in the FMU's "
+            "own unit."
+        )
+    return start
