@@ -347,7 +347,11 @@ def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
     baseline = summary.get("thermostat_cost_eur")
     currency = summary["currency"]
     beside = "" if baseline is None else f", where a thermostat pays {baseline:.2f} {currency}"
+    if (saving := summary.get("saving_eur")) is not None:
+        beside += f". With the stored heat valued, the saving is {saving:.2f} {currency}"
     click.echo(
         f"{summary['steps']} steps cost {summary['cost_eur']:.2f} {currency} for "
         f"{summary['energy_kwh']:.1f} kWh{beside}. See {out / 'report.html'}."
     )
+    for note in summary.get("notes", ()):
+        click.echo(note)

@@ -1,14 +1,17 @@
 import base64
 import io
+import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.dates import num2date
 from matplotlib.image import imread
 
 import thermohydraulic_mpc as th
-from tests.models import FROST, HOUR, empty, pitch, random_system
+from tests.models import FROST, HOUR, empty, pitch, random_system, thmpc
 
 SHORT = {"time.steps": 3, "controller.horizon": 4, "controller.beyond_horizon": False}
 
@@ -17,7 +20,11 @@ SHORT = {"time.steps": 3, "controller.horizon": 4, "controller.beyond_horizon": 
 def test_the_report_stands_alone_and_states_the_saving(case, tmp_path, kind):
     summary = th.run_case(th.Case(case.with_stem(kind), SHORT), tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    saving = summary["thermostat_cost_eur"] - summary["cost_eur"]
+    bill = summary["thermostat_cost_eur"] - summary["cost_eur"]
+    stored = summary["stored_heat_kwh"] - summary["thermostat_stored_heat_kwh"]
+    saving = bill + stored * summary["heat_cost_eur_per_kwh"]
+    assert summary["saving_eur"] == pytest.approx(saving) and f"<td>{bill:.2f}</td>" in page
+    assert summary["plant_is_model"] and "own model" in page and "plant.substeps=auto" in page
     assert f"thermostat<b>{saving:.2f} EUR" in page and "Limits<b>Kept" in page
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
     images = [
@@ -91,3 +98,44 @@ def test_results_show_as_tables_and_pictures_in_a_notebook():
     figure = th.plot_convergence(run)
     assert figure.axes[0].lines[1].get_ydata()[-1] == pytest.approx(plans[0].cost)
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        (["plant.system.initial_temperature=8 degC", "plant.system.pipes=2"], "own model"),
+        (["plant.substeps=2", "controller.substeps=2"], "own model"),
+        (["controller.substeps=2"], "longer steps"),
+        (["plant.substeps=2"], None),
+        (["plant.system.soil_conductivity=1.3 W/m/K"], None),
+    ],
+)
+def test_the_command_says_when_the_plant_is_the_model(case, tmp_path, no_report, changes, note):
+    short = ["time.steps=1", "controller.horizon=2", "report.thermostat=false"]
+    done = thmpc("run", case, "--out", tmp_path, assignments=short + changes)
+    assert note in done.stdout if note else "finer" not in done.stdout
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["plant_is_model"] == (note == "own model") and summary["saving_eur"] is None
+
+
+def test_a_thermostat_that_breaks_limits_is_flagged(case, tmp_path):
+    cold = {**SHORT, "controller.set_point": "35 degC", "controller.restarts": 0}
+    summary = th.run_case(th.Case(case.with_stem("district_heating"), cold), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "thermostat's limits<b>Broken by" in page and "Limits<b>Kept" in page
+    assert summary["thermostat_violation_kelvin_hours"] > 1 > summary["violation_kelvin_hours"]
+
+
+def test_a_long_run_is_drawn_by_days_and_keeps_its_extremes(case):
+    loaded = th.Case(case, {"time.steps": 2, "controller.method": "thermostat"})
+    short = th.closed_loop(*loaded.build(), loaded.inputs, 2)
+    times = pd.date_range("2030-01-01", periods=12 * 365, freq="2h", tz="UTC")
+    tables = {
+        name: getattr(short, name).iloc[[0] * len(times)].set_axis(times)
+        for name in ("trajectory", "steps", "lower_limits", "upper_limits")
+    }
+    tables["trajectory"].loc[times[1000], "soil_16.temperature"] = 270.15
+    soil = th.plot_run(replace(short, **tables)).axes[1]
+    days = num2date(np.unique(soil.lines[0].get_xdata()))
+    assert days == list(pd.date_range(times[0], periods=366))
+    assert soil.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(-3)

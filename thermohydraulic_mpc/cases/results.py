@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -60,12 +61,13 @@ def clear(folder: Path) -> None:
 
 
 def summarise(
-    run: Run, baseline: Run | None, method: str, solver: str, setup_seconds: float
+    run: Run, baseline: Run | None, method: str, solver: str, setup_seconds: float, notes: list[str]
 ) -> dict[str, Any]:
     start, first_plan = run.trajectory.index[0], float(run.steps["plan_cost"].iloc[0])
 
     saving = saving_of(run, baseline) if baseline else None
 
+    @cache
     def when(seconds: float) -> str:
         return stamp(start + pd.Timedelta(seconds=seconds))
 
@@ -87,6 +89,7 @@ def summarise(
         "plant_is_model": run.plant_is_model,
         "unjudged_limits": run.unjudged,
         "from_model": run.modelled,
+        "notes": notes,
         "steps": len(run.steps),
         "fallback_steps": int((run.steps["status"] == "fallback").sum()),
         "faulty_steps": int((run.steps["faults"] != "").sum()),
@@ -129,10 +132,8 @@ class _Summary(BaseModel, strict=True):
     energy_kwh: float
     unmet_heat_kwh: float | None
     saving_eur: float | None = None
-    thermostat_violation_kelvin_hours: float | None = None
-    plant_is_model: bool | None = None
     unjudged_limits: list[str] = []
-    from_model: list[str] = []
+    notes: list[str] = []
     steps: int
     violations: list[_Violation]
     hydraulic_violations: list[_HydraulicViolation]

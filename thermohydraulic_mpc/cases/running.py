@@ -16,12 +16,14 @@ from thermohydraulic_mpc.cases.checkpoints import (
     read_checkpoint,
     write_checkpoint,
 )
+from thermohydraulic_mpc.cases.notes import notes_on
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text
 from thermohydraulic_mpc.interrupts import noting_interrupts
+from thermohydraulic_mpc.simulation.plant import Plant
 
 # Writing takes at most about this share of a run's time.
 WRITING_SHARE = 0.05
@@ -70,14 +72,16 @@ def _run(
     run, method, solver = loop.result(), loop.controller.settings.method, loop.controller.solver
     is_compared = case.table.report.thermostat and method != "thermostat"
     baseline = _baseline(case, loop, heed_interrupt) if is_compared else None
-    summary = results.summarise(run, baseline, method, solver, setup_seconds)
+    notes = notes_on(case, run, baseline, isinstance(loop.plant, Plant))
+    summary = results.summarise(run, baseline, method, solver, setup_seconds, notes)
     results.write_trajectory(run, folder)
     # The solver's arrays and the plotting library are never in memory together.
     model = loop.signals.model
     del loop
     from thermohydraulic_mpc.report.page import report_page
 
-    page = report_page(f"{case.path.name}, by {method}", model, run, baseline, flattened(case.data))
+    title = f"{case.path.name}, by {method}"
+    page = report_page(title, model, run, baseline, flattened(case.data), notes)
     write_text(folder / results.REPORT, page)
     # Last, so that a folder with a summary is complete.
     write_json(folder / results.SUMMARY, summary, indent=2)

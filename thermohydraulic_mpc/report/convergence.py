@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from thermohydraulic_mpc.control.loop.run import Run
-from thermohydraulic_mpc.report.canvas import Picture
+from thermohydraulic_mpc.report.canvas import Picture, literal
 
 
 def plot_convergence(run: Run) -> Figure:
@@ -18,7 +18,9 @@ def plot_convergence(run: Run) -> Figure:
         axes[0].plot(search.index + 1, costs, ".", color="0.6", label="tried")
         best = costs.where(kept).cummin().ffill()
         axes[0].plot(search.index + 1, best, drawstyle="steps-post", label="best within limits")
-        axes[0].set(xlabel="Solve, in the first plan", ylabel="Objective (EUR)")
+        axes[0].set(
+            xlabel="Solve, in the first plan", ylabel=literal(f"Objective ({run.units['cost']})")
+        )
         if costs.min() > 0 and costs.max() > 20 * costs.min():
             axes[0].set_yscale("log")
         axes[0].legend(fontsize="x-small")

@@ -12,11 +12,12 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from pyomo.core.base.block import BlockData
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import shortest_path
 
-from thermohydraulic_mpc.dynamics.signals import Signals, look_up
+from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
+from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
@@ -30,14 +31,27 @@ MOST_BARS = 40
 
 
 class Celsius:
-    """The temperature of each of a system's volumes."""
+    """The temperature of each of a system's volumes, or NaN if it is not given."""
 
     def __init__(self, system: BlockData, temperatures: Mapping[str, float] | pd.Series) -> None:
         self._system, self._known = system, FormerNames(system).updated(dict(temperatures.items()))
+        self._asked: list[str] = []
 
     def __call__(self, volume: Any) -> float:
-        name = volume.temperature.getname(fully_qualified=True, relative_to=self._system)
-        return float(look_up(name, self._known, "among the given temperatures")) - ZERO_CELSIUS
+        return self.named(
+            volume.temperature.getname(fully_qualified=True, relative_to=self._system)
+        )
+
+    def named(self, name: str) -> float:
+        self._asked.append(name)
+        return float(self._known.get(name, np.nan)) - ZERO_CELSIUS
+
+    def require_some(self) -> None:
+        if self._asked and not any(np.isfinite(self._known.get(n, np.nan)) for n in self._asked):
+            raise InputError(
+                f"The temperatures have none of {some_of(self._asked, 3)}. Give them by their "
+                "names in the system."
+            )
 
 
 @stepping_over_wires()
@@ -45,7 +59,8 @@ def plot_map(system: BlockData, temperatures: Mapping[str, float] | pd.Series) -
     """A pitch's layers, a network's pipes, a floor's section, or else a bar for each state.
 
     Args:
-        temperatures: by name, as in a row of a trajectory or a plant's measurement.
+        temperatures: by name, as in a row of a trajectory or a plant's measurement. A volume
+            that has none is grey.
     """
     celsius = Celsius(system, temperatures)
     if isinstance(system, UndergroundHeating):
@@ -57,9 +72,11 @@ def plot_map(system: BlockData, temperatures: Mapping[str, float] | pd.Series) -
     names = [name for name, state in Signals(system).states.items() if state.unit == "K"][
         :MOST_BARS
     ]
+    bars = list(map(celsius.named, names))
+    celsius.require_some()
     figure = Picture(8, 1 + 0.2 * len(names))
     axis = figure.subplots()
-    axis.barh(list(map(literal, names)), [temperatures[name] - ZERO_CELSIUS for name in names])
+    axis.barh(list(map(literal, names)), bars)
     axis.set_xlabel("°C")
     return figure
 
@@ -67,13 +84,16 @@ def plot_map(system: BlockData, temperatures: Mapping[str, float] | pd.Series) -
 def _pitch(pitch: UndergroundHeating, celsius: Celsius) -> Figure:
     length, width, layers = pitch.shape
     cells = [celsius(pitch.cell(number)) for number in range(1, length * width * layers + 1)]
+    celsius.require_some()
     figure = Picture(8, 3.4)
     titles = ("Lower layer: soil, and the pipes (lines)", "Upper layer: soil under the air")
     for axis, layer, title in zip(
         figure.subplots(1, 2), np.reshape(cells, (layers, width, length)), titles, strict=True
     ):
         edges = np.arange(length + 1) + 0.5, np.arange(width + 1) + 0.5
-        figure.colorbar(axis.pcolormesh(*edges, layer, cmap=COLOURS), label="°C")
+        mesh = axis.pcolormesh(*edges, layer, cmap=COLOURS)
+        if np.isfinite(layer).any():
+            figure.colorbar(mesh, label="°C")
         axis.set(xlabel="Cell along the flow", ylabel="Row")
         axis.set_title(title, fontsize="medium")
         for side in (axis.xaxis, axis.yaxis):
@@ -88,6 +108,7 @@ def _floor(house: FloorHeating, celsius: Celsius) -> Figure:
     cells = house.pipe.cells
     slabs = [house.component(f"slab_{number + 1}") for number in range(len(cells))]
     rows = [list(map(celsius, row)) for row in (cells, slabs, [house.zone] * len(cells))]
+    celsius.require_some()
     figure = Picture(8, 2.6)
     axis = figure.subplots()
     mesh = axis.pcolormesh(np.arange(len(cells) + 1) + 0.5, np.arange(4), rows, cmap=COLOURS)
@@ -110,6 +131,7 @@ def _network(network: Network, celsius: Celsius) -> Figure:
         segments += [points[i : i + 2] for i in range(len(pipe.cells))]
         shades += map(celsius, pipe.cells)
     at_nodes = list(map(celsius, nodes))
+    celsius.require_some()
     norm = Normalize()
     norm.autoscale(np.ma.masked_invalid(shades + at_nodes))
     figure = Picture(8, 5)
@@ -151,8 +173,9 @@ def _laid_out(network: Network, names: list[str]) -> dict[str, Any]:
     graph = sparse.csr_matrix((np.ones(len(starts)), (starts, ends)), (len(names),) * 2)
     distances = shortest_path(graph, directed=False, unweighted=True)
     distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() + 1
-    centring = np.eye(len(names)) - 1 / len(names)
-    sizes, directions = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
+    squares = distances**2 - (distances**2).mean(axis=0)
+    centred = (squares.mean(axis=1, keepdims=True) - squares) / 2
+    sizes, directions = linalg.eigh(centred, subset_by_index=(len(names) - 2, len(names) - 1))
     points = directions[:, -2:][:, ::-1] * np.sqrt(np.abs(sizes[-2:][::-1]))
     # Twin branches come out on one spot, and a few steps of stress majorisation part them.
     points += np.random.default_rng(0).normal(0, 0.05, points.shape)

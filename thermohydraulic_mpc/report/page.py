@@ -9,16 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run
-from thermohydraulic_mpc.dynamics.signals import Signals
-from thermohydraulic_mpc.errors import some_of
+from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run, saving_of
+from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.report.canvas import as_png
 from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
-from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run
+from thermohydraulic_mpc.report.time_axis import MOST_POINTS
+from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run, plot_steps
 from thermohydraulic_mpc.simulation.violation import Violation
 
 MOST_ROWS = 12
+CLOSE_UP_STEPS = 168
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 820px;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -29,28 +30,37 @@ th, td { text-align: left; padding: .25rem 1.2rem .25rem 0; border-bottom: 1px s
 .tiles p { flex: 1 1 11rem; margin: 0; padding: .7rem 1rem;
   background: #eef2f7; border-radius: 6px }
 .tiles b { display: block; font-size: 1.35rem } .tiles .bad { background: #fde7e4 }
+.note { border-left: 4px solid #e0a526; padding-left: .8rem }
 """
 
 
 def report_page(
-    title: str, system: BlockData, run: Run, baseline: Run | None, settings: Mapping[str, Any]
+    title: str,
+    system: BlockData,
+    run: Run,
+    baseline: Run | None,
+    settings: Mapping[str, Any],
+    notes: Sequence[str] = (),
 ) -> str:
     """`baseline` is the same run under a thermostat, if there is one."""
     runs = {"This controller": run, **({"Thermostat": baseline} if baseline else {})}
     hours = len(run.steps) * run.step_length / 3600
+    span = f"{hours / 24:.4g} days" if hours > 96 else f"{hours:g} hours"
     body = [
         f"<h1>{escape(title)}</h1>",
-        f"<p>{len(run.steps)} steps, {hours:g} hours from {_when(run, 0)}.</p>",
+        f"<p>{len(run.steps)} steps, {span} from {_when(run, 0)}.</p>",
         _tiles(run, baseline),
+        *(f'<p class="note">{escape(note)}</p>' for note in notes),
         "<h2>Cost</h2>",
         _comparison(runs),
+        _saving(run, baseline) if baseline else "",
         _image(plot_costs(runs), "Cost over time"),
         "<h2>Limits</h2>",
         _limits(run),
         "<h2>Over time</h2><p>Dotted red lines are limits.</p>",
         _image(plot_run(run), "Temperatures, controls and inputs over time"),
-        "<h2>Temperatures at the end</h2>",
-        _image(plot_map(system, _last_temperatures(system, run)), "Map of the temperatures"),
+        _close_up(run),
+        _map(system, run),
         "<h2>Convergence</h2>",
         _steps(run),
         _image(plot_convergence(run), "Iterations and time of each plan"),
@@ -70,9 +80,30 @@ def report_page(
     )
 
 
-def _last_temperatures(system: BlockData, run: Run) -> dict[str, float]:
-    """With NaN for those that the plant does not report."""
-    return {**dict.fromkeys(Signals(system).states, float("nan")), **run.trajectory.iloc[-1]}
+def _close_up(run: Run) -> str:
+    """Some steps of a long run: those around its worst violation, or else its last."""
+    count = len(run.steps)
+    if count <= MOST_POINTS:
+        return ""
+    start, heading = count - CLOSE_UP_STEPS, "The last steps"
+    if run.violations:
+        worst = min(run.violations, key=_gravity)
+        start = min(max(int(worst.time / run.step_length) - CLOSE_UP_STEPS // 2, 0), start)
+        heading = "Around the worst violation"
+    figure = plot_steps(run, slice(start, start + CLOSE_UP_STEPS))
+    return f"<h2>{heading}</h2>{_image(figure, heading)}"
+
+
+def _gravity(violation: Violation) -> tuple[bool, float]:
+    return violation.unit != "K", -violation.amount
+
+
+def _map(system: BlockData, run: Run) -> str:
+    try:
+        shown = _image(plot_map(system, run.trajectory.iloc[-1]), "Map of the temperatures")
+    except InputError:
+        shown = "<p>The plant reports none of those that a map would show.</p>"
+    return f"<h2>Temperatures at the end</h2>{shown}"
 
 
 def _when(run: Run, seconds: float) -> str:
@@ -100,28 +131,56 @@ def _tiles(run: Run, baseline: Run | None) -> str:
     currency = escape(run.units["cost"])
     tiles = [("Cost", f"{run.cost:.2f} {currency}", False)]
     if baseline:
-        saving = baseline.cost - run.cost
+        saving = run.saving(baseline)
         share = f" ({saving / baseline.cost:.0%})" if baseline.cost > 0.01 else ""
         tiles.append(
             ("Saving against the thermostat", f"{saving:.2f} {currency}{share}", saving < 0)
         )
-    worst = f"Broken by {run.max_violation:.2g} K" if run.max_violation else "Broken"
-    kept = f"{len(run.unjudged)} not judged" if run.unjudged else "Kept"
-    tiles.append(("Limits", worst if run.violations else kept, bool(run.violations)))
+    tiles.append(("Limits", _verdict(run), bool(run.violations)))
+    if baseline and baseline.violations:
+        tiles.append(("The thermostat's limits", _verdict(baseline), True))
     if run.unmet_heat > 1e-3 * JOULES_PER_KWH:
         tiles.append(("Demand not met", f"{run.unmet_heat / JOULES_PER_KWH:.4g} kWh", True))
     cells = (f'<p class="{"bad" * bad}">{label}<b>{text}</b></p>' for label, text, bad in tiles)
     return f'<div class="tiles">{"".join(cells)}</div>'
 
 
+def _verdict(run: Run) -> str:
+    if run.max_violation:
+        found = [
+            f"Broken by {run.max_violation:.2g} K",
+            f"{run.violation_kelvin_hours:.3g}&nbsp;K&nbsp;h",
+        ]
+    else:
+        found = ["Broken"] if run.violations else []
+    return ", ".join(found + [f"{len(run.unjudged)} not judged"] * bool(run.unjudged)) or "Kept"
+
+
 def _comparison(runs: Mapping[str, Run]) -> str:
     totals = pd.DataFrame({name: run.totals() for name, run in runs.items()})
     rows = ((label, *(f"{number:,.2f}" for number in row)) for label, row in totals.iterrows())
-    note = (
-        "<p>The thermostat has the lowest set points that keep the limits, if any do. The saving "
-        "does not count the heat that is left at the end, which the table shows.</p>"
+    return _table(("", *runs), rows)
+
+
+def _saving(run: Run, baseline: Run) -> str:
+    saving, currency = saving_of(run, baseline), run.units["cost"]
+    kind = "cold" if saving.is_cooling else "heat"
+    kwh, price = saving.stored / JOULES_PER_KWH, saving.unit_cost * JOULES_PER_KWH * 1e3
+    rows = [
+        ("The thermostat's bill less this controller's", f"{saving.bill:,.2f}"),
+        (
+            f"{abs(kwh):,.1f} kWh {'more' if kwh > 0 else 'less'} {kind} left in store, at "
+            f"{price:,.2f} {currency}/MWh",
+            f"{saving.store:,.2f}",
+        ),
+        ("Saving", f"{saving.total:,.2f}"),
+    ]
+    return _table(("", currency), rows) + (
+        "<p>The thermostat has the lowest set points that keep the limits in its model, if any do. "
+        f"Stored {kind} is valued at what the generators paid for {kind} on average, in whichever "
+        "of the two runs gives the smaller saving, and never below zero. The percentage is of the "
+        "thermostat's bill.</p>"
     )
-    return _table(("", *runs), rows) + note * (len(runs) > 1)
 
 
 def _limits(run: Run) -> str:
@@ -136,7 +195,7 @@ def _limits(run: Run) -> str:
             judged
         )
     by_name: dict[str, list[Violation]] = {}
-    for violation in sorted(run.violations, key=lambda v: (v.unit != "K", -v.amount)):
+    for violation in sorted(run.violations, key=_gravity):
         by_name.setdefault(violation.name, []).append(violation)
     rows = (
         (name, f"{found[0].amount:.3g} {found[0].unit}", _when(run, found[0].time), len(found))

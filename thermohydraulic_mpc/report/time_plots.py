@@ -1,7 +1,7 @@
 """A closed loop over time."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
+from thermohydraulic_mpc.report.time_axis import TimeAxis
 
-MOST_LABELLED_LINES = 6
+MOST_LABELLED_LINES, MOST_LINES = 6, 40
 # Each family of temperatures: its label, its states, and the further limits that belong to it.
 FAMILIES = [
     ("Supply", r"supply_node_|\bjunction_\d+\.", r"\.inlet_temperature$"),
+    ("Consumer", r"\.inlet_temperature$", None),
     ("Tank", r"layer_\d+_temperature$", None),
     ("Generator", r"\.outlet_temperature$", None),
     ("Return", r"return_node_", None),
@@ -46,20 +49,32 @@ class Panel:
 
 
 def plot_run(run: Run) -> Figure:
-    """Temperatures with their limits, and any controls, demand, weather and prices."""
+    """Temperatures with their limits, and any controls, demand, weather and prices.
+
+    A long run is drawn as the mean and the range of each day or other period, and very many lines
+    as their mean and their range.
+    """
+    return plot_steps(run, slice(None))
+
+
+def plot_steps(run: Run, steps: slice) -> Figure:
     panels = [
-        panel for panel in (*_states(run), *_controls(run), *_inputs(run)) if panel.table.shape[1]
+        replace(panel, table=panel.table.iloc[steps])
+        for panel in (*_states(run), *_controls(run), *_inputs(run))
+        if panel.table.iloc[steps].notna().any(axis=None)
     ]
+    time = TimeAxis(run.trajectory.index[steps], run.step_length)
     figure = Picture(8, 0.6 + 1.55 * len(panels))
     axes = figure.subplots(max(len(panels), 1), 1, sharex=True, squeeze=False)[:, 0]
     for axis, panel in zip(axes, panels, strict=False):
-        _draw(axis, _hours(run), panel)
+        _draw(axis, time, panel)
         axis.set_ylabel(literal(panel.label))
         axis.grid(alpha=0.3)
         axis.ticklabel_format(axis="y", useOffset=False)
         if panel.is_state:
-            _draw_limits(axis, run, panel)
-    _label_time(axes[-1], run)
+            _draw_limits(axis, time, panel, run.lower_limits.iloc[steps], "max")
+            _draw_limits(axis, time, panel, run.upper_limits.iloc[steps], "min")
+    time.label(axes[-1], f", with the mean and range of each {time.period}" * bool(time.period))
     return figure
 
 
@@ -70,23 +85,20 @@ def plot_costs(runs: dict[str, Run]) -> Figure:
         raise InputError(f"The runs are in {' and '.join(currencies)}. Plot each currency apart.")
     figure = Picture(8, 2.8)
     axis = figure.subplots()
-    for name, run in runs.items():
-        axis.plot(_hours(run), np.append(0, run.trajectory["cost"].cumsum()), label=literal(name))
-        _label_time(axis, run)
+    indices = [run.trajectory.index for run in runs.values()]
+    # Runs from different dates, or without any, are compared from their starts.
+    is_shared = len({index[0] for index in indices}) == 1
+    times = []
+    for (name, run), index in zip(runs.items(), indices, strict=True):
+        times.append(TimeAxis(index if is_shared else pd.RangeIndex(len(index)), run.step_length))
+        paid = np.append(0, run.trajectory["cost"].cumsum())
+        axis.plot(times[-1].edges, paid, label=literal(name))
+    if times:
+        max(times, key=lambda time: time.edges[-1]).label(axis)
     axis.set_ylabel(literal(f"Cost so far ({currencies[0]})"))
     axis.grid(alpha=0.3)
     axis.legend()
     return figure
-
-
-def _hours(run: Run) -> Any:
-    return np.arange(len(run.trajectory) + 1) * run.step_length / 3600
-
-
-def _label_time(axis: Axes, run: Run) -> None:
-    start = run.trajectory.index[0]
-    since = f" since {start:%Y-%m-%d %H:%M %Z}" if isinstance(start, pd.Timestamp) else ""
-    axis.set(xlabel=f"Hours{since}", xlim=(0, _hours(run)[-1]))
 
 
 def _states(run: Run) -> list[Panel]:
@@ -109,6 +121,10 @@ def _controls(run: Run) -> list[Panel]:
         if all(name.endswith("lift") for name in names):
             label = label.replace("set", "lift")
         panels.append(Panel(label, run.trajectory[names] * factor))
+    temperatures = [name for name in run.set_points if run.units[name] == "K"]
+    pressures = [name for name in run.set_points if run.units[name] == "Pa"]
+    panels.append(Panel("Set point\n(°C)", run.trajectory[temperatures] - ZERO_CELSIUS))
+    panels.append(Panel("Set point\n(bar)", run.trajectory[pressures] * 1e-5))
     return panels
 
 
@@ -121,38 +137,78 @@ def _inputs(run: Run) -> list[Panel]:
     unmet = run.trajectory.filter(["unmet_heat"]) / run.step_length / 1e3
     return [
         Panel("Demand or\ngain (kW)", of("W") / 1e3),
-        Panel("Unmet\n(kW)", unmet.loc[:, unmet.any()]),
+        Panel("Unmet\n(kW)", unmet.loc[:, unmet.sum() * run.step_length / 3600 > 1e-3]),
         Panel("Weather\n(°C)", of("K") - ZERO_CELSIUS),
         Panel(f"Price\n({currency}/MWh)", of(f"{currency}/J") * 3.6e9),
     ]
 
 
-def _draw(axis: Axes, hours: Any, panel: Panel) -> None:
-    count = panel.table.shape[1]
+def _draw(axis: Axes, time: TimeAxis, panel: Panel) -> None:
+    table = panel.table
+    count = table.shape[1]
     labelled = count <= MOST_LABELLED_LINES
-    style: dict[str, Any] = {} if labelled else {"color": "C0", "alpha": 0.5, "linewidth": 0.8}
-    for number, (name, values) in enumerate(panel.table.items()):
-        short = re.sub(r"[._](temperature|mass_flow|heat)$", "", str(name))
-        style["label"] = literal(".".join(short.split(".")[-2:]))
-        if panel.is_state:
-            axis.plot(hours[1:], values, marker="." if len(values) == 1 else None, **style)
-        else:
-            dashes = "--" if labelled and number % 2 else "-"
-            axis.stairs(values, hours, baseline=None, **{"linewidth": 1.5, **style}, ls=dashes)
+    if count > (MOST_LABELLED_LINES if time.period else MOST_LINES):
+        _draw_range(axis, time, table, panel.is_state, "C0", f"mean and range\nof {count}")
+        labelled = True
+    else:
+        for number, (name, values) in enumerate(table.items()):
+            colour = f"C{number}" if labelled else "C0"
+            if time.period:
+                _draw_range(axis, time, values.to_frame(), False, colour, _short(name))
+                continue
+            style: dict[str, Any] = {"color": colour, "label": _short(name), "linewidth": 1.5}
+            style.update({} if labelled else {"alpha": 0.5, "linewidth": 0.8})
+            if panel.is_state:
+                axis.plot(time.edges[1:], values, marker="." if len(values) == 1 else None, **style)
+            else:
+                dashes = "--" if labelled and number % 2 else "-"
+                axis.stairs(values.to_numpy(float), time.edges, baseline=None, **style, ls=dashes)
     if labelled and count > 1:
         axis.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _draw_limits(axis: Axes, run: Run, panel: Panel) -> None:
+def _short(name: object) -> str:
+    short = re.sub(r"[._](temperature|mass_flow|heat)(_set_point)?$", "", str(name))
+    return literal(".".join(short.split(".")[-2:]))
+
+
+def _draw_range(
+    axis: Axes, time: TimeAxis, table: pd.DataFrame, is_state: bool, colour: str, label: str
+) -> None:
+    """The mean of all columns in each period, within a band from the least to the greatest."""
+    low, mean, high = (
+        time.gathered(getattr(table, how)(axis=1).to_numpy(float), how)
+        for how in ("min", "mean", "max")
+    )
+    edges = time.period_edges
+    if is_state and not time.period:
+        times = edges[1:]
+    else:
+        times = np.repeat(edges, 2)[1:-1]
+        low, mean, high = (np.repeat(values, 2) for values in (low, mean, high))
+    axis.fill_between(times, low, high, color=colour, alpha=0.2, linewidth=0)
+    marker = "." if len(times) == 1 else None
+    axis.plot(times, mean, color=colour, label=label, linewidth=1.2, marker=marker)
+
+
+def _draw_limits(
+    axis: Axes, time: TimeAxis, panel: Panel, limits: pd.DataFrame, tightest: str
+) -> None:
     """Only limits that the lines come near, so that a distant one does not flatten them."""
     low, high = panel.table.min(axis=None), panel.table.max(axis=None)
     margin = max(1.0, 0.5 * (high - low))
-    for limits in (run.lower_limits, run.upper_limits):
-        names = [
-            n for n in limits if n in panel.table or (panel.limits and re.search(panel.limits, n))
-        ]
-        for _, values in (limits[names].T.drop_duplicates() - ZERO_CELSIUS).iterrows():
-            if values.between(low - margin, high + margin).any():
-                # A consumer's limit lapses while it has no demand.
-                shown = values.where(values.between(low - 30, high + 30))
-                axis.plot(_hours(run)[1:], shown, color="C3", ls=":", lw=1.5, drawstyle="steps-mid")
+    names = [n for n in limits if n in panel.table or (panel.limits and re.search(panel.limits, n))]
+    distinct = {row.tobytes(): row for row in limits[names].to_numpy(float).T - ZERO_CELSIUS}
+    # A consumer's limit lapses while it has no demand.
+    near: list[Vector] = [
+        np.where((row > low - 30) & (row < high + 30), row, np.nan)
+        for row in distinct.values()
+        if ((row >= low - margin) & (row <= high + margin)).any()
+    ]
+    if len(near) > MOST_LABELLED_LINES:
+        near = [getattr(pd.DataFrame(np.transpose(near)), tightest)(axis=1).to_numpy()]
+    edges = time.period_edges
+    times = (edges[:-1] + edges[1:]) / 2 if time.period else edges[1:]
+    for row in near:
+        shown = time.gathered(row, tightest)
+        axis.plot(times, shown, color="C3", ls=":", lw=1.5, drawstyle="steps-mid")

@@ -25,8 +25,8 @@ TOTALS = ("cost_rate", "electric_power", "unmet_heat", "stored_heat")
 class OtherPlant:
     """It is judged by the limits of the controller's model. The attributes are those of OwnPlant.
 
-    The totals that it does not report come from that model, which then runs beside it on the same
-    commands. Its first step tells which these are.
+    Totals that it reports neither whole nor part by part come from that model, which then runs
+    beside it on the same commands. Its first step tells which these are.
     """
 
     is_model = False
@@ -62,12 +62,18 @@ class OtherPlant:
         self.modelled: list[str] = []
         self._totals: list[str] = []
         self._is_unjudged = np.zeros(len(self.limited), bool)
-        self._has_demand = bool(signals.quantities("unmet_heat"))
+        terms = {
+            "cost_rate": signals.quantities("cost_rate"),
+            "electric_power": [meter.electric_power for meter in signals.meters],
+            "unmet_heat": signals.quantities("unmet_heat"),
+        }
+        self._terms = {total: list(map(signals.name_of, listed)) for total, listed in terms.items()}
 
     @property
     def unjudged(self) -> list[str]:
         names = [name for name, is_so in zip(self.limited, self._is_unjudged, strict=True) if is_so]
-        return names + ["unmet_heat"] * (self._has_demand and "unmet_heat" not in self._totals)
+        is_unknown = bool(self._terms["unmet_heat"]) and "unmet_heat" not in self._totals
+        return names + ["unmet_heat"] * is_unknown
 
     @property
     def stored_heat(self) -> float:
@@ -88,6 +94,9 @@ class OtherPlant:
         self._take_inputs(inputs)
         given = {str(name): float(number) for name, number in inputs.items()}
         rows = self._updated(as_rows(self._plant.step(dict(commands), given), length))
+        for total, terms in self._terms.items():
+            if terms and total not in rows and all(term in rows for term in terms):
+                rows[total] = rows[terms].sum(axis=1, skipna=False)
         self._now = last = rows.iloc[-1]
         if unreturned := [name for name in self._sensors if name not in last]:
             self._now = pd.concat([last, self._measurement().reindex(unreturned)])

@@ -1,0 +1,61 @@
+"""What a reader has to know before believing a run's figures."""
+
+from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run
+
+MODELLED = {
+    "cost": "the cost",
+    "fuel": "the cost of fuel",
+    "energy": "the electricity",
+    "stored_heat": "the heat in the volumes that it does not report",
+    "cost_of_heat": "the cost of heat",
+}
+
+
+def notes_on(case: Case, run: Run, baseline: Run | None, is_own_plant: bool) -> list[str]:
+    notes = [
+        _plant(case, run) if is_own_plant else "",
+        _modelled(run),
+        _thermostat(baseline) if baseline else "",
+    ]
+    return [note for note in notes if note]
+
+
+def _plant(case: Case, run: Run) -> str:
+    finer = "--set plant.substeps=auto"
+    if case.system.kind in ("district_heating", "pandapipes"):
+        finer += ' --set "plant.system.cell_length=10 m"'
+    if run.plant_is_model:
+        return (
+            "The plant was the controller's own model, in the same steps, so a real one may break "
+            f"limits and cost more. Try a finer one with {finer}."
+        )
+    own, planned = case.table.plant.substeps, case.table.controller.substeps or 1
+    if isinstance(own, int) and own < (planned if isinstance(planned, int) else 2):
+        return f"The plant took longer steps than the model. Try a finer one with {finer}."
+    return ""
+
+
+def _modelled(run: Run) -> str:
+    if not run.modelled:
+        return ""
+    return (
+        "The plant does not report all its totals. The controller's model, fed with the same "
+        f"commands, gave {'; '.join(MODELLED[name] for name in run.modelled)}."
+    )
+
+
+def _thermostat(baseline: Run) -> str:
+    failings = []
+    if baseline.max_violation:
+        failings.append(
+            f"broke temperature limits by up to {baseline.max_violation:.2g} K, for "
+            f"{baseline.violation_kelvin_hours:.3g} K h"
+        )
+    if any(violation.unit != "K" for violation in baseline.violations):
+        failings.append("broke limits of pressure or flow")
+    if (unmet := baseline.unmet_heat / JOULES_PER_KWH) > 1e-3:
+        failings.append(f"left {unmet:.4g} kWh of demand unmet")
+    if not failings:
+        return ""
+    return f"The thermostat itself {', and '.join(failings)}. The saving does not value that."
