@@ -145,16 +145,18 @@ def run(
 def check(case_file: Path, assignments: Sequence[str]) -> None:
     """Validate a case and its inputs, and print the model's size, without solving."""
     from thermohydraulic_mpc.collector import collector_paused
-    from thermohydraulic_mpc.control.closed_loop import close_plant, paired
+    from thermohydraulic_mpc.control.closed_loop import close_plant
+    from thermohydraulic_mpc.control.loop.own_plant import OwnPlant
+    from thermohydraulic_mpc.simulation.plant import Plant
 
     with collector_paused():
         case = _load(case_file, assignments)
         _ = case.forecasts
         controller, plant = case.build()
-        try:
-            paired(controller, plant)
-        finally:
-            close_plant(plant)
+        # To read another plant's sensors would run somebody's code, which a check must not.
+        if isinstance(plant, Plant):
+            OwnPlant(plant, controller)
+        close_plant(plant)
         # This files all new objects as old ones, and spares the collector its first pass.
         gc.freeze()
         gc.unfreeze()

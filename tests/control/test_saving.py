@@ -86,3 +86,12 @@ def test_a_run_with_set_points_resumes_exactly(case, tmp_path, no_report):
     run, heat = loop.result(), "plant_works.heat_pump.heat"
     assert run.trajectory[heat].iloc[0] * HOUR == pytest.approx(run.generation.heating)
     assert run.trajectory[heat].iloc[0] != pytest.approx(plan.controls[heat])
+
+
+@pytest.mark.parametrize("kind", ["underground_heating", "floor_heating"])
+def test_the_reports_thermostat_acts_all_the_time_in_a_finer_plant(case, kind):
+    settings = {"time.steps": 1, "controller.horizon": 1, "plant.substeps": 2}
+    loop = th.Case(case.with_stem(kind), settings).thermostat_loop()
+    loop.advance()
+    run = loop.result()
+    assert [run.units[name] for name in run.set_points] == ["K"]

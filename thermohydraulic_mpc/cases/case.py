@@ -254,14 +254,15 @@ class Case:
         # A real thermostat acts all the time, and not once in each control step.
         holds = table.controller.send == "set_points" or (is_own and table.plant.substeps != 1)
         # Of our own plant it knows the very model and every state.
-        sensing = () if is_own else ("sensors", "sensor_noise")
+        # For another, the model stands in for totals, and has to do so alike in both runs.
+        shared = () if is_own else ("sensors", "sensor_noise", "substeps")
         controller = Controller(
             model,
             horizon,
             method="thermostat",
             set_point=table.controller.set_point,
             send="set_points" if holds else "controls",
-            **{name: self._settings[name] for name in sensing if name in self._settings},
+            **{name: self._settings[name] for name in shared if name in self._settings},
         )
         plant = self._plant(model if is_own else self._plant_model(model))
         with _closed_on_failure(plant):

@@ -1,7 +1,9 @@
 """What a reader has to know before believing a run's figures."""
 
 from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run
+from thermohydraulic_mpc.simulation.plant import Plant
 
 MODELLED = {
     "cost": "the cost",
@@ -12,16 +14,16 @@ MODELLED = {
 }
 
 
-def notes_on(case: Case, run: Run, baseline: Run | None, is_own_plant: bool) -> list[str]:
+def notes_on(case: Case, loop: Loop, run: Run, baseline: Run | None) -> list[str]:
     notes = [
-        _plant(case, run) if is_own_plant else "",
+        _plant(case, loop, run),
         _modelled(run),
         _thermostat(baseline) if baseline else "",
     ]
     return [note for note in notes if note]
 
 
-def _plant(case: Case, run: Run) -> str:
+def _plant(case: Case, loop: Loop, run: Run) -> str:
     finer = "--set plant.substeps=auto"
     if case.system.kind in ("district_heating", "pandapipes"):
         finer += ' --set "plant.system.cell_length=10 m"'
@@ -30,8 +32,8 @@ def _plant(case: Case, run: Run) -> str:
             "The plant was the controller's own model, in the same steps, so a real one may break "
             f"limits and cost more. Try a finer one with {finer}."
         )
-    own, planned = case.table.plant.substeps, case.table.controller.substeps or 1
-    if isinstance(own, int) and own < (planned if isinstance(planned, int) else 2):
+    substeps = loop.plant.substeps if isinstance(loop.plant, Plant) else None
+    if isinstance(substeps, int) and substeps < loop.controller.substeps[0]:
         return f"The plant took longer steps than the model. Try a finer one with {finer}."
     return ""
 

@@ -23,7 +23,6 @@ from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text
 from thermohydraulic_mpc.interrupts import noting_interrupts
-from thermohydraulic_mpc.simulation.plant import Plant
 
 # Writing takes at most about this share of a run's time.
 WRITING_SHARE = 0.05
@@ -72,7 +71,7 @@ def _run(
     run, method, solver = loop.result(), loop.controller.settings.method, loop.controller.solver
     is_compared = case.table.report.thermostat and method != "thermostat"
     baseline = _baseline(case, loop, heed_interrupt) if is_compared else None
-    notes = notes_on(case, run, baseline, isinstance(loop.plant, Plant))
+    notes = notes_on(case, loop, run, baseline)
     summary = results.summarise(run, baseline, method, solver, setup_seconds, notes)
     results.write_trajectory(run, folder)
     # The solver's arrays and the plotting library are never in memory together.

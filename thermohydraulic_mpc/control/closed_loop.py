@@ -21,6 +21,7 @@ from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.series.time_index import in_steps, timeline
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
+from thermohydraulic_mpc.simulation.set_points import WORST_PRESSURE_DIFFERENCE
 
 TOTALS = {"cost": "EUR", "energy": "J", "unmet_heat": "J"}
 LOG = ["status", "plan_cost", "seconds", "iterations", "route", "faults"]
@@ -49,7 +50,11 @@ class Loop:
     ) -> None:
         require_non_negative(self, sensor_noise=sensor_noise)
         self.controller, self.plant, self.steps = controller, plant, steps
-        self._stepped = paired(controller, plant)
+        self._stepped = (
+            OwnPlant(plant, controller)
+            if isinstance(plant, Plant)
+            else OtherPlant(plant, controller)
+        )
         self.signals = self._stepped.signals
         inputs, forecasts = self._in_steps(self.signals.former_names.updated(inputs), forecasts)
         self._inputs = inputs
@@ -167,7 +172,10 @@ class Loop:
         index, outcomes = self._inputs.index[:count], self._outcomes[:count]
         record = pd.DataFrame(self.record, index, [*signals.controls, *LOG])
         set_points = pd.DataFrame(self.set_points[:count], index, dtype=float)
-        units = {f"{name}_set_point": self._unit_of_set_point(name) for name in set_points}
+        units = {
+            f"{name}_set_point": "Pa" if name == WORST_PRESSURE_DIFFERENCE else "K"
+            for name in set_points
+        }
         totals = pd.DataFrame(
             [[o.cost, o.energy, o.unmet_heat] for o in outcomes], index, list(TOTALS)
         )
@@ -215,17 +223,6 @@ class Loop:
         means = np.array([outcome.controls for outcome in self._outcomes[:count]])
         is_overruled = np.array([[bool(held)] for held in self.set_points[:count]])
         return sent.mask(is_overruled & np.isfinite(means), means)
-
-    def _unit_of_set_point(self, name: str) -> str:
-        signal = self.signals.reported.get(name)
-        return signal.unit if signal else "Pa" if name.endswith("pressure_difference") else "K"
-
-
-def paired(controller: Controller, plant: Plant | AnyPlant) -> OwnPlant | OtherPlant:
-    """The plant as the loop steps it. Raises unless it has what the controller reads."""
-    return (
-        OwnPlant(plant, controller) if isinstance(plant, Plant) else OtherPlant(plant, controller)
-    )
 
 
 def close_plant(plant: object) -> None:

@@ -186,8 +186,8 @@ def _saving(run: Run, baseline: Run) -> str:
 def _limits(run: Run) -> str:
     judged = len(run.lower_limits.columns.difference(run.unjudged))
     unjudged = (
-        f"<p>The plant does not always report {escape(some_of(run.unjudged, 30))}, so these limits "
-        "could not be judged.</p>"
+        "<p>These limits could not be judged, as the plant does not always report their "
+        f"quantities: {escape(some_of(run.unjudged, 30))}.</p>"
     ) * bool(run.unjudged)
     if not run.violations:
         which = f"The {judged} other" if run.unjudged else f"All {judged}"

@@ -71,9 +71,12 @@ class OtherPlant:
 
     @property
     def unjudged(self) -> list[str]:
-        names = [name for name, is_so in zip(self.limited, self._is_unjudged, strict=True) if is_so]
+        """Unmet heat and temperatures come first, as a message cuts a long list short."""
+        found = sorted(
+            np.flatnonzero(self._is_unjudged), key=lambda i: self._limits.units[i] != "K"
+        )
         is_unknown = bool(self._terms["unmet_heat"]) and "unmet_heat" not in self._totals
-        return names + ["unmet_heat"] * is_unknown
+        return ["unmet_heat"] * is_unknown + [self.limited[i] for i in found]
 
     @property
     def stored_heat(self) -> float:

@@ -19,17 +19,13 @@ class OwnPlant:
 
     Attributes:
         signals: those of the model that names the plant's quantities.
-        is_model: whether it is the controller's model, in the controller's steps.
         states, limited: the names for an Outcome's `states` and `limits`.
         unjudged, modelled: as in a Run.
     """
 
     def __init__(self, plant: Plant, controller: Controller) -> None:
         self._plant, self.signals = plant, plant.signals
-        self.is_model = (
-            plant.signals.model is controller.model
-            and plant.substeps == controller.settings.substeps != "auto"
-        )
+        self._controller = controller
         self.states, self.limited = list(plant.signals.states), plant.limited
         self.unjudged: list[str] = []
         self.modelled: list[str] = []
@@ -45,10 +41,16 @@ class OwnPlant:
                 f"The plant is divided otherwise than the controller's model, so it reads "
                 f"{some_of(elsewhere)} in another place. Give both the same cells, pipes and "
                 "layers, or name sensors that lie alike in both.",
-                stacklevel=5,
+                stacklevel=4,
             )
         self._controls = pd.Index(list(reported)).get_indexer(list(plant.signals.controls))
         self._accounts, self._first_heat = Accounts(plant.signals), plant.stored_heat
+
+    @property
+    def is_model(self) -> bool:
+        """Whether it is the controller's model, in the substeps of a plan's first step."""
+        plant, controller = self._plant, self._controller
+        return plant.signals.model is controller.model and plant.substeps == controller.substeps[0]
 
     @property
     def stored_heat(self) -> float:
