@@ -9,7 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import thermohydraulic_mpc as th
-from benchmarks.network import BYPASS, HOUR, PLANT, SOIL, START, cost_with_store, network_inputs
+from benchmarks.network import BYPASS, HOUR, PLANT, SOIL, START, network_inputs
 from benchmarks.tables import markdown
 from benchmarks.validation import destest_network, model
 
@@ -62,33 +62,39 @@ def rehearse(data: Path, inputs: pd.DataFrame, steps: int, horizon: int, **setti
     return th.closed_loop(controller, plant, inputs, steps)
 
 
+def row(name: str, run: th.Run, thermostat: th.Run) -> dict[str, str]:
+    pascals = max((v.amount for v in run.violations if v.unit == "Pa"), default=0.0)
+    saving = run.saving(thermostat) / thermostat.cost
+    return {
+        "Controller": name,
+        "Paid, EUR": f"{run.cost:.2f}",
+        "Stored, kWh": f"{run.stored_heat / JOULES_PER_KWH:z.0f}",
+        "Saving with the store": "" if run is thermostat else f"{saving:.1%}",
+        "Violation, K": f"{run.max_violation:.2f}",
+        "K h": f"{run.violation_kelvin_hours:.2f}",
+        "kPa": f"{pascals / 1e3:.1f}",
+        "Unmet, kWh": f"{run.unmet_heat / JOULES_PER_KWH:z.1f}",
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.in_pandapipes", description=__doc__)
     parser.add_argument("data", type=Path, help="holds the folder destest")
     parser.add_argument("inputs", type=Path, help="hourly CSV: time, EUR/MWh, air in degC")
     parser.add_argument("--steps", type=int, default=168)
     parser.add_argument("--horizon", type=int, default=24)
-    parser.add_argument("--only", choices=CONTROLLERS, action="append", help="of the controllers")
+    parser.add_argument(
+        "--only", choices=CONTROLLERS, action="append", help="beside the thermostat"
+    )
     arguments = parser.parse_args()
     hourly = pd.read_csv(arguments.inputs, index_col=0, parse_dates=True)
-    inputs, rows = network_inputs(arguments.data, hourly), []
-    for name in arguments.only or CONTROLLERS:
-        run = rehearse(
-            arguments.data, inputs, arguments.steps, arguments.horizon, **CONTROLLERS[name]
-        )
-        pascals = max((v.amount for v in run.violations if v.unit == "Pa"), default=0.0)
-        rows.append(
-            {
-                "Controller": name,
-                "Paid, EUR": f"{run.cost:.2f}",
-                "Stored, kWh": f"{run.stored_heat / JOULES_PER_KWH:.0f}",
-                "With the store, EUR": f"{cost_with_store(run):.2f}",
-                "Violation, K": f"{run.max_violation:.2f}",
-                "Violation, kPa": f"{pascals / 1e3:.1f}",
-                "Unmet, kWh": f"{run.unmet_heat / JOULES_PER_KWH:.1f}",
-            }
-        )
-    print(markdown(rows))
+    inputs = network_inputs(arguments.data, hourly)
+    runs = {
+        name: rehearse(arguments.data, inputs, arguments.steps, arguments.horizon, **settings)
+        for name, settings in CONTROLLERS.items()
+        if name in ("thermostat", *(arguments.only or CONTROLLERS))
+    }
+    print(markdown([row(name, run, runs["thermostat"]) for name, run in runs.items()]))
 
 
 if __name__ == "__main__":

@@ -1,32 +1,142 @@
 """The table `[plant]`, and the plant that it describes."""
 
+import secrets
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_serializer, model_validator
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.cases.fields import Duration, Substeps, Table, TemperatureDifference
+from thermohydraulic_mpc.cases.fields import (
+    Duration,
+    Length,
+    Substeps,
+    Switch,
+    Table,
+    TemperatureDifference,
+)
+from thermohydraulic_mpc.cases.plant_code import UnstartedPlant, check_defines, plant_from_file
+from thermohydraulic_mpc.errors import InputError, suggestion, within
+from thermohydraulic_mpc.files import located
+from thermohydraulic_mpc.simulation.external.fmu_plant import FmuPlant, Wiring
+from thermohydraulic_mpc.simulation.external.pandapipes_plant import CELL_LENGTH, PandapipesPlant
 from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.protocol import AnyPlant
+
+# For each kind of plant, the keys that it needs, and the others that not every kind takes.
+KEYS = {
+    "model": ((), ("substeps",)),
+    "pandapipes": (("net",), ("substeps", "cell_length")),
+    "fmu": (("file", "inputs", "outputs"), ("substeps", "start_values", "ignore", "repeatable")),
+    "python": (("file", "function"), ("arguments", "repeatable")),
+}
 
 
 class PlantTable(Table):
+    kind: str = "model"
     substeps: Substeps = 1
     system: dict[str, Any] = {}
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     sensor_noise: TemperatureDifference = 0.0
     forecast_errors: dict[str, Any] = {}
     forecast_error_memory: Duration = 12 * 3600.0
+    net: str = ""
+    cell_length: Length = CELL_LENGTH
+    file: str = ""
+    inputs: dict[str, Any] = {}
+    outputs: dict[str, Any] = {}
+    start_values: dict[str, Any] = {}
+    ignore: list[str] = []
+    function: str = ""
+    arguments: dict[str, Any] = {}
+    repeatable: Switch | None = None
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        if self.kind not in KEYS:
+            raise InputError(f"the kind '{self.kind}' is unknown. {suggestion(self.kind, KEYS)}")
+        for key in sorted(self.model_fields_set):
+            kinds = [kind for kind, (needed, more) in KEYS.items() if key in needed + more]
+            if kinds and self.kind not in kinds:
+                raise InputError(
+                    f"the kind '{self.kind}' takes no {key}. Leave it out, or set kind = "
+                    f'"{kinds[0]}".'
+                )
+        for key in (key for key in KEYS[self.kind][0] if key not in self.model_fields_set):
+            raise InputError(f"the kind '{self.kind}' needs {key}. Add it.")
+        if self.kind != "model" and self.substeps == "auto":
+            raise InputError(f"the kind '{self.kind}' cannot choose its substeps. Give a count.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _with_unknown_state(self, serialise: Any) -> Any:
+        """A run is resumed by replaying its plant, if the case's dump is still the same.
+
+        A user's own plant may be random, or real. So its dump never is, unless the user says so.
+        """
+        dump = serialise(self)
+        if not (self.kind != "python" if self.repeatable is None else self.repeatable):
+            dump["state (a plant is replayed only with repeatable = true)"] = secrets.token_hex(8)
+        return dump
 
 
 def plant_of(
     table: PlantTable, folder: Path, model: BlockData, step: float, initial_temperature: float
-) -> Plant:
-    """`folder` is that of the case file, and `model` is built with the changes of `system`."""
-    return Plant(model, step, initial_temperature, substeps=table.substeps)
+) -> Plant | AnyPlant:
+    """`folder` is that of the case file, and `model` is built with the changes of `system`.
+
+    The code of an FMU or a Python file is not run before the plant is first read or stepped.
+    """
+    if table.kind == "model":
+        return Plant(model, step, initial_temperature, substeps=table.substeps)
+    path, substeps = located(folder, table.net or table.file), int(table.substeps)
+    if table.kind == "pandapipes":
+        with within("plant"):
+            return PandapipesPlant(
+                path,
+                model,
+                step,
+                initial_temperature,
+                substeps=substeps,
+                cell_length=table.cell_length,
+            )
+    if table.kind == "fmu":
+        links = {key: _dotted(getattr(table, key)) for key in ("inputs", "outputs", "start_values")}
+        with within(f"plant: {path}"):
+            Wiring(path, **links)
+        start = partial(FmuPlant, path, step, substeps=substeps, ignore=table.ignore, **links)
+        return UnstartedPlant(step, start)
+    with within(f"plant: {path}"):
+        check_defines(path, table.function)
+    arguments = {
+        name: located(folder, given["file"]) if _names_a_file(given) else given
+        for name, given in table.arguments.items()
+    }
+    for name in (name for name, given in table.arguments.items() if _names_a_file(given)):
+        if not arguments[name].is_file():
+            raise InputError(f"plant.arguments.{name}: {arguments[name]} is no file. Check it.")
+    given = model, step, initial_temperature
+    return UnstartedPlant(step, partial(plant_from_file, path, table.function, given, arguments))
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML makes tables of the parts of a name, unless the name is in quotes."""
+    flat = {}
+    for key, given in table.items():
+        is_part = isinstance(given, dict) and not given.keys() & {"variable", "unit"}
+        flat.update(_dotted(given, f"{prefix}{key}.") if is_part else {prefix + key: given})
+    return flat
+
+
+def _names_a_file(given: Any) -> bool:
+    return isinstance(given, dict) and given.keys() == {"file"} and isinstance(given["file"], str)
 
 
 def plant_files(table: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
     """For each file that `[plant]` names: its dotted key, the table that has it, its last key."""
-    yield from ()
+    yield from ((key, table, key) for key in ("net", "file") if key in table)
+    for name, given in table.get("arguments", {}).items():
+        if _names_a_file(given):
+            yield f"arguments.{name}.file", given, "file"

@@ -12,6 +12,7 @@ from typing import Any
 
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.kinds import files_of
+from thermohydraulic_mpc.cases.plants import plant_files
 from thermohydraulic_mpc.cases.results import FILES
 from thermohydraulic_mpc.cases.running import run_case
 from thermohydraulic_mpc.errors import InputError, SolveError, within
@@ -57,6 +58,7 @@ def pack(case: Case, contents: dict[Path, bytes]) -> Payload:
 def _paths(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     for system in (data["system"], data.get("plant", {}).get("system", {})):
         yield from ((table, key) for _, table, key in files_of(system))
+    yield from ((table, key) for _, table, key in plant_files(data.get("plant", {})))
     tables = [data["inputs"]]
     for table in tables:
         tables += [inner for inner in table.values() if isinstance(inner, dict)]
