@@ -11,6 +11,7 @@ from pyomo.core.expr import identify_variables
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.algebra.functions import CompiledPolynomials
 from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links
@@ -51,6 +52,7 @@ class DiscretisedProblem(Problem):
     ) -> None:
         self.signals, self.grid = signals, Grid(signals.time)
         self.division = self.grid.division(self.grid.substeps)
+        self._functions: dict[tuple[int, ...], CompiledPolynomials] = {}
         model, time, parts = signals.model, signals.time, signals.parts
         self._drifts = {name: _drift_of(signals, signals.states[name]) for name in drifting}
         with collector_paused():
@@ -146,9 +148,19 @@ class DiscretisedProblem(Problem):
     def data_over_time(self, quantities: Sequence[Any]) -> Vector:
         return np.array([[value(q[point]) for q in quantities] for point in self.grid.points[1:]])
 
+    def values_over_time(self, quantities: Sequence[Any], x: Vector) -> Vector:
+        program, points = self.program, self.division.points[1:]
+        if (key := tuple(map(id, quantities))) not in self._functions:
+            polynomials = [program.read(q[point]) for point in points for q in quantities]
+            self._functions[key] = program.compile(polynomials)
+        return self._functions[key](x).reshape(len(points), -1)
+
     def present_states(self, columns: Indices) -> Vector:
-        first = self.grid.points[0]
-        return np.array([self.limited_variable[j][first].value for j in columns.tolist()], float)
+        first, rates = self.grid.points[0], self.signals.rates
+        groups = (self.program.members[j] for j in columns.tolist())
+        containers = ([variable.parent_component() for variable in group] for group in groups)
+        states = (next(c for c in group if id(c) in rates) for group in containers)
+        return np.array([state[first].value for state in states], float)
 
     def places(self, signals: Iterable[Signal]) -> Indices:
         listed = list(signals)

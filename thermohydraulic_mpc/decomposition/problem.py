@@ -91,8 +91,12 @@ class Problem(ABC):
         """The values of inputs or of Expressions in them, with a row for each step."""
 
     @abstractmethod
+    def values_over_time(self, quantities: Sequence[Any], x: Vector) -> Vector:
+        """Those of any quantities that the equations use, with a row for each substep."""
+
+    @abstractmethod
     def present_states(self, columns: Indices) -> Vector:
-        """The values at the first time point of the limited states in these columns."""
+        """The values at the first time point of the states in these columns."""
 
     @abstractmethod
     def places(self, signals: Iterable[Signal]) -> Indices:

@@ -46,7 +46,7 @@ class RepeatedProblem(Problem):
         self.limited_variable = self._by_column(limit.body for limit in dynamics.limits)
         self.set_points = self._by_column(v for v in dynamics.saturation.controls if v.fixed)
         self._inputs = {name: reduction.symbol(s.at(point)) for name, s in signals.inputs.items()}
-        self._data_functions: dict[tuple[int, ...], CompiledPolynomials] = {}
+        self._functions: dict[tuple[int, ...], CompiledPolynomials] = {}
         self.situation = Situation()
 
     def _mask(self, variables: Iterable[Any]) -> Mask:
@@ -98,10 +98,16 @@ class RepeatedProblem(Problem):
         return np.append(-1, self.program.column_at[:, column])
 
     def data_over_time(self, quantities: Sequence[Any]) -> Vector:
-        if (key := tuple(map(id, quantities))) not in self._data_functions:
+        return self.program.over_steps(self._compiled(quantities))[self.division.at_end[1:] - 1]
+
+    def values_over_time(self, quantities: Sequence[Any], x: Vector) -> Vector:
+        return self.program.over_steps(self._compiled(quantities), x)
+
+    def _compiled(self, quantities: Sequence[Any]) -> CompiledPolynomials:
+        if (key := tuple(map(id, quantities))) not in self._functions:
             polynomials = [self._reduction.read(q[self.dynamics.point]) for q in quantities]
-            self._data_functions[key] = self._reduction.compile(polynomials)
-        return self.program.over_steps(self._data_functions[key])[self.division.at_end[1:] - 1]
+            self._functions[key] = self._reduction.compile(polynomials)
+        return self._functions[key]
 
     def present_states(self, columns: Indices) -> Vector:
         values = np.full(self._reduction.size, np.nan)

@@ -24,6 +24,7 @@ from thermohydraulic_mpc.control.planning.commands import Commands
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
+from thermohydraulic_mpc.control.planning.plug_flow import feed_limits
 from thermohydraulic_mpc.control.planning.priorities import put_generators_first
 from thermohydraulic_mpc.control.planning.set_points import as_given, holding_set_points
 from thermohydraulic_mpc.control.planning.waivers import Waivers
@@ -68,6 +69,8 @@ class Planner:
         self._waivers = Waivers(problem)
         self._commands = Commands(problem) if settings.send == "set_points" else None
         put_generators_first(problem)
+        guards_fronts = from_state and settings.substeps == "auto" and settings.limits == "soft"
+        self._feeds = feed_limits(problem) if guards_fronts else None
         self.method: Monolithic | Decomposed | None = None
         self.x = self._first = np.zeros(0)
         self._names = pd.Index([*signals.controls, *signals.states])
@@ -179,6 +182,9 @@ class Planner:
         expected = self.method.simulated(start) if warm and settings.margin else None
         with self._margins.applied(expected, self._from_state and settings.limits == "soft"):
             solve = partial(self.method.solve, start, warm, deadline)
+            if self._feeds:
+                solve_from = partial(self.method.solve, deadline=deadline)
+                solve = partial(self._feeds.solve, solve_from, start, warm)
             solve = partial(holding_set_points, problem, solve)
             if settings.limits == "soft":
                 most_effort = partial(self.method.most_effort, start)
