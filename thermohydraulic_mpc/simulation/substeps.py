@@ -69,13 +69,15 @@ class AdaptiveSubsteps:
 
     def march(self, solve: Solve, x: Vector, past: Vector, jumps: bool) -> Iterator[Substep]:
         times, states = [0.0], [past[-1]]
+        trend = np.zeros(len(x))
         shortest, length = SHORTEST_SUBSTEP * self._step, FIRST_SUBSTEP * self._step
         while (left := self._step - times[-1]) > shortest / 4:
             length = left / np.ceil(left / max(length, shortest) - 1e-9)
             end, order = times[-1] + length, 1 if len(times) < 3 else 2
             weights = np.array(derivative_weights([*times[-order:], end], end))
             try:
-                found = solve(x, weights[-1], weights[:-1] @ np.array(states[-order:]))
+                guess = x + length * trend
+                found = solve(guess, weights[-1], weights[:-1] @ np.array(states[-order:]))
             except SolveError:
                 if length <= shortest:
                     raise
@@ -84,6 +86,8 @@ class AdaptiveSubsteps:
             state = found[self._state_columns]
             error = self._error(times, states, end, state) / TOLERANCE
             if error <= 1 or length <= shortest:
+                # Flows and pressures jump in the first substep, which is no trend.
+                trend = (found - x) / length if len(times) > 1 else trend
                 x, past = found, np.vstack([past[1:], state])
                 times, states = [*times[-2:], end], [*states[-2:], state]
                 yield Substep(length, weights, x, past)
