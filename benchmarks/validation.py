@@ -3,6 +3,7 @@
 import argparse
 import math
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,9 @@ def steady(make) -> tuple:
     return m.system, th.simulate(m.system, step=1e9, initial_temperature=300, order=1).iloc[-1]
 
 
-def liege(data: Path, run: str, cells: int = 100, **options) -> pd.DataFrame:
+def liege(
+    data: Path, run: str, cells: int = 100, transport: str = "upwind", **options
+) -> pd.DataFrame:
     """The measured and the simulated outlet in °C, at the times of the samples."""
     table = np.loadtxt(data / "pipe" / f"PipeDataULg{run}.mos", delimiter=",", skiprows=2)
     seconds, flow, outlet, inlet = table[:, 0], table[0, 1], table[:, 3], table[:, 5]
@@ -49,6 +52,7 @@ def liege(data: Path, run: str, cells: int = 100, **options) -> pd.DataFrame:
         length=39,
         inner_diameter=0.05248,
         cells=cells,
+        transport=transport,
         wall_heat_capacity=2593,
         loss_coefficient=0.462,
         nominal_mass_flow=flow,
@@ -131,7 +135,9 @@ def destest_week(data: Path, walls: bool = True, step: float = 300) -> pd.DataFr
     return result[["heat", "heat_loss", "unmet_heat"]].iloc[1:] / 1e3
 
 
-def verbier(data: Path, join_pipes: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
+def verbier(
+    data: Path, join_pipes: bool = False, transport: str = "upwind"
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Measured and simulated: each substation's supply in °C, and the totals in °C, kW and kg/s.
 
     Given are the plants' supply temperatures, the second one's flow, and each substation's power
@@ -164,6 +170,7 @@ def verbier(data: Path, join_pipes: bool = False) -> tuple[pd.DataFrame, pd.Data
             soil_temperature=VERBIER_AIR,
             air_temperature=VERBIER_AIR,
             join_pipes=join_pipes,
+            transport=transport,
         )
     )
     ours = {name: state[f"consumer_{name}.inlet_temperature"] - ZERO for name in network.consumers}
@@ -269,11 +276,11 @@ def village() -> pd.DataFrame:
 
 
 def _show_verbier(data: Path, by_substation, spread) -> None:
-    for join_pipes in (True, False):
-        table, totals = verbier(data, join_pipes)
+    for transport, join_pipes in product(("limited", "upwind"), (True, False)):
+        table, totals = verbier(data, join_pipes, transport)
         error = table["simulated"] - table["measured"]
         points = error.quantile([0, 0.05, 0.5, 0.95, 1]).round(2).to_dict()
-        print(f"Verbier, joined {join_pipes}: {points}, RMSE {rmse(table):.2f} K")
+        print(f"Verbier, {transport}, joined {join_pipes}: {points}, RMSE {rmse(table):.2f} K")
         print(totals.round(2))
     table = table.sort_values("simulated", ascending=False, ignore_index=True)
     by_substation.plot(table["measured"], ".", color="0.5", label="measured")
@@ -297,6 +304,8 @@ def main() -> None:
         seconds = time.perf_counter() - started
         held = rmse(liege(data, run, interpolate=()))
         print(f"Liège {run}: {rmse(table):.2f} K, held {held:.2f} K, in {seconds:.1f} s")
+        for cells, transport in ((100, "limited"), (20, "upwind"), (20, "limited")):
+            print(f"  {cells} cells, {transport}: {rmse(liege(data, run, cells, transport)):.2f} K")
         axes[key].plot(table["measured"], color="0.7", linewidth=4, label="measured")
         axes[key].plot(table["simulated"], label="simulated")
         axes[key].set(title=f"Liège {run}", xlabel="Seconds", ylabel="Outlet (°C)")
