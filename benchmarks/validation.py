@@ -304,7 +304,12 @@ def main() -> None:
         seconds = time.perf_counter() - started
         held = rmse(liege(data, run, interpolate=()))
         print(f"Liège {run}: {rmse(table):.2f} K, held {held:.2f} K, in {seconds:.1f} s")
-        for cells, transport in ((100, "limited"), (20, "upwind"), (20, "limited")):
+        for cells, transport in (
+            (100, "limited"),
+            (20, "upwind"),
+            (20, "limited"),
+            (800, "upwind"),
+        ):
             print(f"  {cells} cells, {transport}: {rmse(liege(data, run, cells, transport)):.2f} K")
         axes[key].plot(table["measured"], color="0.7", linewidth=4, label="measured")
         axes[key].plot(table["simulated"], label="simulated")

@@ -12,6 +12,11 @@ def test_outlet_of_the_liege_bench(real_data, run, most):
     assert validation.rmse(validation.liege(real_data, run)) < most
 
 
+@pytest.mark.parametrize(("run", "most"), [("151202", 0.24), ("150801", 0.4)])
+def test_the_liege_bench_with_few_limited_cells(real_data, run, most):
+    assert validation.rmse(validation.liege(real_data, run, 20, "limited")) < most
+
+
 def test_destest_steady_is_within_the_other_tools_range(real_data):
     found = validation.destest_steady(real_data)
     assert 0.99 * 22.4 < found["pressure drop"] < 1.01 * 25.4

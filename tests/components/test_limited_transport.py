@@ -149,26 +149,21 @@ def test_it_is_compiled_at_one_time_point():
     assert over_time(m, m.time) is not None
 
 
-def test_a_controller_plans_with_it_and_a_plant_has_it_alone(tmp_path):
-    summaries = [
-        th.run_case(
-            th.Case(
-                th.EXAMPLES / "district_heating.toml",
-                {"time.steps": 1, "controller.horizon": 4, "controller.restarts": 0, **changes},
-            ),
-            tmp_path / str(number),
-        )
-        for number, changes in enumerate(
-            [
-                {},
-                {"system.transport": "limited"},
-                {"plant.system.transport": "limited", "plant.system.cell_length": "25 m"},
-            ]
-        )
-    ]
-    usual, *others = (summary["cost_eur"] for summary in summaries)
-    assert [summary["fallback_steps"] for summary in summaries] == [0, 0, 0]
-    assert others == pytest.approx([usual] * 2, rel=0.05) and usual not in others
+def test_both_methods_find_the_same_plan():
+    one, other = (transport.first_plan("limited", m, 4) for m in ("decomposition", "monolithic"))
+    assert one.status == other.status == "optimal" and not one.violations
+    assert one.cost == pytest.approx(other.cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("table", ["system", "plant.system"])
+def test_a_case_gives_it_to_both_models_or_to_the_plant_alone(table):
+    changes = {f"{table}.transport": "limited", "controller.horizon": 2, "plant.substeps": 12}
+    case = th.Case(th.EXAMPLES / "district_heating.toml", {**changes, "controller.restarts": 0})
+    controller, plant = case.build()
+    assert th.closed_loop(controller, plant, case.inputs, 1).steps["status"].eq("optimal").all()
+    name = "supply_pipe_works_market.outlet_temperature"
+    assert name in plant.measurement
+    assert (name in controller.signals.reported) == (table == "system")
 
 
 def test_another_transport_is_refused():
