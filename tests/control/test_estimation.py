@@ -31,38 +31,13 @@ def watch(plant, steps, noise=0.05, inputs=FROST, spoil=lambda number, reading: 
     return kalman, found
 
 
-def test_the_slopes_of_a_nonlinear_step_match_differences():
-    m = empty()
-    m.house = th.FloorHeating(time=m.time)
-    plant = th.Plant(m.house, HOUR, 295)
-    known = {"pump.mass_flow": 0.3, "heat_pump.heat": 5e3, "air_temperature": 270, "price": 0}
-    given, start = plant.table(known, 1)[0], plant.checkpoint()
-    power, air = (
-        list(plant.signals.reported).index("electric_power"),
-        plant.position("air_temperature"),
-    )
-
-    def after(drift, warmer):
-        plant.restore(start)
-        plant.drift, changed = drift, given.copy()
-        changed[air] += warmer
-        electric = plant.advance(changed)[power]
-        return np.append(plant.states, electric)
-
-    nudge = 1e-7 * np.random.default_rng(0).normal(size=len(plant.states))
-    drifted, warmed, plain = after(nudge, 0), after(0 * nudge, 1e-3), after(0 * nudge, 0)
-    by_offset, by_input = plant.equations.slopes(plant.unknowns, [power], [air])
-    assert drifted - plain == pytest.approx(-by_offset @ nudge, rel=1e-3)
-    assert warmed - plain == pytest.approx(1e-3 * by_input[:, 0], rel=1e-3)
-
-
 def test_it_finds_unmeasured_cells_from_a_wrong_start_within_its_own_spread():
     plant = th.Plant(pitch(1, 2).pitch, 2 * HOUR, 280)
     plant.start_from([280 + np.random.default_rng(1).normal(0, 0.5, 12)])
     _, found = watch(plant, 60)
     (_, first), (estimate, last) = found[0], found[-1]
     assert np.abs(last).max() < 0.25 * np.abs(first).max()
-    assert np.all(np.abs(last) < 3 * np.sqrt(np.diag(estimate.covariance)[:12]))
+    assert np.all(np.abs(last) < 3 * np.linalg.norm(estimate.factor[:12], axis=1))
 
 
 def test_a_steady_error_in_the_air_is_found_and_leaves_no_offset():

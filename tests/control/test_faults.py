@@ -169,7 +169,7 @@ def test_a_loaded_controller_goes_on_as_the_saved_one_would(winter, settings, tm
     for _ in range(3):
         running.step()
     running.controller.save(tmp_path / "state.json")
-    assert json.loads((tmp_path / "state.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "state.json").read_text())["format_version"] == 2
     loaded = Bench(winter, **settings).controller
     loaded.load(tmp_path / "state.json")
     plan = loaded.step(running.plant.measurement, winter[3:15])
@@ -182,7 +182,7 @@ def test_a_state_that_does_not_fit_is_refused_and_its_warm_start_is_optional(win
     state = running.controller.state()
     for content, message in [
         ("{", "not a controller's state"),
-        (json.dumps({**state, "format_version": 2}), "Upgrade"),
+        (json.dumps({**state, "format_version": 3}), "Upgrade"),
         (json.dumps({**state, "horizon": 5}), "differs in its horizon"),
         (json.dumps({**state, "estimate": {"past": 1}}), "damaged"),
     ]:

@@ -138,3 +138,16 @@ def test_a_thermostat_sends_its_temperature_and_keeps_its_pump_pressure():
     plan = controller.step(325, INPUTS)
     assert plan.set_points == {SUPPLY: 330} and RISE in plan.controls
     assert not th.Controller(network().network, 4, method="thermostat").step(325, INPUTS).set_points
+
+
+def test_a_fallback_on_the_last_plan_sends_what_its_controls_would_reach(monkeypatch):
+    m = network()
+    controller = th.Controller(m.network, 4, send="set_points", substeps=2, restarts=0)
+    plant = th.Plant(m.network, HOUR, 325, substeps=2)
+    first = controller.step(plant.measurement, INPUTS)
+    plant.step(first.commands, INPUTS)
+    monkeypatch.setattr(controller._planner, "plan", lambda *_: 1 / 0)
+    with pytest.warns(UserWarning, match="the last plan is followed"):
+        plan = controller.step(plant.measurement, INPUTS)
+    reached = plant.step(plan.controls, INPUTS)[SUPPLY]
+    assert plan.set_points == pytest.approx({SUPPLY: reached, WORST: first.set_points[WORST]})

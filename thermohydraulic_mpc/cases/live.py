@@ -19,9 +19,11 @@ from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.files import locked, remove_partials, write_json
 from thermohydraulic_mpc.json_files import read_json
 from thermohydraulic_mpc.series.averaging import stamp
+from thermohydraulic_mpc.simulation.set_points import unit_of_set_point
 
 # Seconds for which a call with --time waits for another, whose answer it may then repeat.
 PATIENCE = 30.0
+ANSWER_VERSION = 1
 
 
 class Answer(BaseModel):
@@ -29,10 +31,11 @@ class Answer(BaseModel):
 
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = ANSWER_VERSION
     time: str
     status: str
     controls: dict[str, float]
+    set_points: dict[str, float] = {}
     units: dict[str, str]
     faults: list[str]
     plan_cost_eur: float | None
@@ -43,7 +46,7 @@ class Answer(BaseModel):
 def live_step(
     case: Case, state: Path, measurement: Path | None, forecast: Path | None, time: str | None
 ) -> dict[str, Any]:
-    """The set points and how they came about. The state is replaced before they are returned."""
+    """The commands and how they came about. The state is replaced before they are returned."""
     with within("--time"):
         now = pd.Timestamp(datetime.now(UTC) if time is None else instant(time))
     step = pd.Timedelta(seconds=case.table.time.step)
@@ -83,7 +86,11 @@ def live_step(
             time=stamp(start),
             status=plan.status,
             controls=plan.controls,
-            units={name: signals.controls[name].unit for name in plan.controls},
+            set_points=plan.set_points,
+            units={
+                **{name: signals.controls[name].unit for name in plan.controls},
+                **{name: unit_of_set_point(name) for name in plan.set_points},
+            },
             faults=plan.faults,
             plan_cost_eur=plan.cost if np.isfinite(plan.cost) else None,
             currency=currency.decided(),

@@ -1,5 +1,6 @@
 """What a controller carries from one step to the next, and its form in a file."""
 
+import base64
 import hashlib
 import json
 from collections.abc import Mapping
@@ -11,11 +12,14 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
 from thermohydraulic_mpc.control.estimation.observer import Estimate
+from thermohydraulic_mpc.control.estimation.square_root import factor_of
 from thermohydraulic_mpc.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Beyond it, a number in a file is damage: the product of three would overflow.
 LARGEST_NUMBER = 1e100
+# The same for a standard deviation, which is kept in single precision.
+LARGEST_DEVIATION = 1e20
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ def saved(memory: Memory, layout: Mapping[str, Any], warm_start: Any) -> dict[st
         and {
             "past": [state.tolist() for state in estimate.past],
             "disturbances": estimate.disturbances.tolist(),
-            "covariance": estimate.covariance.tolist(),
+            "covariance_factor": _packed(estimate.factor),
         },
         "forecasts": memory.forecasts.saved(),
         "acted": {name: number for name, number in memory.acted.items() if np.isfinite(number)},
@@ -102,21 +106,36 @@ def _order(key: str, theirs: Any, own: Any) -> list[int]:
 
 def _estimate(entry: Mapping[str, Any], order: Mapping[str, list[int]]) -> Estimate:
     states, others = (np.array(order[key], np.intp) for key in ("states", "disturbances"))
-    covariance = np.zeros((0, 0))
+    if "covariance_factor" in entry:
+        factor = _unpacked(entry["covariance_factor"])
+    else:
+        # Version 1 holds the covariance itself.
+        size = len(entry["covariance"])
+        factor = factor_of(_numbers(entry["covariance"], (size, size)))
     # Only a filter has disturbances, and it cannot go on without its covariance.
-    if entry["covariance"] or len(others):
-        rows = np.concatenate([states, len(states) + states, 2 * len(states) + others])
-        covariance = _numbers(entry["covariance"], (len(rows), len(rows)))[np.ix_(rows, rows)]
-        _check_covariance(covariance)
+    if len(factor) or len(others):
+        lags = 1 if len(factor) == len(states) + len(others) else 2
+        rows = [lag * len(states) + states for lag in range(lags)] + [lags * len(states) + others]
+        order_of_rows = np.concatenate(rows)
+        if len(factor) != len(order_of_rows):
+            raise ValueError("the covariance does not fit the states")
+        factor = factor[order_of_rows]
     past = list(_numbers(entry["past"], (max(len(entry["past"]), 1), len(states)))[:, states])
-    return Estimate(past, [], _numbers(entry["disturbances"], others.shape)[others], covariance)
+    return Estimate(past, [], _numbers(entry["disturbances"], others.shape)[others], factor)
 
 
-def _check_covariance(covariance: Vector) -> None:
-    """Raises a ValueError unless it is symmetric and, but for rounding, positive semidefinite."""
-    if not np.allclose(covariance, covariance.T):
-        raise ValueError("the covariance is not symmetric")
-    np.linalg.cholesky(covariance + np.diag(1e-6 * (1 + np.abs(np.diag(covariance)))))
+def _packed(factor: Vector) -> dict[str, Any]:
+    """Row after row, as little-endian 32-bit floats. In decimals it would be four times as long."""
+    text = base64.b64encode(factor.astype("<f4").tobytes()).decode()
+    return {"shape": list(factor.shape), "float32_base64": text}
+
+
+def _unpacked(entry: Mapping[str, Any]) -> Vector:
+    rows, columns = entry["shape"]
+    numbers = np.frombuffer(base64.b64decode(entry["float32_base64"], validate=True), "<f4")
+    if not 0 <= columns <= rows or (rows and not columns):
+        raise ValueError("the covariance's factor has an impossible shape")
+    return _numbers(numbers.reshape(rows, columns), (rows, columns), LARGEST_DEVIATION)
 
 
 def _numbers(listed: Any, shape: tuple[int, ...], largest: float = LARGEST_NUMBER) -> Vector:

@@ -46,9 +46,12 @@ class Loops:
         self.overruled = np.array([list(plain.given).index(c) for c in self._controls], np.intp)
         self._pumps = slice(len(self._heaters), None)
         self._set_pressure: float | None = None
+        self._is_held = False
         if pumps:
             sides = (dynamics.sections[side].start for side in ("limited", "lower"))
             self._pressures = np.add.outer(list(sides), offered.limits)
+            differences = (dynamics.limits[i].body for i in offered.limits)
+            self._difference_columns = dynamics.reduction.columns(differences)
         self._read_bounds()
 
     @stepping_over_wires()
@@ -100,7 +103,18 @@ class Loops:
         self._shift = _root(cache(surplus), self._shift, *self._shifts(given))
         if self._shift != solved_at:
             surplus(self._shift)
+        self._is_held = self._shift not in self._shifts(given)
         return x
+
+    def moves(self, x: Vector, offsets: Vector, forcing: Vector) -> Vector:
+        """As `ImplicitStep.moves`, with the pumps keeping the worst pressure difference."""
+        if self._set_pressure is None or not self._is_held:
+            return self.equations.moves(x, offsets, forcing)
+        moves = self.equations.moves(x, offsets, forcing, self.overruled[self._pumps])
+        worst = moves[self._difference_columns[self._levelled(x).argmin()]]
+        if not worst[-1]:
+            return moves[:, :-1]
+        return moves[:, :-1] - np.outer(moves[:, -1], worst[:-1] / worst[-1])
 
     def _levelled(self, x: Vector) -> Vector:
         return levelled(*self.equations.outputs(x)[self._pressures])

@@ -12,6 +12,10 @@ from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 WORST_PRESSURE_DIFFERENCE = "worst_pressure_difference"
 
 
+def unit_of_set_point(name: str) -> str:
+    return "Pa" if name == WORST_PRESSURE_DIFFERENCE else "K"
+
+
 def levelled(differences: Vector, limits: Vector) -> Vector:
     """Consumers' pressure differences, each less what its limit is above the lowest limit."""
     return differences - (limits - limits.min(axis=-1, keepdims=True))

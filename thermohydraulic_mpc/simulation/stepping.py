@@ -11,9 +11,11 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.functions import CompiledPolynomials, VectorFunction
 from thermohydraulic_mpc.algebra.reduction import Reduction
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.numerics.staged import SingularSystem, Stage
+from thermohydraulic_mpc.simulation.colouring import ColouredDifferences
 from thermohydraulic_mpc.simulation.safeguards import capacity_of
 
 MOST_ITERATIONS = 60
@@ -106,7 +108,7 @@ class ImplicitStep:
         self.needed = np.zeros(len(self.given), bool)
         self.needed[self._in_data] = np.isin(self._symbols, list(functions.parameters))
         self.needed[self._in_columns] = np.isin(self._columns, functions.pattern[1])
-        self._stage: Stage | None = None
+        self._differences: dict[tuple[CompiledPolynomials, bytes], ColouredDifferences] = {}
         self._scale, self._like = reduction.scale, like
         self.start: Vector = like.start if like else reduction.start()
         self.refresh()
@@ -123,22 +125,28 @@ class ImplicitStep:
 
     @cached_property
     def _outputs(self) -> CompiledPolynomials:
-        outputs = self.dynamics.outputs
-        return outputs.select(np.arange(outputs.count))
+        with collector_paused():
+            outputs = self.dynamics.outputs
+            return outputs.select(np.arange(outputs.count))
 
     def outputs(self, x: Vector) -> Vector:
         """Those of the Dynamics, at the data of the last solution."""
-        self._outputs.set_parameters(self._data)
-        return self._outputs(x)
+        return self.evaluate(self._outputs, x)
+
+    def evaluate(self, functions: CompiledPolynomials, x: Vector) -> Vector:
+        """Any functions of the Dynamics' columns, at the data of the last solution."""
+        functions.set_parameters(self._data)
+        return functions(x)
 
     def refresh(self) -> None:
-        """Read the model's Params anew, and forget the old factors."""
+        """Read the model's Params anew, and forget the old factors and their pivots."""
         if self._like:
             self._data: Vector = self._like._data.copy()
         else:
             self.dynamics.saturation.refresh(capacity_of)
             self._data = self._reduction.read_data(skip=self._unread)
         self._factored = False
+        self._stage: Stage | None = None
 
     def set_parameter(self, parameter: Any, number: float) -> None:
         """Take another value for one Param. The model keeps its own."""
@@ -206,36 +214,54 @@ class ImplicitStep:
             inertia /= 3
         return None
 
-    def slopes(
-        self, x: Vector, outputs: Sequence[int], inputs: Sequence[int]
-    ) -> tuple[Vector, Vector]:
-        """How the states, and below them some outputs, follow each offset and some inputs.
+    def input_slopes(
+        self, x: Vector, inputs: Indices, functions: CompiledPolynomials | None = None
+    ) -> sparse.csr_array:
+        """How the equations, or other functions, follow the inputs at these positions in `given`.
 
-        `x` is the last solution, and `inputs` are positions in `given`.
+        `x` is the last solution.
         """
-        functions, stage, data = self._functions, self._stage, self._data
-        assert stage is not None
-        residual, values = functions(x), self.outputs(x)
-        by_input = np.zeros((functions.count, len(inputs)))
-        direct = np.zeros((len(outputs), len(inputs)))
-        for column, symbol in enumerate(self._symbols[np.searchsorted(self._in_data, inputs)]):
-            changed, size = data.copy(), 1e-6 * max(abs(data[symbol]), 1.0)
-            changed[symbol] += size
-            self._set_data(changed)
-            self._outputs.set_parameters(changed)
-            by_input[:, column] = (functions(x) - residual) / size
-            direct[:, column] = (self._outputs(x)[outputs] - values[outputs]) / size
-        self._set_data(data)
-        self._outputs.set_parameters(data)
-        offsets, count = self.dynamics.offset_columns, len(self.state_columns)
-        by_offset = functions.jacobian(x)[:, offsets].toarray()
-        stage.factorise(functions.jacobian_entries(x))
-        moves = np.zeros((functions.size, count + len(inputs)))
-        moves[offsets, np.arange(count)] = 1.0
-        moves[stage.unknowns] = -stage.solve(np.hstack([by_offset, by_input])[stage.rows])
-        shown = np.vstack([moves[self.state_columns], self._outputs.jacobian(x)[outputs] @ moves])
-        shown[count:, count:] += direct
-        return shown[:, :count], shown[:, count:]
+        chosen = functions or self._functions
+        symbols = self._symbols[np.searchsorted(self._in_data, inputs)]
+
+        def with_inputs(values: Vector) -> Vector:
+            data = self._data.copy()
+            data[symbols] = values
+            self._reduction.derive(data)
+            chosen.set_parameters(data)
+            return chosen(x)
+
+        if (key := (chosen, inputs.tobytes())) not in self._differences:
+            self._differences[key] = ColouredDifferences(with_inputs, self._data[symbols])
+        return self._differences[key](with_inputs, self._data[symbols])
+
+    def moves(
+        self, x: Vector, offsets: Vector, forcing: Vector, controls: Indices | None = None
+    ) -> Vector:
+        """How all columns follow changes to the offsets and to the equations' residuals.
+
+        `x` is the last solution. Each column of the changes gives one of the result. With
+        `controls`, which are positions in `given`, a last one says what follows if all rise by one.
+        """
+        functions, stage, count = self._functions, self._stage, offsets.shape[1]
+        moves = np.zeros((functions.size, count + (controls is not None)))
+        moves[self.dynamics.offset_columns, :count] = offsets
+        if controls is not None:
+            moves[self._columns[np.isin(self._in_columns, controls)], count] = 1.0
+        if stage is None:
+            return moves
+        entries = functions.jacobian_entries(x)
+        self._factored = False
+        try:
+            stage.factorise(entries)
+        except SingularSystem:
+            raise SolveError("The model's equations have no slope at their solution.") from None
+        self._factored = True
+        stage.coupling.fill(entries)
+        right = stage.coupling.times(moves[stage.inputs])
+        right[:, :count] += forcing[stage.rows]
+        moves[stage.unknowns] = stage.solve(np.negative(right, out=right))
+        return moves
 
     def _newton(self, x: Vector) -> Vector:
         functions = self._functions

@@ -31,13 +31,15 @@ class Estimate:
     Attributes:
         past: the states, the latest first.
         faults: what was wrong with the measurement.
-        disturbances, covariance: a Kalman filter's.
+        disturbances: a Kalman filter's.
+        factor: L of its covariance L Lᵀ, with rows for the first one or two of `past`, and then for
+            the disturbances.
     """
 
     past: list[Vector]
     faults: list[str] = field(default_factory=list)
     disturbances: Vector = field(default_factory=lambda: np.zeros(0))
-    covariance: Vector = field(default_factory=lambda: np.zeros((0, 0)))
+    factor: Vector = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 class Observer:
