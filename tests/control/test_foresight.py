@@ -34,12 +34,19 @@ def test_the_next_days_prices_appear_at_one_by_the_markets_clock(start, noon, ne
     assert list(after["price"]) == list(range(13, 24 + next_day))
     assert after["air_temperature"].count() == 24
     local = pd.date_range(start, periods=48, freq="h").tz_convert("Europe/Berlin")
-    assert list(before["price"][12:]) == list(local.hour[24:36])
+    assert list(before["price"][12:]) == list((11.5 + local.hour[24:36]) / 2)
 
 
 def test_a_step_that_reaches_into_an_unpublished_day_is_not_known():
     prices = told("2030-01-07T06:00Z", 0, 12, 2 * HOUR, **BERLIN)["price"]
     assert list(prices) == [*range(8), *[3.5] * 4]
+
+
+def test_a_daily_pattern_is_trusted_more_as_it_repeats():
+    table = pd.DataFrame({"price": np.tile(np.repeat([10.0, 50.0], 12), 12)})
+    known = KnownForecasts(table, Foresight(**BERLIN), pd.Timestamp("2030-01-06T23:00Z"), HOUR, 24)
+    troughs = [known.at(24 * day + 2)["price"].iloc[-1] for day in (0, 2, 6, 9)]
+    assert troughs == pytest.approx([20, 15, 12.5, 12.5])
 
 
 def test_forecasts_reach_as_far_as_stated_and_limits_are_always_known():

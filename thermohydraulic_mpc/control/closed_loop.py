@@ -254,7 +254,7 @@ def closed_loop(
             these are matched.
         sensor_noise: the standard deviation of each reading, in K, drawn from `seed`.
         prices_published, timezone: the time of day, such as "13:00", at which the next day's
-            `price` appears, and the market's zone. Until then the last published day stands in.
+            `price` appears, and the market's zone. Until then it is guessed from the days before.
         forecast_reach: the seconds past now for which the other inputs are forecast, as far as
             their rows go. By default, the horizon.
         on_step: called with each plan once it is applied.

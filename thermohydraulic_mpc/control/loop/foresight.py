@@ -19,6 +19,7 @@ HOUR, DAY = 3600, 86400
 # From midnight to the end of the next day, of which one may have an hour more.
 FURTHEST_PRICE = 2 * DAY + HOUR
 ROUNDING = 1e-9
+REMEMBERED_DAYS = 7
 _PRICE, _LIMIT = re.compile(r"(^|\.)price$"), re.compile(r"(^|\.)(min|max)_\w*$|_limit$")
 
 
@@ -71,8 +72,8 @@ class Foresight:
 class KnownForecasts:
     """Cuts each step's forecast from a table that has a row a step.
 
-    Within the horizon, what is not yet known repeats the last known day. Past it, that is NaN.
-    Limits are the operator's own, and so are always known.
+    Within the horizon, what is not yet known is guessed from the last known days. Past it, that is
+    NaN. Limits are the operator's own, and so are always known.
 
     Args:
         start: the time of the first row, if it has one. Without a zone it is in UTC.
@@ -115,10 +116,13 @@ class KnownForecasts:
         prices_end = self._published_until(now) if self._publication else horizon_end
         forecasts_end = now + self._reach
         rows = self._values[now : max(horizon_end, prices_end, forecasts_end)].copy()
-        for columns, end in ((self._is_price, prices_end), (self._is_forecast, forecasts_end)):
+        for columns, end, stand_in in (
+            (self._is_price, prices_end, self._expected_price),
+            (self._is_forecast, forecasts_end, self._stand_in),
+        ):
             rows[max(end - now, 0) :, columns] = np.nan
             for row in range(max(end, now), min(horizon_end, len(self._values))):
-                rows[row - now, columns] = self._stand_in(row, end, columns)
+                rows[row - now, columns] = stand_in(row, end, columns)
         return pd.DataFrame(rows, range(now, now + len(rows)), self._table.columns)
 
     def _published_until(self, now: int) -> int:
@@ -138,6 +142,24 @@ class KnownForecasts:
         if row >= 0:
             return np.asarray(self._values[row, columns])
         return np.asarray(pd.DataFrame(self._values[: max(end, 1), columns]).mean())
+
+    def _expected_price(self, row: int, end: int, columns: Any) -> Vector:
+        """The last known day's mean, and a share of what this time of day has lately added.
+
+        From n days the share is n / (n + 1). One day's trough may be chance, and a plan that
+        counts on its return passes over the cheap hours that it is sure of.
+        """
+        day, same_time = max(round(DAY / self._step), 1), list[int]()
+        while len(same_time) < REMEMBERED_DAYS:
+            if (row := min(int(self._day_before[row]), row - 1)) < 0:
+                break
+            same_time += [row] if row < end else []
+        known, days = self._values[: max(end, 1), columns], len(same_time)
+        level = known[-day:].mean(axis=0)
+        if not days:
+            return np.asarray(level)
+        added = known[same_time].mean(axis=0) - known[-days * day :].mean(axis=0)
+        return np.asarray(level + days / (days + 1) * added)
 
 
 def _a_day_earlier(start: pd.Timestamp, seconds: Vector, zone: tzinfo) -> Vector:
