@@ -118,6 +118,22 @@ def test_it_agrees_with_our_plant_on_two_plants_that_hold_set_points(discretised
     assert theirs[totals].to_numpy() == pytest.approx(ours[totals], rel=0.02)
 
 
+def test_a_tap_and_a_single_pipes_surroundings_are_inputs():
+    net = town(loss=3)
+    pp.create_ext_grid(net, 0, 6, 345, type="p")
+    pp.create_sink(net, 2, 0.05)
+    model = imported(net, price=PRICE, fuel_price=PRICE)
+    plant = th.PandapipesPlant(net, model, 1e6, 330.0, substeps=1)
+    last = plant.step({}, {"sink_0.mass_flow": 0.2, "pipe_1.ambient_temperature": 260.0}).iloc[-1]
+    flow = last["pipe_1.mass_flow"]
+    assert flow == pytest.approx(0.2 + last["heat_consumer_1.mass_flow"], abs=1e-4)
+    kept = math.exp(-3 * math.pi * 0.032 * 30 / (4190 * flow))
+    expected = 260 + (last["junction_1.temperature"] - 260) * kept
+    assert last["junction_2.temperature"] == pytest.approx(expected, abs=0.01)
+    with pytest.raises(th.InputError, match="ext_grid_0.temperature"):
+        plant.step({}, {"ext_grid_0.temperature": 320.0})
+
+
 def test_starved_valves_leave_demand_unmet_as_in_our_plant():
     net, model = line(sections=3)
     weak = {"plant_works.pump.pressure_rise": 2e4}

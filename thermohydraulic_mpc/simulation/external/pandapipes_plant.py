@@ -166,6 +166,8 @@ class PandapipesPlant:
             f"{block.local_name}.{quantity}": (element, column, unit)
             for element, block, _ in self._matching.boundaries
             for quantity, (column, unit) in BOUNDARY_COLUMNS[element.table].items()
+            # pandapipes would pass over a value that a grid's type does not hold.
+            if element.table != "ext_grid" or element.held(quantity[0]) is not None
         }
         if walled:
             warnings.warn(
@@ -261,7 +263,11 @@ class PandapipesPlant:
 
         def respond(duties: Vector) -> Vector:
             self._simulate_net(duties)
-            return operate()
+            try:
+                return operate()
+            except InputError as error:
+                # What the user gave has passed already.
+                raise SolveError(f"the net has reached an impossible state: {error}") from None
 
         duties = operate()
         if self._foresee_main_flow(duties):
