@@ -11,10 +11,10 @@ from thermohydraulic_mpc.algebra.arrays import Indices
 from thermohydraulic_mpc.bdf.stencil import Stencil, derivative_weights, stencils
 from thermohydraulic_mpc.indexing import tail_length
 
-#: One count for every step, or those of the first steps, after which each has one.
+#: One count for every step, or those of the first steps, of which the last holds from then on.
 Counts = int | tuple[int, ...]
-#: The most that "auto" takes, and what it takes without data to estimate the error from.
-FINEST_COUNTS = (12, 6, 3, 2)
+#: What "auto" takes where it has no data to estimate the error from.
+USUAL_COUNTS = (12, 6, 3, 2)
 
 
 def even_points(first: float, last: float, elements: int) -> list[float]:
@@ -23,16 +23,16 @@ def even_points(first: float, last: float, elements: int) -> list[float]:
     return [first, *(float(f"{point:.15g}") for point in inner), last]
 
 
-def _count_of_each(substeps: Counts, steps: int, tail: int) -> list[int]:
-    listed = substeps if isinstance(substeps, tuple) else (int(substeps),) * steps
-    return [*listed, *[1] * steps][: steps - tail] + [1] * tail
+def _count_of_each(substeps: Counts, steps: int) -> list[int]:
+    listed = substeps if isinstance(substeps, tuple) else (int(substeps),)
+    return [*listed, *[listed[-1]] * steps][:steps]
 
 
 class Division:
     """Controls jump where a step ends, and so the formula restarts there, unless `substeps` is 1.
 
     Args:
-        ends: the start, and the end of each step. The last `tail` steps are not divided.
+        ends: the start, and the end of each step. The last `tail` steps lie beyond the horizon.
 
     Attributes:
         points: the start, and the end of each substep.
@@ -42,7 +42,7 @@ class Division:
 
     def __init__(self, ends: Sequence[float], substeps: Counts = 1, tail: int = 0) -> None:
         self.ends, self.substeps, self.tail = list(ends), substeps, tail
-        self._counts = np.array([1, *_count_of_each(substeps, len(ends) - 1, tail)], np.intp)
+        self._counts = np.array([1, *_count_of_each(substeps, len(ends) - 1)], np.intp)
         self.points = [ends[0]]
         for (start, end), count in zip(pairwise(ends), self._counts[1:].tolist(), strict=True):
             self.points += even_points(start, end, count)[1:]
@@ -53,7 +53,12 @@ class Division:
     def of(cls, time: ContinuousSet) -> "Division":
         """That which a time set has."""
         info = time.get_discretization_info()
-        return cls(info.get("step_ends", list(time)), info.get("substeps", 1), tail_length(time))
+        return cls(*info.get("division", (list(time), 1, tail_length(time))))
+
+    @property
+    def tail_points(self) -> int:
+        """How many of the last points lie beyond the horizon."""
+        return int(self.at_end[-1] - self.at_end[-1 - self.tail])
 
     @cached_property
     def at_start(self) -> Indices:

@@ -62,7 +62,8 @@ def refine(
         _grow(model, time, built, add_steps, doubts, keep_fixed)
     if tail:
         ends += tail_points(ends, tail)
-        _grow(model, time, list(time), partial(_extend, time, ends), doubts, keep_fixed)
+        extend = partial(_extend, time, Division(ends, substeps).points)
+        _grow(model, time, list(time), extend, doubts, keep_fixed)
     for reason, names in doubts.items():
         warnings.warn(reason.format(some_of(names)), stacklevel=2)
     return Division(ends, substeps, len(tail))

@@ -48,9 +48,9 @@ class BDFTransformation(Transformation):
             `x_history`, indexed by these times, for its values there.
         tail: further steps after the set's end, each as a multiple of its first step.
         keep_fixed: whether a Var that is fixed, and is no state, is fixed at the new points too.
-        substeps: the parts into which each of the `nfe` intervals is divided: one count, or a
-            tuple of those of the first intervals. Unless it is 1, the formula starts anew from
-            backward Euler in each interval, as suits controls that jump between them.
+        substeps: the parts into which each interval is divided: one count, or a tuple whose last
+            holds for all further intervals. Unless it is 1, the formula starts anew from backward
+            Euler in each interval, as suits controls that jump between them.
     """
 
     def _apply_to(
@@ -76,10 +76,13 @@ class BDFTransformation(Transformation):
             grid = list(time)
             past = _past_times(grid, order, history)
             time.get_discretization_info().update(
-                scheme=f"BDF{order}", nfe=len(grid) - 1, history=tuple(past), tail=len(tail)
+                scheme=f"BDF{order}",
+                nfe=len(grid) - 1,
+                history=tuple(past),
+                tail=division.tail_points,
             )
             if substeps != 1:
-                time.get_discretization_info().update(substeps=substeps, step_ends=division.ends)
+                time.get_discretization_info().update(division=(division.ends, substeps, len(tail)))
             retake_integrals(model)
             weights = division.formulas(past, order)
             for derivative in derivatives(model, time):
@@ -139,7 +142,7 @@ def _check(
 
 def _check_substeps(substeps: Counts) -> None:
     counts = substeps if isinstance(substeps, tuple) else (substeps,)
-    if not all(isinstance(count, Integral) and count >= 1 for count in counts):
+    if not counts or not all(isinstance(count, Integral) and count >= 1 for count in counts):
         raise InputError(f"substeps is {substeps!r}. Give a whole number from 1 up, or a tuple.")
 
 

@@ -15,6 +15,7 @@ from pyomo.core import ConcreteModel
 from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 
+from thermohydraulic_mpc.bdf.division import USUAL_COUNTS
 from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, blueprint_of
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY, Currency
 from thermohydraulic_mpc.cases.fields import validated
@@ -68,7 +69,7 @@ class Case:
             _check_version(data)
             #: The file's content, with the overrides.
             self.data = data
-            self.table: CaseTable = validated(CaseTable, data)
+            self.table = _with_plant_substeps(validated(CaseTable, data))
             self.system = _system(self.table.system, "system")
             plant = _merged(self.table.system, self.table.plant.system)
             self._plant_system = self.system
@@ -347,6 +348,15 @@ def _merged(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         both_tables = isinstance(given, dict) and isinstance(table.get(key), dict)
         merged[key] = _merged(table[key], given) if both_tables else given
     return merged
+
+
+def _with_plant_substeps(table: CaseTable) -> CaseTable:
+    """A plant that states none steps as finely as the controller may, and never more coarsely."""
+    substeps = table.controller.substeps
+    if substeps is None or "substeps" in table.plant.model_fields_set:
+        return table
+    count = USUAL_COUNTS[0] if substeps == "auto" else substeps
+    return table.model_copy(update={"plant": table.plant.model_copy(update={"substeps": count})})
 
 
 def _check_size(volumes: int, horizon: int) -> None:

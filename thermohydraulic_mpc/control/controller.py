@@ -15,7 +15,7 @@ from pyomo.core.base.block import BlockData
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.kinds import require_readable_system
 from thermohydraulic_mpc.bdf import history_of
-from thermohydraulic_mpc.bdf.division import FINEST_COUNTS, Counts
+from thermohydraulic_mpc.bdf.division import USUAL_COUNTS, Counts
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.control import memory
 from thermohydraulic_mpc.control.conflicts.breaches import breaches
@@ -86,7 +86,7 @@ class Controller:
         )
         #: Whether the substeps are still to be chosen, which takes a measurement and a forecast.
         self._will_divide = substeps == "auto" and grid.is_deferred
-        self._substeps: Counts = FINEST_COUNTS if isinstance(substeps, str) else substeps
+        self._substeps: Counts = USUAL_COUNTS if isinstance(substeps, str) else substeps
         if grid.is_deferred and self._optimises:
             grid.substeps = self._substeps
         return grid
@@ -226,8 +226,9 @@ class Controller:
         self._fallback.tune(estimate, rows)
 
     def size(self) -> dict[str, float]:
-        """How large the problem is, as the solvers see it after aliases are removed."""
-        program, steps = self._planner.problem.program, self._planner.problem.steps
+        """How large the problem is in a step of the model, after aliases are removed."""
+        problem = self._planner.problem
+        program, steps = problem.program, len(problem.division.points) - 1
         return {
             "states": len(self.signals.states),
             "controls": len(self.signals.controls),
@@ -257,8 +258,8 @@ class Controller:
         """What `save` writes."""
         warm_start = self._planner.warm_start() if self._is_warm else None
         state = memory.saved(self._memory, self._layout(), warm_start)
-        if self._chooses_substeps and not self._will_divide:
-            state["substeps"] = self.substeps[: len(FINEST_COUNTS)]
+        if isinstance(self._substeps, tuple) and not self._will_divide:
+            state["substeps"] = list(self._substeps)
         return state
 
     @stepping_over_wires()
@@ -296,8 +297,9 @@ class Controller:
         estimate = self._observer.update(last.estimate, last.acted, measurement)
         self._write(estimate, forecasts, past_the_horizon(forecast, inputs, self._grid))
         if self._will_divide:
-            first = self._acting({})
-            self._divide(auto_counts(self.signals, self.step_length, estimate.past[0], first))
+            problem, now = self._planner.problem, (estimate.past[0], self._acting({}))
+            size = int(np.sum(problem.stage == 1)) * problem.steps
+            self._divide(auto_counts(self.signals, self.step_length, *now, size))
         self._write_last_step()
         return estimate, forecasts
 

@@ -135,7 +135,8 @@ class RepeatedProblem(Problem):
     def cost_beyond_horizon(self, x: Vector) -> float:
         if not self.grid.tail:
             return 0.0
-        return float(self.program.over_steps(self._cost_of_a_step, x)[-self.grid.tail :].sum())
+        costs = self.program.over_steps(self._cost_of_a_step, x)
+        return float(costs[-self.division.tail_points :].sum())
 
     def values(self, x: Vector) -> dict[int, Vector]:
         """By the id of each free Var over time, its value in each substep."""

@@ -5,7 +5,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 from pyomo.network.plugins.expand_arcs import ExpandArcs
 
-from thermohydraulic_mpc.bdf.division import FINEST_COUNTS, Counts
+from thermohydraulic_mpc.bdf.division import USUAL_COUNTS, Counts
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.circuits import Circuits, parts
 from thermohydraulic_mpc.errors import InputError, some_of
@@ -68,7 +68,7 @@ def discretize(
                 history=history,
                 tail=tail,
                 keep_fixed=True,
-                substeps=FINEST_COUNTS if substeps == "auto" else substeps,
+                substeps=USUAL_COUNTS if substeps == "auto" else substeps,
             )
         ExpandArcs().apply_to(model)
         circuits.close()
