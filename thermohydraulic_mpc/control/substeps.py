@@ -18,7 +18,7 @@ JUMP = 0.25
 # The most for the first steps, and lastly for all later ones.
 GRADED = (12, 6, 3, 2, 1)
 # Later steps get up to this many as long as that leaves a problem of this many variables.
-MOST_LATER, SMALL_PROBLEM = 4, 10_000
+MOST_LATER, SMALL_PROBLEM = 4, 6_000
 
 
 def auto_counts(

@@ -47,5 +47,24 @@ class CellMeans:
         return pd.Series(np.bincount(self._rows, parts, len(self._sensors)), self._sensors)
 
 
+def on_own_cells(rows: pd.DataFrame, own: Iterable[str]) -> pd.DataFrame:
+    """Another simulator's quantities, with each pipe that has more cells reduced to the `own`.
+
+    Fewer cells are left as they are, since the plant may report only some.
+    """
+    own = list(own)
+    own_cells, their_cells = _cells(own), _cells(rows.columns)
+    finer = {chain for chain, count in own_cells.items() if their_cells[chain] > count}
+    if not finer:
+        return rows
+
+    def in_finer(names: Iterable[str]) -> list[str]:
+        return [n for n in names if (at := _ALONG_A_PIPE.fullmatch(n)) and at["chain"] in finer]
+
+    means = CellMeans(in_finer(own), own, rows.columns)
+    averaged = rows.reindex(columns=means.needed.unique()).apply(means, axis=1)
+    return pd.concat([rows.drop(columns=in_finer(rows.columns)), averaged], axis=1)
+
+
 def _cells(names: Iterable[str]) -> Counter[str]:
     return Counter(found["chain"] for found in map(_ALONG_A_PIPE.fullmatch, names) if found)

@@ -18,6 +18,7 @@ from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
+from thermohydraulic_mpc.simulation.resampling import on_own_cells
 
 TOTALS = ("cost_rate", "electric_power", "unmet_heat", "stored_heat")
 
@@ -40,6 +41,7 @@ class OtherPlant:
             )
         self._plant, self._sensors, self._time = plant, controller.sensors, 0.0
         self._updated = controller.signals.former_names.updated
+        self._own_states = list(controller.signals.states)
         self._first = self._now = self._measurement()
         if lacking := [name for name in self._sensors if name not in self._first]:
             raise InputError(
@@ -90,13 +92,15 @@ class OtherPlant:
         return self._now.reindex(self._sensors)
 
     def _measurement(self) -> pd.Series:
-        return self._updated(as_readings(self._plant.measurement, "The plant's measurement"))
+        read = self._updated(as_readings(self._plant.measurement, "The plant's measurement"))
+        return on_own_cells(read.to_frame().T, self._own_states).iloc[0]
 
     def step(self, commands: Mapping[str, float], inputs: pd.Series) -> Outcome:
         length = self._model.step_length
         self._take_inputs(inputs)
         given = {str(name): float(number) for name, number in inputs.items()}
         rows = self._updated(as_rows(self._plant.step(dict(commands), given), length))
+        rows = on_own_cells(rows, self._own_states)
         for total, terms in self._terms.items():
             if terms and total not in rows and all(term in rows for term in terms):
                 rows[total] = rows[terms].sum(axis=1, skipna=False)
