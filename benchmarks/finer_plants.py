@@ -22,11 +22,11 @@ UNCERTAIN = {
     "controller.send": "set_points",
     "controller.pressure_margin": "0.1 bar",
 }
-#: For each network: the nodes of its plants, and the consumers that have a sensor.
+#: For each network: the supply and return nodes of its plants, and the consumers with a sensor.
 METERED = {
-    "bundled": (["works"], ["bakery", "vicarage", "flats"]),
-    "destest": (["i"], ["SimpleDistrict_1", "SimpleDistrict_7", "SimpleDistrict_16"]),
-    "verbier": (["V0s", "V306s"], ["S57", "S122", "S41"]),
+    "bundled": ({"works": "works"}, ["bakery", "vicarage", "flats"]),
+    "destest": ({"i": "i"}, ["SimpleDistrict_1", "SimpleDistrict_7", "SimpleDistrict_16"]),
+    "verbier": ({"V0s": "V0r", "V306s": "V306r"}, ["S57", "S122", "S41"]),
 }
 
 
@@ -37,16 +37,14 @@ def case_file(network: str, data: Path, folder: Path) -> Path:
 
 
 def sensors(network: str, path: Path) -> list[str]:
-    """Each plant's generators, tank, supply and return, and three consumers' supply."""
+    """Each plant's generators, tank, supply, return and flow, and three consumers' supply."""
     plants, consumers = METERED[network]
     at_plants = tuple(f"plant_{node}." for node in plants)
-    states = [name for name in th.Case(path).controller().sensors if name.startswith(at_plants)]
-    ends = [f"plant_{node}.pump.outlet_temperature" for node in plants]
-    returns = [
-        f"return_node_{node.replace('s', 'r') if network == 'verbier' else node}.temperature"
-        for node in plants
-    ]
-    return [*states, *ends, *returns, *(f"consumer_{c}.inlet_temperature" for c in consumers)]
+    names = [name for name in th.Case(path).controller().sensors if name.startswith(at_plants)]
+    for supply, back in plants.items():
+        names += [f"supply_node_{supply}.temperature", f"return_node_{back}.temperature"]
+    main_flow = f"plant_{next(iter(plants))}.pump.mass_flow"
+    return [*names, main_flow, *(f"consumer_{name}.inlet_temperature" for name in consumers)]
 
 
 def summary_of(path: Path, overrides: dict) -> dict:

@@ -133,8 +133,7 @@ def test_a_python_plant_is_replayed_only_if_it_says_that_it_can_be(write, tmp_pa
         th.run_case(case, tmp_path / "out", resume=True)
     assert (tmp_path / "log.txt").read_text() == "started closed "
     case = th.Case(case.path, {"plant.repeatable": True})
-    stop_after_one_step(case, tmp_path / "again")
-    assert th.run_case(case, tmp_path / "again", resume=True)["steps"] == 2
+    assert th.run_case(case, tmp_path / "out", resume=True)["steps"] == 2
 
 
 def test_pandapipes_is_the_plant_of_both_controllers(write, tmp_path):

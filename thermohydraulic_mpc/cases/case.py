@@ -272,7 +272,9 @@ class Case:
     def identity(self) -> dict[str, Any]:
         """By dotted key, all that decides a run's result. Files stand in by their digests."""
         tables = self.table.model_dump(
-            mode="json", exclude_defaults=True, exclude={"inputs", "report"}
+            mode="json",
+            exclude_defaults=True,
+            exclude={"inputs": True, "report": True, "plant": {"repeatable"}},
         )
         found = flattened(tables)
         del found["format_version"]

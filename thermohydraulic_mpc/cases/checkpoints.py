@@ -63,6 +63,11 @@ def read_checkpoint(case: Case, folder: Path) -> Checkpoint | None:
             log.validate_python(entry[len(saved.controls) :])
     except ValidationError:
         raise _damaged(path) from None
+    if not case.table.plant.can_be_replayed:
+        raise InputError(
+            f"{folder}: a run is resumed by replaying its plant, and this one is replayed only "
+            "with repeatable = true. Set that in [plant], or start afresh with --overwrite."
+        )
     theirs, ours = {}, case.identity()
     for key, given in saved.case.items():
         table, _, name = key.partition(".")

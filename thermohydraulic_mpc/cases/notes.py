@@ -13,6 +13,9 @@ MODELLED = {
     "cost_of_heat": "the cost of heat",
 }
 
+# In K. A thermostat is tuned on whole steps, and so misses by a little in a finer plant.
+NOTICEABLE = 0.05
+
 
 def notes_on(case: Case, loop: Loop, run: Run, baseline: Run | None) -> list[str]:
     notes = [
@@ -49,7 +52,7 @@ def _modelled(run: Run) -> str:
 
 def _thermostat(baseline: Run) -> str:
     failings = []
-    if baseline.max_violation:
+    if baseline.max_violation > NOTICEABLE:
         failings.append(
             f"broke temperature limits by up to {baseline.max_violation:.2g} K, for "
             f"{baseline.violation_kelvin_hours:.3g} K h"

@@ -1,12 +1,11 @@
 """The table `[plant]`, and the plant that it describes."""
 
-import secrets
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import Field, model_validator
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.cases.fields import (
@@ -70,16 +69,10 @@ class PlantTable(Table):
             raise InputError(f"the kind '{self.kind}' cannot choose its substeps. Give a count.")
         return self
 
-    @model_serializer(mode="wrap")
-    def _with_unknown_state(self, serialise: Any) -> Any:
-        """A run is resumed by replaying its plant, if the case's dump is still the same.
-
-        A user's own plant may be random, or real. So its dump never is, unless the user says so.
-        """
-        dump = serialise(self)
-        if not (self.kind != "python" if self.repeatable is None else self.repeatable):
-            dump["state (a plant is replayed only with repeatable = true)"] = secrets.token_hex(8)
-        return dump
+    @property
+    def can_be_replayed(self) -> bool:
+        """A user's own plant may be random, or real, unless the user says otherwise."""
+        return self.kind != "python" if self.repeatable is None else self.repeatable
 
 
 def plant_of(
