@@ -151,3 +151,22 @@ def test_a_fallback_on_the_last_plan_sends_what_its_controls_would_reach(monkeyp
         plan = controller.step(plant.measurement, INPUTS)
     reached = plant.step(plan.controls, INPUTS)[SUPPLY]
     assert plan.set_points == pytest.approx({SUPPLY: reached, WORST: first.set_points[WORST]})
+
+
+def test_a_chiller_holds_its_outlet_and_rests_while_the_return_is_colder():
+    m = network(heat_pump=None, chiller=6e4)
+    plant, supply = th.Plant(m.network, HOUR, 283, substeps=3), "plant_a.chiller.outlet_temperature"
+    inputs = {**INPUTS, "air_temperature": 300, "heat_demand": 5e3}
+    assert plant.step({supply: 280.0, WORST: 6e4}, inputs)[supply] == pytest.approx(280)
+    assert plant.step({supply: 300.0, WORST: 6e4}, inputs)["plant_a.chiller.heat"] < 1e-6
+
+
+def test_two_generators_that_hold_one_temperature_share_the_heat():
+    m = network(boiler=3e4)
+    works, supply = m.network.plants["a"], "plant_a.boiler.outlet_temperature"
+    works.regulate(works.heat_pump.heat, "heating", works.boiler.outlet_temperature)
+    plant, boiler = th.Plant(m.network, HOUR, 330, substeps=3), "plant_a.boiler.heat"
+    for _ in range(6):
+        found = plant.step({supply: 333.0, HEAT: 4e3, boiler: 7e3, WORST: 6e4}, INPUTS)
+    # They add the missing 9 kW in proportion to their sizes.
+    assert found[[supply, HEAT, boiler]].tolist() == pytest.approx([333, 1e4, 1e4], rel=1e-2)

@@ -108,6 +108,7 @@ class ImplicitStep:
         self.needed = np.zeros(len(self.given), bool)
         self.needed[self._in_data] = np.isin(self._symbols, list(functions.parameters))
         self.needed[self._in_columns] = np.isin(self._columns, functions.pattern[1])
+        self._data_of: dict[CompiledPolynomials, bytes] = {}
         self._differences: dict[tuple[CompiledPolynomials, bytes], ColouredDifferences] = {}
         self._scale, self._like = reduction.scale, like
         self.start: Vector = like.start if like else reduction.start()
@@ -135,7 +136,8 @@ class ImplicitStep:
 
     def evaluate(self, functions: CompiledPolynomials, x: Vector) -> Vector:
         """Any functions of the Dynamics' columns, at the data of the last solution."""
-        functions.set_parameters(self._data)
+        if not self._has(functions):
+            self._give_data(functions)
         return functions(x)
 
     def refresh(self) -> None:
@@ -185,11 +187,17 @@ class ImplicitStep:
         if symbol is not None and data[symbol] != gain:
             # Factors for a much shorter step would make every correction look converged.
             data[symbol], self._factored = gain, False
-        self._set_data(data)
+        if not self._has(self._functions):
+            self._reduction.derive(data)
+            self._give_data(self._functions)
 
-    def _set_data(self, data: Vector) -> None:
-        self._reduction.derive(data)
-        self._functions.set_parameters(data)
+    def _has(self, functions: CompiledPolynomials) -> bool:
+        """Whether these functions have the present data, which most substeps leave as they are."""
+        return self._data_of.get(functions) == self._data.tobytes()
+
+    def _give_data(self, functions: CompiledPolynomials) -> None:
+        functions.set_parameters(self._data)
+        self._data_of[functions] = self._data.tobytes()
 
     def _continued(self, x: Vector, gain: float, offsets: Vector) -> Vector | None:
         """Pseudo-transient continuation: approach the solution in short steps of a second time.
