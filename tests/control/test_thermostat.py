@@ -61,12 +61,12 @@ def test_it_refuses_a_constraint_by_name():
 
 @pytest.mark.parametrize("example", ["district_heating", "floor_heating"])
 def test_in_the_examples_mpc_keeps_the_same_limits_for_less(example, tmp_path, no_report):
+    # Limits are kept to rounding only where the plant takes the model's steps.
+    alike = {"controller.substeps": 1, "plant.substeps": 1}
+    settings = {**alike, "time.steps": 30, "report.thermostat": False}
     mpc, conventional = (
         th.run_case(
-            th.Case(
-                EXAMPLES / f"{example}.toml",
-                {"controller.method": method, "time.steps": 30, "report.thermostat": False},
-            ),
+            th.Case(EXAMPLES / f"{example}.toml", {"controller.method": method, **settings}),
             tmp_path / method,
         )
         for method in ("decomposition", "thermostat")
