@@ -28,6 +28,7 @@ def test_a_step_prints_its_set_points_and_the_next_one_predicts_with_them(tmp_pa
         SUPPLY: "50 degC",
         "plant_works.pump.mass_flow": 1.5,
         "consumer_flats.pressure_difference": "0.8 bar",
+        "consumer_flats.heat": "40 kW",
     }
     measurement.write_text(json.dumps(readings))
     answer = live_step(case, state, measurement, forecast, None)

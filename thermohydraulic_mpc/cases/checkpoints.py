@@ -13,7 +13,8 @@ from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 from thermohydraulic_mpc.files import write_json
 from thermohydraulic_mpc.json_files import read_json
 
-FORMAT_VERSION = 1
+# Version 2 may have set points, and holds a controller's state of version 2.
+FORMAT_VERSION = 2
 Number = Annotated[float, Field(strict=True, gt=-LARGEST_NUMBER, lt=LARGEST_NUMBER)]
 Size = Annotated[Number, Field(ge=0)]
 # Any constraint makes Pydantic check that the text can be encoded.

@@ -8,7 +8,9 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.currency import Currency
 from thermohydraulic_mpc.cases.fields import computable
+from thermohydraulic_mpc.control.estimation.sensors import measured_unit
 from thermohydraulic_mpc.dynamics.signals import Signals, look_up
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.json_files import read_object
 from thermohydraulic_mpc.series.units import (
@@ -26,11 +28,13 @@ STRONG_CURRENCIES = ("EUR", "GBP", "CHF", "USD")
 HIGHEST_PRICE_IN_OTHERS = 1e-2
 
 
+@stepping_over_wires()
 def read_measurement(path: Path | None, signals: Signals) -> dict[str, Any]:
     measured = {}
     with within(path):
         for name, given in _entries(path, signals):
-            unit = look_up(name, signals.reported, "a quantity").unit
+            signal = look_up(name, signals.reported, "a quantity")
+            unit = measured_unit(signal, signals.time.last()) or signal.unit
             with within(name):
                 reading = _in_si(given, unit)
                 if reading.ndim:

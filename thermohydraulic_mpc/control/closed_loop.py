@@ -1,6 +1,7 @@
 """A controller and a plant, step after step."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from thermohydraulic_mpc.components.base.arguments import require_non_negative
 from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.estimation.sensors import Sensors
 from thermohydraulic_mpc.control.loop.foresight import Foresight, KnownForecasts
 from thermohydraulic_mpc.control.loop.other_plant import OtherPlant
 from thermohydraulic_mpc.control.loop.outcome import Outcome
@@ -16,6 +18,7 @@ from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.control.loop.saving import Generation
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.dynamics.signals import as_numbers, screened
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.series.time_index import in_steps, timeline
@@ -122,7 +125,15 @@ class Loop:
             return exact
         # Seeded by the step, so that a resumed run meets the same noise.
         random = np.random.default_rng([self._seed, len(self.record)])
-        return exact + random.normal(0.0, self._noise, len(exact))
+        sizes = exact.to_numpy()
+        return exact + random.normal(0.0, self._sensors.deviations(sizes, sizes))
+
+    @cached_property
+    @stepping_over_wires()
+    def _sensors(self) -> Sensors:
+        signals = self.controller.signals
+        named = {name: signals.reported[name] for name in self.controller.sensors}
+        return Sensors(named, signals.states, signals.time.last(), self._noise)
 
     def advance(self) -> Plan:
         number = len(self.record)
@@ -252,7 +263,8 @@ def closed_loop(
             rows indexed by dates or seconds, of which a step takes the mean.
         forecasts: what the controller is told instead, in the same form. If both have times,
             these are matched.
-        sensor_noise: the standard deviation of each reading, in K, drawn from `seed`.
+        sensor_noise: the standard deviation of each temperature reading, in K, drawn from `seed`.
+            With any, other sensors get the noise that the filter assumes of them.
         prices_published, timezone: the time of day, such as "13:00", at which the next day's
             `price` appears, and the market's zone. Until then it is guessed from the days before.
         forecast_reach: the seconds past now for which the other inputs are forecast, as far as

@@ -40,9 +40,9 @@ class Settings:
             the limits there.
         margin: K by which plans stay inside the temperature limits.
         pressure_margin: Pa by which they stay inside the limits of pressures.
-        sensors: the temperatures that are measured, from which a Kalman filter estimates the
-            rest. By default every state is measured and taken as it is.
-        sensor_noise: the standard deviation that the filter assumes of a reading, in K.
+        sensors: the temperatures, flows, powers and pressures that are measured, from which a
+            Kalman filter estimates the states. By default each is measured and taken as it is.
+        sensor_noise: the standard deviation that the filter assumes of a temperature, in K.
         set_point: the thermostat's, in K. By default the lowest that keeps the limits.
         substeps: model steps in one control step, at each of which the limits are kept: a count,
             or "auto" to choose them from an error estimate, finer near the present.

@@ -113,7 +113,8 @@ def screened(signal: Signal, numbers: Vector) -> tuple[Vector, str | None]:
 
 
 def unit_of(component: Any) -> str:
-    unit = component.get_units()
+    """An Expression states none."""
+    unit = component.get_units() if hasattr(component, "get_units") else None
     return "-" if unit is None or str(unit) == "dimensionless" else str(unit)
 
 
