@@ -54,7 +54,7 @@ def summary_of(path: Path, overrides: dict) -> dict:
 
 
 def worst(summaries: list[dict]) -> str:
-    """The two places that were furthest outside their limits."""
+    """The three places that were furthest outside their limits."""
     amounts: dict[str, float] = {}
     for violation in (v for summary in summaries for v in summary["violations"]):
         name = violation["cell"].removeprefix("consumer_").removesuffix(".inlet_temperature")
@@ -99,7 +99,9 @@ def uncertain(network: str, path: Path, overrides: dict, seeds: range, margin: s
         # The thermostat sees neither forecasts nor sensors, so it is the same for every seed.
         once = {"plant.seed": seed, "report.thermostat": not summaries}
         summaries.append(summary := summary_of(path, {**settings, **once}))
-        print(network, seed, summary["cost_eur"], worst([summary]), flush=True)
+        unmet, cost = summary["unmet_heat_kwh"], summary["cost_eur"]
+        broken = f"{worst([summary])} K, {worst_pressure([summary])} Pa, {unmet:.2f} kWh unmet"
+        print(f"{network}, seed {seed}: {cost:.2f} EUR, {broken}", flush=True)
     first = summaries[0]
     row = {
         "Network": network,
@@ -126,7 +128,7 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--compared", type=int, default=48, help="steps that also run undivided")
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--margin", default="1.5 K")
+    parser.add_argument("--margin", default="1 K")
     arguments = parser.parse_args()
     pairs = (assignment.split("=", 1) for assignment in arguments.set)
     overrides, rows = {key: parse_value(key, text) for key, text in pairs}, []

@@ -37,7 +37,10 @@ def winter():
 
 @pytest.fixture
 def case(tmp_path):
+    """The bundled examples without their substeps, which would only make most tests slower."""
     shutil.copytree(EXAMPLES, tmp_path / "case")
+    for path in (tmp_path / "case").glob("*.toml"):
+        path.write_text(path.read_text().replace('substeps = "auto"\n', ""))
     return tmp_path / "case" / "underground_heating.toml"
 
 

@@ -180,13 +180,25 @@ def test_a_checkpoint_with_underscores_for_a_nodes_letters_resumes(case, tmp_pat
     assert th.run_case(th.Case(case), tmp_path, resume=True)["cost_eur"] == whole["cost_eur"]
 
 
-@pytest.mark.parametrize("kind", ["underground_heating", "floor_heating", "district_heating"])
-def test_a_step_depends_on_nothing_but_the_saved_state(case, kind):
-    settings = {"controller.margin": "0.3 K", "controller.restarts": 0}
+@pytest.mark.parametrize(
+    "kind, substeps, count",
+    [
+        ("underground_heating", 1, 24),
+        ("floor_heating", 1, 24),
+        ("district_heating", 1, 24),
+        ("district_heating", "auto", 8),
+    ],
+)
+def test_a_step_depends_on_nothing_but_the_saved_state(case, kind, substeps, count):
+    settings = {
+        "controller.margin": "0.3 K",
+        "controller.restarts": 0,
+        "controller.substeps": substeps,
+    }
     loaded = th.Case(case.with_stem(kind), settings)
     (controller, plant), (relay, _) = loaded.build(), loaded.build()
     inputs, steps = loaded.inputs, []
-    for k in range(24):
+    for k in range(count):
         # Surprises use up some of the margin.
         measurement = plant.measurement[controller.sensors] - 0.05 * (k % 4)
         forecast = inputs[k : k + controller.horizon]

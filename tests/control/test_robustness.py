@@ -40,12 +40,12 @@ def test_four_noisy_sensors_a_wrong_soil_and_a_wrong_forecast(reference_case, se
     assert run(reference_case, mismatched(seed, factor, MARGIN)).max_violation <= 0.3
 
 
-def test_nothing_past_the_forecasts_end_is_used_or_charged(winter):
+def test_what_lies_past_the_horizon_is_heeded_but_not_charged(winter):
     plans = [
         th.Controller(pitch(1, 2).pitch, 12, beyond_horizon=True).step(279.15, forecast)
         for forecast in (winter, winter[:12])
     ]
-    assert plans[0].controls == plans[1].controls and len(plans[0].trajectory) == 12
+    assert plans[0].controls != plans[1].controls and len(plans[0].trajectory) == 12
     plant, paid = th.Plant(pitch(1, 2).pitch, 2 * HOUR, 279.15), 0.0
     for number, (_, row) in enumerate(plans[0].trajectory.iterrows()):
         plant.step(row[list(plans[0].controls)], winter.iloc[number])

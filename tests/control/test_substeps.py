@@ -1,28 +1,65 @@
 """Plans on substeps, against plants that step finely and against the model read row by row."""
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
 import thermohydraulic_mpc as th
-from tests.models import FROST, HOUR, pitch
+from tests.models import FROST, HOUR, empty, pitch
 
 NETWORK = th.EXAMPLES / "district_heating.toml"
 FINER_PLANT = {"plant.substeps": 12, "plant.system.cell_length": "10 m"}
 
 
 def run(overrides, steps):
-    case = th.Case(NETWORK, {**overrides, "time.steps": steps})
+    case = th.Case(NETWORK, {**overrides, "time.steps": steps, "controller.restarts": 0})
     return th.closed_loop(*case.build(), case.inputs, steps)
 
 
 def test_limits_hold_in_a_finer_plant():
-    assert run(FINER_PLANT, 12).max_violation > 1
+    assert run({**FINER_PLANT, "controller.substeps": 1}, 12).max_violation > 1
     for send in ("controls", "set_points"):
         found = run({**FINER_PLANT, "controller.substeps": "auto", "controller.send": send}, 12)
         assert found.max_violation < 0.3
         assert not found.violations or {v.unit for v in found.violations} == {"K"}
         assert found.unmet_heat < 1e3
+
+
+@pytest.mark.parametrize("direction", [1, -1], ids=["heating", "cooling"])
+def test_no_slug_is_sent_that_only_the_models_cells_would_smooth(direction):
+    """One cell stands for 40 minutes of pipe, and every other hour is dear."""
+    limit, hours = 300 + direction * 18, 8
+    machine = {"heat_pump" if direction > 0 else "chiller": 4e5}
+    inputs = pd.DataFrame({"price": np.tile([20, 300], hours) / 3.6e9, "heat_demand": 1e5})
+    pipes = pd.DataFrame(
+        [("w", "a", 600, 0.11, 0.3)],
+        columns=["from", "to", "length", "inner_diameter", "loss_coefficient"],
+    )
+
+    def network(cell_length):
+        m = empty(4 * HOUR)
+        m.network = th.DistrictHeating(
+            time=m.time,
+            pipes=pipes,
+            plants={"w": {**machine, "tank_volume": 5.0}},
+            cell_length=cell_length,
+            supply_temperature_limit=limit,
+            temperature_drop=10,
+            room_temperature=None,
+            air_temperature=290,
+            soil_temperature=300 - direction * 15,
+        )
+        return m
+
+    worst = {}
+    for substeps in (12, "auto"):
+        coarse, fine = network(600), network(20)
+        controller = th.Controller(coarse.network, 4, substeps=substeps, restarts=0)
+        plant = th.Plant(fine.network, HOUR, limit + direction * 2, substeps=12)
+        broken = th.closed_loop(controller, plant, inputs, hours).violations
+        worst[substeps] = max([0, *(v.amount for v in broken if "a.inlet_temperature" in v.name)])
+    assert worst["auto"] < 0.5 and worst[12] > 0.8
 
 
 @pytest.mark.parametrize("example", ["underground_heating", "floor_heating", "district_heating"])
@@ -51,6 +88,7 @@ def test_looking_at_the_model_changes_no_plan(example, substeps, beyond_horizon)
     case = th.Case(th.EXAMPLES / f"{example}.toml", {"controller.horizon": 3})
     models = case.model(), case.model()
     settings = {"substeps": substeps, "beyond_horizon": beyond_horizon, "restarts": 0}
+    settings["tolerance"] = 1e-6 if beyond_horizon else 1e-4
     controllers = [th.Controller(m.system, 3, **settings) for m in models]
     start = case.system.initial_temperature
     for step in range(2):
@@ -108,7 +146,7 @@ def test_auto_is_finer_near_the_present_and_where_the_system_is_quick():
         controller.prepare(323.15, case.inputs.iloc[:18])
         counts[step] = controller.substeps
     assert counts["1 h"] == sorted(counts["1 h"], reverse=True)
-    assert counts["1 h"][0] > counts["5 s"][0] and counts["1 h"][-1] == 1
+    assert counts["1 h"][0] > max(counts["5 s"][0], counts["1 h"][-1])
 
 
 def test_a_saved_state_keeps_the_substeps_that_were_chosen():

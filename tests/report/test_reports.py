@@ -105,7 +105,8 @@ def test_results_show_as_tables_and_pictures_in_a_notebook():
     [
         (["plant.system.initial_temperature=8 degC", "plant.system.pipes=2"], "own model"),
         (["plant.substeps=2", "controller.substeps=2"], "own model"),
-        (["controller.substeps=2"], "longer steps"),
+        (["controller.substeps=2"], "own model"),
+        (["controller.substeps=2", "plant.substeps=1"], "longer steps"),
         (["plant.substeps=2"], None),
         (["plant.system.soil_conductivity=1.3 W/m/K"], None),
     ],

@@ -22,7 +22,7 @@ from thermohydraulic_mpc.dynamics.connections import arcs_in, are_plain
 from thermohydraulic_mpc.dynamics.physics import expanded
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals
 from thermohydraulic_mpc.dynamics.time_point import Dynamics
-from thermohydraulic_mpc.dynamics.tripwires import Tripwires
+from thermohydraulic_mpc.dynamics.tripwires import Tripwires, stepping_over_wires
 from thermohydraulic_mpc.dynamics.uniformity import is_alike_at_both, over_time
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.indexing import blocks, is_discretized
@@ -191,6 +191,7 @@ class DeferredGrid(Grid):
         self._waiting, self._written, self._dynamics = {}, {}, {}
 
 
+@stepping_over_wires()
 def deferred_grid(time: ContinuousSet) -> DeferredGrid | None:
     """The one that a controller has laid on this set, if the model is still as it was."""
     grid: DeferredGrid | None = vars(time).get(_GRID)
