@@ -73,12 +73,13 @@ def test_plant_matches_equations_written_by_hand(size):
         assert plant.cost == pytest.approx(FROST["price"] * 2 * HOUR * power)
 
 
-def test_substeps_equal_shorter_steps():
-    _, fine = two_days(step=HOUR / 2)
-    plant = th.Plant(pitch().pitch, 2 * HOUR, 279.15, substeps=4)
-    controls = {"pump_1.mass_flow": 2, "pump_2.mass_flow": 2, "heater.temperature_lift": 1}
-    measured = plant.step(controls, {"air_temperature": 268.15, "soil_temperature": 277.15})
-    assert measured["soil_7.temperature"] == pytest.approx(fine.loc[2 * HOUR, "soil_7.temperature"])
+def test_substeps_come_nearer_to_the_exact_solution_than_shorter_steps():
+    """A substep restarts the formula at the jump from rest, and a whole step does not."""
+    name, controls = "soil_7.temperature", {"pump_1.mass_flow": 2, "pump_2.mass_flow": 2}
+    inputs = {"heater.temperature_lift": 1, "air_temperature": 268.15, "soil_temperature": 277.15}
+    exact, shorter = (two_days(step=step)[1].loc[2 * HOUR, name] for step in (60, HOUR / 4))
+    divided = th.Plant(pitch().pitch, 2 * HOUR, 279.15, substeps=8).step(controls, inputs)[name]
+    assert abs(divided - exact) < abs(shorter - exact) / 3
 
 
 def test_a_step_takes_the_time_weighted_mean():

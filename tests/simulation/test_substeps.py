@@ -53,8 +53,10 @@ def test_a_jump_in_heat_is_stored_within_its_own_step(substeps):
     m = model(1)
     m.room = th.Zone(time=m.time, heat_capacity=3.6e6, loss_conductance=0.0, air_temperature=280.0)
     plant = th.Plant(m, HOUR, 290.0, substeps=substeps)
-    reached = [plant.step({}, {"room.heat_gain": w})["room.temperature"] for w in (0, 3e3, 0, 1e3)]
-    assert reached == pytest.approx([290, 293, 293, 294], abs=1e-9)
+    reached = [
+        plant.step({}, {"room.heat_gain": w})["room.temperature"] for w in (2e3, 3e3, 0, 1e3)
+    ]
+    assert reached == pytest.approx([292, 295, 295, 296], abs=1e-9)
 
 
 def test_kelvin_hours_count_what_happens_within_a_step():

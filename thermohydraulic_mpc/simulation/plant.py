@@ -188,8 +188,8 @@ class Plant:
         def solve(guess: Vector, gain: float, offsets: Vector) -> Vector:
             return loops.solve(guess, applied, gain, offsets - self.drift)
 
-        # Nothing acts before the first step, whose history is rest.
-        jumps = self.time > 0 and not np.array_equal(given, self._given, equal_nan=True)
+        # The first step's controls jump from rest.
+        jumps = not self.time or not np.array_equal(given, self._given, equal_nan=True)
         jumps = jumps or bool(set_points) or not self._has_substeps_past
         return self._division.march(solve, self.unknowns, self._past, jumps)
 
