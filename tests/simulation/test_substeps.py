@@ -28,16 +28,24 @@ def through(m, inlet, outlet, name, **source):
     )
 
 
-@pytest.mark.parametrize("substeps, order", [(40, 1), ("auto", 2)])
-def test_a_drawn_tank_stays_above_the_mains_and_rests_once_the_tap_shuts(substeps, order):
+def drawn_tank(**stepping):
     m = model(6)
     m.tank = tank = th.StorageTank(time=m.time, volume=0.3)
     through(m, tank.discharge_inlet, tank.discharge_outlet, "mains", temperature=283.15)
     through(m, tank.charge_inlet, tank.charge_outlet, "idle", temperature=333.15, mass_flow=0.0)
     draw = {"mains.mass_flow": pd.Series({0: 0, 2 * HOUR: 300 / HOUR, 3 * HOUR: 0})}
-    layers = th.simulate(
-        m, step=HOUR, initial_temperature=333.15, inputs=draw, substeps=substeps, order=order
-    ).filter(regex="layer_._temperature")
+    result = th.simulate(m, step=HOUR, initial_temperature=333.15, inputs=draw, **stepping)
+    return result.filter(regex="layer_._temperature")
+
+
+def test_whole_steps_that_undershoot_get_a_warning():
+    with pytest.warns(UserWarning, match='layer_5_temperature.* K below every.*substeps="auto"'):
+        assert drawn_tank().min(axis=None) < 283
+
+
+@pytest.mark.parametrize("substeps, order", [(40, 1), ("auto", 2)])
+def test_a_drawn_tank_stays_above_the_mains_and_rests_once_the_tap_shuts(substeps, order):
+    layers = drawn_tank(substeps=substeps, order=order)
     assert layers.min(axis=None) >= 283.15
     means = layers.mean(axis=1)
     assert means.iloc[-1] == pytest.approx(means[3 * HOUR], abs=1e-8)
