@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import thermohydraulic_mpc as th
+from benchmarks.finer_plants import PUBLISHED
 from benchmarks.one_run import peak_megabytes, step_inputs
 from benchmarks.tables import markdown
 from benchmarks.validation import model
@@ -15,6 +16,8 @@ from data.synthetic_winter import synthetic_winter
 SENSORS = ["soil_8.temperature", "soil_16.temperature", "soil_23.temperature", "mixer.temperature"]
 BEYOND = {"controller.beyond_horizon": True}
 MARGIN = "0.5 K"
+FORESEEN = {**PUBLISHED, "forecasts.reach": "5 d"}
+DIVIDED = {"controller.substeps": "auto", "plant.substeps": 24}
 
 
 def run(case: Path, *overrides: dict) -> th.Run:
@@ -56,8 +59,11 @@ def horizon_table(case: Path) -> list[dict]:
     sixth = {"time.start": "2021-02-06", "time.steps": 120}
     variants = {
         "from 8 February": {},
-        "the same, 8 substeps": {"plant.substeps": 8},
-        f"the same, margin {MARGIN}": {"controller.margin": MARGIN},
+        "the same, in a plant with 8 substeps": {"plant.substeps": 8},
+        "from 8 February, prices as published": PUBLISHED,
+        "the same, and five days of weather": FORESEEN,
+        'the same, `substeps = "auto"`, in a plant with 24': {**FORESEEN, **DIVIDED},
+        f"from 8 February, margin {MARGIN}": {"controller.margin": MARGIN},
         "from 1 February": {"time.start": "2021-02-01"},
         **{
             f"from 6 February, 120 steps, {method}": {**sixth, "controller.method": method}
