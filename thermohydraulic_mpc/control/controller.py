@@ -287,6 +287,9 @@ class Controller:
         """Put the data on the grid, and remember nothing yet."""
         if not self._planner.problem.is_current():
             self._read_again()
+        if self._grid.is_deferred and self._optimises:
+            # Several controllers may share a model. Whoever looks at it finds the last one's plan.
+            self._grid.substeps = self._substeps
         last, forecast = self._memory, self.signals.former_names.updated(forecast)
         forecasts = last.forecasts.following(
             {} if forecast is None else forecast, self.signals.inputs, self._grid

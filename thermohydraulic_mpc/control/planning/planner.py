@@ -98,7 +98,7 @@ class Planner:
         old, new = other.problem, self.problem
         if not (isinstance(old, RepeatedProblem) and isinstance(new, DiscretisedProblem)):
             return False
-        if other.method is None:
+        if other.method is None or old.division.points != new.division.points:
             return False
         self._resumed = new.point_from(old.values(other.last_plan)), None
         self._waivers.standing = other._waivers.standing
