@@ -38,11 +38,6 @@ def drawn_tank(**stepping):
     return result.filter(regex="layer_._temperature")
 
 
-def test_whole_steps_that_undershoot_get_a_warning():
-    with pytest.warns(UserWarning, match='layer_5_temperature.* K below every.*substeps="auto"'):
-        assert drawn_tank().min(axis=None) < 283
-
-
 @pytest.mark.parametrize("substeps, order", [(40, 1), ("auto", 2)])
 def test_a_drawn_tank_stays_above_the_mains_and_rests_once_the_tap_shuts(substeps, order):
     layers = drawn_tank(substeps=substeps, order=order)

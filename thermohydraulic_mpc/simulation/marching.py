@@ -15,7 +15,6 @@ from thermohydraulic_mpc.dynamics.signals import Signal
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.averaging import step_means
-from thermohydraulic_mpc.simulation.overshoot import OvershootWatch
 from thermohydraulic_mpc.simulation.plant import Plant
 
 # A few rows are a schedule, whose last value is meant to hold. More are a record, which can end.
@@ -73,16 +72,12 @@ def simulate(
     rows = np.empty((steps + 1, len(signals.reported)))
     rows[0] = plant.snapshot(table[0])
     hazards: dict[str, tuple[str, float]] = {}
-    watch = OvershootWatch(plant)
     for number, given in enumerate(table, 1):
         rows[number] = plant.advance(given)
-        watch.after_step(given, edges[number])
         for name, problem in plant.hazards_met().items() if plant.violations else ():
             hazards.setdefault(problem, (name, edges[number]))
     for problem, (name, time) in hazards.items():
         warnings.warn(f"At {time:g} s, '{name}' {problem}.", stacklevel=3)
-    if watch.found:
-        warnings.warn(watch.found, stacklevel=3)
     result = pd.DataFrame(rows, pd.Index(edges, name="time"), list(signals.reported), copy=False)
     return signals.former_names.answering(result)
 
