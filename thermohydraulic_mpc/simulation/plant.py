@@ -9,8 +9,6 @@ from pyomo.core import value
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.algebra.items import scale_of
-from thermohydraulic_mpc.bdf import derivative_weights
 from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.arguments import (
@@ -20,17 +18,18 @@ from thermohydraulic_mpc.components.base.arguments import (
 )
 from thermohydraulic_mpc.dynamics.grid import compiled
 from thermohydraulic_mpc.dynamics.profiles import Schedules
-from thermohydraulic_mpc.dynamics.signals import Signals, look_up, unit_of
+from thermohydraulic_mpc.dynamics.signals import Signals, look_up
 from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.series.time_index import one_number
+from thermohydraulic_mpc.simulation.limits import Limits
 from thermohydraulic_mpc.simulation.loops import Loops, require_possible
 from thermohydraulic_mpc.simulation.safeguards import Safeguards
 from thermohydraulic_mpc.simulation.set_points import SetPoints
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep
 from thermohydraulic_mpc.simulation.substeps import AdaptiveSubsteps, EqualSubsteps, Substep
-from thermohydraulic_mpc.simulation.violation import REPORTED_VIOLATION, Violation
+from thermohydraulic_mpc.simulation.violation import Violation
 
 ROUNDING_WATTS = 1e-4
 
@@ -70,14 +69,15 @@ class Plant:
         require_count(self, order=order)
         if order > HIGHEST_ORDER:
             raise InputError(f"Plant: order is {order}. Give at most {HIGHEST_ORDER}.")
-        self.step_length, self.substeps = float(step), substeps
+        self.step_length, self.substeps, self.order = float(step), substeps, order
         with collector_paused():
             dynamics, self.grid = compiled(model)
             self.signals = signals = dynamics.signals
             self.equations = self._implicit_step(dynamics)
             self._safeguards = Safeguards(dynamics, self.equations.given)
             self._describe_limits(dynamics)
-            self._heat_capacities = _heat_capacities(signals)
+            #: In J/K for each state, or zero where its volume states none.
+            self.heat_capacities = _heat_capacities(signals)
             self._offered = SetPoints(dynamics)
         self.set_points = self._offered.controls
         self._loops: dict[frozenset[str], Loops] = {}
@@ -85,7 +85,6 @@ class Plant:
         self._usual = {
             n: control.at(dynamics.point).value for n, control in signals.controls.items()
         }
-        self.weights = np.array(derivative_weights(range(-order, 1), 0)) / step
         columns = self.equations.state_columns
         self._division = (
             AdaptiveSubsteps(self.step_length, columns, dynamics.reduction.scale)
@@ -118,16 +117,12 @@ class Plant:
         return ImplicitStep(dynamics)
 
     def _describe_limits(self, dynamics: Dynamics) -> None:
-        variables = [limit.body.parent_component() for limit in dynamics.limits]
-        self.limited = list(map(self.signals.name_of, variables))
-        self.limit_units = list(map(unit_of, variables))
-        self._in_kelvins = np.array([unit == "K" for unit in self.limit_units], bool)
+        self._judged = Limits(dynamics)
+        self.limited, self.limit_units = self._judged.names, self._judged.units
         envelopes = (part.envelope for part in self.signals.parts)
         problems = {id(one.constraint): one.problem for e in envelopes for one in e.limits}
         #: What it means to fall below each limit, where the model then no longer holds.
         self._hazards = [problems.get(id(limit.parent_component())) for limit in dynamics.limits]
-        scales = [scale_of(limit.body) for limit in dynamics.limits]
-        self._reported_violation = REPORTED_VIOLATION * np.array(scales)
 
     def step(
         self,
@@ -238,10 +233,9 @@ class Plant:
         self.means = lengths @ table[:, : len(self._names)] / self.step_length
         self.limits = np.array([lower[-1], upper[-1]])
         self.room = np.array([(limited - lower).min(axis=0), (upper - limited).min(axis=0)])
-        excess = np.maximum(lower - limited, limited - upper)
-        self.violations = self._violations(excess, lengths.cumsum())
-        counted = np.where(self._in_kelvins & (excess > self._reported_violation), excess, 0.0)
-        self.kelvin_hours = float(lengths @ counted.max(axis=1, initial=0.0)) / 3600
+        self.violations, self.kelvin_hours = self._judged.judge(
+            np.array([lower, upper]), limited, lengths.cumsum(), self.time
+        )
         self.time += self.step_length
         return table[-1, : len(self._names)]
 
@@ -293,7 +287,7 @@ class Plant:
     @property
     def stored_heat(self) -> float:
         """In J above 0 K, in every volume that states its heat capacity."""
-        return float(self._heat_capacities @ self._past[-1])
+        return float(self.heat_capacities @ self._past[-1])
 
     def snapshot(self, given: Vector) -> Vector:
         """All quantities at the present states, found by a step too short to change them."""
@@ -312,20 +306,8 @@ class Plant:
 
     def hazards_met(self) -> dict[str, str]:
         """By variable, what made the last step impossible, such as a pressure below vacuum."""
-        below = np.flatnonzero(self.room[0] < -self._reported_violation)
+        below = np.flatnonzero(self.room[0] < -self._judged.rounding)
         return {self.limited[i]: problem for i in below if (problem := self._hazards[i])}
-
-    def _violations(self, excess: Vector, ends: Vector) -> list[Violation]:
-        found = [
-            Violation(
-                self.limited[i],
-                self.time + float(ends[excess[:, i].argmax()]),
-                float(excess[:, i].max()),
-                self.limit_units[i],
-            )
-            for i in np.flatnonzero(excess.max(axis=0) > self._reported_violation)
-        ]
-        return sorted(found, key=lambda violation: -violation.amount)
 
 
 def _heat_capacities(signals: Signals) -> Vector:

@@ -59,7 +59,7 @@ class Tangent:
                 offsets += weight * earlier
             forcing = equations.input_slopes(x, self._inputs) @ start.inputs
             moves = loops.moves(x, offsets, forcing)
-            past = [*past[1 - len(plant.weights) :], moves[equations.state_columns]]
+            past = [*past[-plant.order :], moves[equations.state_columns]]
             outputs.append(equations.evaluate(self._outputs, x))
 
         plant.advance(given, follow, set_points)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from pyomo.core import value
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.controller import Controller
@@ -57,7 +56,8 @@ class OtherPlant:
         self._limits, self._accounts = ModelLimits(model.equations.dynamics), Accounts(signals)
         self._inputs = {n: model.grid.read_given(s)[-1] for n, s in signals.inputs.items()}
         self._schedules = Schedules(signals.inputs, model.grid)
-        self._names, self._capacities = pd.Index(list(signals.reported)), _heat_capacities(signals)
+        self._names = pd.Index(list(signals.reported))
+        self._capacities = pd.Series(model.heat_capacities, list(signals.states), float)
         self._model_start = start
         self.limited = self._limits.names
         self.states: list[str] = []
@@ -246,11 +246,3 @@ def _starting_states(signals: Signals, measurement: pd.Series, sensors: list[str
         for name, state in signals.states.items()
     }
     return measurement.drop(list(wrong)).reindex(list(guesses)).fillna(guesses)
-
-
-def _heat_capacities(signals: Signals) -> pd.Series:
-    stores = (store for part in signals.parts for store in part.heat_stores)
-    known = {id(state): value(capacity, exception=False) or 0.0 for state, capacity in stores}
-    return pd.Series(
-        {n: known.get(id(s.component), 0.0) for n, s in signals.states.items()}, dtype=float
-    )
