@@ -12,8 +12,8 @@ import thermohydraulic_mpc as th
 from benchmarks.network import BYPASS, HOUR, PLANT, SOIL, START, network_inputs
 from benchmarks.tables import markdown
 from benchmarks.validation import destest_network, model
+from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH
 
-JOULES_PER_KWH = 3.6e6
 CONTROLLERS = {
     "thermostat": {"method": "thermostat", "send": "set_points"},
     "MPC": {"substeps": "auto", "send": "set_points"},

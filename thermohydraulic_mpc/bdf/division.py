@@ -17,6 +17,11 @@ Counts = int | tuple[int, ...]
 USUAL_COUNTS = (12, 6, 3, 2)
 
 
+def equal_count(substeps: int | str) -> int:
+    """The equal substeps with which a simulation stands in for a controller's."""
+    return USUAL_COUNTS[0] if isinstance(substeps, str) else substeps
+
+
 def even_points(first: float, last: float, elements: int) -> list[float]:
     # Pyomo accumulates steps and rounds them to six decimals, which loses points on short spans.
     inner = (first + (last - first) * count / elements for count in range(1, elements))

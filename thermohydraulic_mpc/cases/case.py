@@ -15,7 +15,7 @@ from pyomo.core import ConcreteModel
 from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.bdf.division import USUAL_COUNTS
+from thermohydraulic_mpc.bdf.division import equal_count
 from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, blueprint_of
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY, Currency
 from thermohydraulic_mpc.cases.fields import validated
@@ -357,7 +357,7 @@ def _with_plant_substeps(table: CaseTable) -> CaseTable:
     substeps = table.controller.substeps
     if substeps is None or "substeps" in table.plant.model_fields_set:
         return table
-    count = USUAL_COUNTS[0] if substeps == "auto" else substeps
+    count = equal_count(substeps)
     return table.model_copy(update={"plant": table.plant.model_copy(update={"substeps": count})})
 
 

@@ -24,7 +24,7 @@ from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.series.time_index import in_steps, timeline
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
-from thermohydraulic_mpc.simulation.set_points import WORST_PRESSURE_DIFFERENCE
+from thermohydraulic_mpc.simulation.set_points import unit_of_set_point
 
 TOTALS = {"cost": "EUR", "energy": "J", "unmet_heat": "J"}
 LOG = ["status", "plan_cost", "seconds", "iterations", "route", "faults"]
@@ -183,10 +183,7 @@ class Loop:
         index, outcomes = self._inputs.index[:count], self._outcomes[:count]
         record = pd.DataFrame(self.record, index, [*signals.controls, *LOG])
         set_points = pd.DataFrame(self.set_points[:count], index, dtype=float)
-        units = {
-            f"{name}_set_point": "Pa" if name == WORST_PRESSURE_DIFFERENCE else "K"
-            for name in set_points
-        }
+        units = {f"{name}_set_point": unit_of_set_point(name) for name in set_points}
         totals = pd.DataFrame(
             [[o.cost, o.energy, o.unmet_heat] for o in outcomes], index, list(TOTALS)
         )

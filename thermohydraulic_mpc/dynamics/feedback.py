@@ -32,9 +32,7 @@ class Feedback:
     """
 
     def __init__(self, signals: Signals, point: float) -> None:
-        # An assembly's word on a control counts before that of the part which has it.
-        known = {id(r.control): r for part in signals.parts[::-1] for r in part.regulators}
-        self.regulators = {name: known[id(s.component)] for name, s in signals.controls.items()}
+        self.regulators = signals.regulators
         self._point = point
         self._capacities = self._have_capacities()
         closed = [name for name in self.regulators if self._has_feedback(name)]

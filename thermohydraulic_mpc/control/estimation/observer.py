@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.bdf.division import equal_count
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.problem import Situation
 from thermohydraulic_mpc.dynamics.grid import Grid
@@ -20,8 +21,6 @@ from thermohydraulic_mpc.simulation.plant import Plant
 
 # No formula of the transformation looks further back.
 MOST_PAST_STATES = 5
-# Equal ones, with which a prediction stands in for those that a plan chooses by their error.
-AUTO_SUBSTEPS = 12
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,7 @@ class Observer:
 
     @cached_property
     def plant(self) -> Plant:
-        substeps = self._settings.substeps
-        count = AUTO_SUBSTEPS if isinstance(substeps, str) else substeps
+        count = equal_count(self._settings.substeps)
         return Plant(self._signals.model, self._step, 283.15, substeps=count)
 
     def update(self, last: Estimate | None, acted: Mapping[str, float], measured: Any) -> Estimate:
