@@ -274,7 +274,7 @@ class Case:
         tables = self.table.model_dump(
             mode="json",
             exclude_defaults=True,
-            exclude={"inputs": True, "report": True, "plant": {"repeatable"}},
+            exclude={"inputs": True, "report": True, "fit": True, "plant": {"repeatable"}},
         )
         found = flattened(tables)
         del found["format_version"]

@@ -136,3 +136,5 @@ class CaseTable(Table):
     plant: PlantTable = PlantTable()
     forecasts: ForecastsTable = ForecastsTable()
     report: ReportTable = ReportTable()
+    #: No run depends on it, and `cases.fitting` checks it.
+    fit: dict[str, Any] = {}
