@@ -12,8 +12,8 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
 from thermohydraulic_mpc.control.estimation.observer import Estimate
-from thermohydraulic_mpc.control.estimation.square_root import factor_of
 from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.numerics.square_root import factor_of
 
 FORMAT_VERSION = 2
 # Beyond it, a number in a file is damage: the product of three would overflow.

@@ -10,7 +10,6 @@ from scipy.linalg import block_diag
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.junction import Junction
 from thermohydraulic_mpc.components.pipe import Pipe
-from thermohydraulic_mpc.control.estimation import square_root
 from thermohydraulic_mpc.control.estimation.observer import MOST_PAST_STATES, Estimate, Observer
 from thermohydraulic_mpc.control.estimation.sensors import Sensors
 from thermohydraulic_mpc.control.settings import Settings
@@ -18,6 +17,7 @@ from thermohydraulic_mpc.decomposition.problem import Situation
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals, look_up
 from thermohydraulic_mpc.errors import InputError, SolveError
+from thermohydraulic_mpc.numerics import square_root
 from thermohydraulic_mpc.simulation.tangent import Changes, Tangent
 
 HOUR = 3600.0
