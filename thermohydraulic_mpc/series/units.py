@@ -96,7 +96,7 @@ def to_si(values: Any, unit: str, target: str) -> Any:
     return converted * money.worth
 
 
-def _number_and_unit(given: object) -> tuple[str, str] | None:
+def number_and_unit(given: object) -> tuple[str, str] | None:
     text = " ".join(str(given).replace("−", "-").split())
     if len(text) > 10 * LONGEST_UNIT:
         return None
@@ -108,7 +108,7 @@ def _number_and_unit(given: object) -> tuple[str, str] | None:
 
 def parse_quantity(given: object, target: str) -> float:
     """A number with its unit, as a number in `target`."""
-    found = _number_and_unit(given)
+    found = number_and_unit(given)
     if found is None:
         raise InputError(
             f"{given!r:.80} is not a finite number with a unit. Write it like "
@@ -133,7 +133,7 @@ def currencies_of(price: object) -> tuple[str, ...]:
 
     There are several for a sign such as $ or kr, the likeliest first, and none for other units.
     """
-    found = _number_and_unit(price)
+    found = number_and_unit(price)
     unit = found[1] if found else str(price)
     return _money_and_rest(unit)[0].currencies if converts(unit, PRICE) else ()
 

@@ -101,6 +101,10 @@ def require_fraction(owner: object, **arguments: Any) -> None:
     _require(owner, arguments, lambda number: 0 < number <= 1, "a number above 0 and at most 1")
 
 
+def require_share(owner: object, **arguments: Any) -> None:
+    _require(owner, arguments, lambda number: 0 <= number <= 1, "a number from 0 to 1")
+
+
 def require_choice(owner: object, choices: Sequence[str], **arguments: Any) -> None:
     for name, given in arguments.items():
         if given not in choices:

@@ -14,6 +14,7 @@ WATTS_PER_KELVIN = units.W / units.K
 KILOGRAMS_PER_SECOND = units.kg / units.s
 SPECIFIC_HEAT = units.J / units.kg / units.K
 DENSITY = units.kg / units.m**3
+IRRADIANCE = units.W / units.m**2
 
 
 class Role(Enum):

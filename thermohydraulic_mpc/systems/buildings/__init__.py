@@ -1,0 +1,1 @@
+"""A building of several zones, and its parts."""
