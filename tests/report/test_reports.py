@@ -12,6 +12,8 @@ from matplotlib.image import imread
 
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, empty, pitch, random_system, thmpc
+from thermohydraulic_mpc.report.canvas import Picture
+from thermohydraulic_mpc.report.time_axis import TimeAxis
 
 SHORT = {"time.steps": 3, "controller.horizon": 4, "controller.beyond_horizon": False}
 
@@ -140,3 +142,14 @@ def test_a_long_run_is_drawn_by_days_and_keeps_its_extremes(case):
     days = num2date(np.unique(soil.lines[0].get_xdata()))
     assert days == list(pd.date_range(times[0], periods=366))
     assert soil.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(-3)
+
+
+@pytest.mark.parametrize("days", [2, 6, 20])
+def test_a_tick_at_midnight_names_its_month_and_cannot_be_read_as_an_hour(days):
+    figure = Picture()
+    axis = figure.subplots()
+    TimeAxis(pd.date_range("2030-01-07", periods=24 * days, freq="h", tz="UTC"), HOUR).label(axis)
+    figure.draw_without_rendering()
+    labels = [label.get_text() for label in axis.get_xticklabels()]
+    assert any("Jan" in label for label in labels)
+    assert all(re.fullmatch(r"\d\d Jan|\d\d:\d\d", label) for label in labels)

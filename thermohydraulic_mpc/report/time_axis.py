@@ -14,6 +14,10 @@ HOUR, DAY = 3600, 86400
 # A panel is about this many pixels wide.
 MOST_POINTS = 500
 PERIODS = {"second": 1, "minute": 60, "hour": HOUR, "day": DAY, "week": 7 * DAY}
+# For ticks a year, a month, a day, an hour, a minute and a second apart, and for those among them
+# that begin the next larger period. A day's number alone would read as an hour.
+TICK_FORMATS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+FIRST_TICK_FORMATS = ["", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
 
 
 class TimeAxis:
@@ -55,6 +59,9 @@ class TimeAxis:
             zone = self._start.tz
             locator = AutoDateLocator(zone, minticks=4, maxticks=10)
             axis.xaxis.set_major_locator(locator)
-            axis.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone, show_offset=False))
+            formatter = ConciseDateFormatter(
+                locator, zone, TICK_FORMATS, zero_formats=FIRST_TICK_FORMATS, show_offset=False
+            )
+            axis.xaxis.set_major_formatter(formatter)
             name = f"From {self._start:%Y-%m-%d %H:%M}" + (f" ({zone})" if zone else "")
         axis.set(xlabel=literal(name + remark), xlim=self.edges[[0, -1]])
