@@ -29,12 +29,21 @@ _TOO_MANY_DIGITS = f"has a number of more than {MOST_DIGITS} digits. Correct it.
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    return _read(path)[0]
+
+
+def toml_text(path: Path) -> str:
+    """The file as plain TOML, with slashes in its paths and without a word processor's quotes."""
+    return _paths_with_slashes(_read(path)[1])
+
+
+def _read(path: Path) -> tuple[dict[str, Any], str]:
     text = decoded(read_bytes(path, LARGEST_CASE_FILE))
     try:
-        return _parsed(text)
+        return _parsed(text), text
     except tomllib.TOMLDecodeError as error:
         with suppress(tomllib.TOMLDecodeError):
-            return _parsed(text.translate(_WORD_PROCESSOR))
+            return _parsed(plain := text.translate(_WORD_PROCESSOR)), plain
         raise InputError(
             f'{error}. Correct the TOML there; text and quantities take quotes, as in "2 h".'
         ) from None
@@ -82,7 +91,7 @@ def check_shape(given: Any, key: str = "") -> None:
 
 
 def _parsed(text: str) -> dict[str, Any]:
-    text = _PATH.sub(lambda found: found[1] + _with_slashes(found[2]), text)
+    text = _paths_with_slashes(text)
     # The parser's time and memory grow with the square of the number of dots in a key.
     bare = _TEXT_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
     if found := _LONG_KEY.search(bare):
@@ -98,6 +107,10 @@ def _parsed(text: str) -> dict[str, Any]:
         raise InputError(f"it {_TOO_DEEP}") from None
     except ValueError:  # Python converts no more than some thousands of digits.
         raise InputError(f"it {_TOO_MANY_DIGITS}") from None
+
+
+def _paths_with_slashes(text: str) -> str:
+    return _PATH.sub(lambda found: found[1] + _with_slashes(found[2]), text)
 
 
 def _with_slashes(path: str) -> str:

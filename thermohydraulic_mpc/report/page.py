@@ -1,37 +1,22 @@
 """The report of a run, as one HTML file that needs no network."""
 
-import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run, saving_of
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.report.canvas import as_png
 from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
+from thermohydraulic_mpc.report.markup import document, image, table, tiles_of
 from thermohydraulic_mpc.report.time_axis import MOST_POINTS
 from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run, plot_steps
 from thermohydraulic_mpc.simulation.violation import Violation
 
-MOST_ROWS = 12
 CLOSE_UP_STEPS = 168
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 820px;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem; margin-bottom: 0 } h2 { font-size: 1.2rem; margin-top: 2rem }
-img { max-width: 100%; height: auto } table { border-collapse: collapse; margin: 1rem 0 }
-th, td { text-align: left; padding: .25rem 1.2rem .25rem 0; border-bottom: 1px solid #d8dde4 }
-.tiles { display: flex; flex-wrap: wrap; gap: .8rem }
-.tiles p { flex: 1 1 11rem; margin: 0; padding: .7rem 1rem;
-  background: #eef2f7; border-radius: 6px }
-.tiles b { display: block; font-size: 1.35rem } .tiles .bad { background: #fde7e4 }
-.note { border-left: 4px solid #e0a526; padding-left: .8rem }
-"""
 
 
 def report_page(
@@ -54,30 +39,21 @@ def report_page(
         "<h2>Cost</h2>",
         _comparison(runs),
         _saving(run, baseline) if baseline else "",
-        _image(plot_costs(runs), "Cost over time"),
+        image(plot_costs(runs), "Cost over time"),
         "<h2>Limits</h2>",
         _limits(run),
         "<h2>Over time</h2><p>Dotted red lines are limits.</p>",
-        _image(plot_run(run), "Temperatures, controls and inputs over time"),
+        image(plot_run(run), "Temperatures, controls and inputs over time"),
         _close_up(run),
         _map(system, run),
         "<h2>Convergence</h2>",
         _steps(run),
-        _image(plot_convergence(run), "Iterations and time of each plan"),
+        image(plot_convergence(run), "Iterations and time of each plan"),
         "<details><summary>The case</summary>",
-        _table(("Key", "Value"), settings.items(), most=1000),
+        table(("Key", "Value"), settings.items(), most=1000),
         "</details>",
     ]
-    return "\n".join(
-        [
-            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-            '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            '<link rel="icon" href="data:,">',
-            f"<title>{escape(title)}</title><style>{STYLE}</style></head><body>",
-            *body,
-            "</body></html>\n",
-        ]
-    )
+    return document(title, body)
 
 
 def _close_up(run: Run) -> str:
@@ -91,7 +67,7 @@ def _close_up(run: Run) -> str:
         start = min(max(int(worst.time / run.step_length) - CLOSE_UP_STEPS // 2, 0), start)
         heading = "Around the worst violation"
     figure = plot_steps(run, slice(start, start + CLOSE_UP_STEPS))
-    return f"<h2>{heading}</h2>{_image(figure, heading)}"
+    return f"<h2>{heading}</h2>{image(figure, heading)}"
 
 
 def _gravity(violation: Violation) -> tuple[bool, float]:
@@ -100,7 +76,7 @@ def _gravity(violation: Violation) -> tuple[bool, float]:
 
 def _map(system: BlockData, run: Run) -> str:
     try:
-        shown = _image(plot_map(system, run.trajectory.iloc[-1]), "Map of the temperatures")
+        shown = image(plot_map(system, run.trajectory.iloc[-1]), "Map of the temperatures")
     except InputError:
         shown = "<p>The plant reports none of those that a map would show.</p>"
     return f"<h2>Temperatures at the end</h2>{shown}"
@@ -108,23 +84,6 @@ def _map(system: BlockData, run: Run) -> str:
 
 def _when(run: Run, seconds: float) -> str:
     return f"{run.trajectory.index[0] + pd.Timedelta(seconds=seconds):%Y-%m-%d %H:%M} UTC"
-
-
-def _image(figure: Figure, description: str) -> str:
-    return (
-        f'<img alt="{description}" '
-        f'src="data:image/png;base64,{base64.b64encode(as_png(figure)).decode()}">'
-    )
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], most: int = MOST_ROWS) -> str:
-    listed = list(rows)
-    lines = [
-        "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>"
-        for tag, row in [("th", header), *(("td", row) for row in listed[:most])]
-    ]
-    rest = f"<p>And {len(listed) - most} more.</p>" if len(listed) > most else ""
-    return f"<table>{''.join(lines)}</table>{rest}"
 
 
 def _tiles(run: Run, baseline: Run | None) -> str:
@@ -141,8 +100,7 @@ def _tiles(run: Run, baseline: Run | None) -> str:
         tiles.append(("The thermostat's limits", _verdict(baseline), True))
     if run.unmet_heat > 1e-3 * JOULES_PER_KWH:
         tiles.append(("Demand not met", f"{run.unmet_heat / JOULES_PER_KWH:.4g} kWh", True))
-    cells = (f'<p class="{"bad" * bad}">{label}<b>{text}</b></p>' for label, text, bad in tiles)
-    return f'<div class="tiles">{"".join(cells)}</div>'
+    return tiles_of(tiles)
 
 
 def _verdict(run: Run) -> str:
@@ -159,7 +117,7 @@ def _verdict(run: Run) -> str:
 def _comparison(runs: Mapping[str, Run]) -> str:
     totals = pd.DataFrame({name: run.totals() for name, run in runs.items()})
     rows = ((label, *(f"{number:,.2f}" for number in row)) for label, row in totals.iterrows())
-    return _table(("", *runs), rows)
+    return table(("", *runs), rows)
 
 
 def _saving(run: Run, baseline: Run) -> str:
@@ -175,7 +133,7 @@ def _saving(run: Run, baseline: Run) -> str:
         ),
         ("Saving", f"{saving.total:,.2f}"),
     ]
-    return _table(("", currency), rows) + (
+    return table(("", currency), rows) + (
         "<p>The thermostat has the lowest set points that keep the limits in its model, if any do. "
         f"Stored {kind} is valued at what the generators paid for {kind} on average, in whichever "
         "of the two runs gives the smaller saving, and never below zero. The percentage is of the "
@@ -201,11 +159,11 @@ def _limits(run: Run) -> str:
         (name, f"{found[0].amount:.3g} {found[0].unit}", _when(run, found[0].time), len(found))
         for name, found in by_name.items()
     )
-    return _table(("Where", "At worst", "When", "Steps"), rows) + unjudged
+    return table(("Where", "At worst", "When", "Steps"), rows) + unjudged
 
 
 def _steps(run: Run) -> str:
     counts = run.steps.groupby(["status", "route"], sort=False).size()
     faults = run.steps.loc[run.steps["faults"] != "", "faults"].value_counts()
-    tables = _table(("Status", "Route", "Steps"), ((*key, n) for key, n in counts.items()))
-    return tables + (_table(("Fault", "Steps"), faults.items()) if len(faults) else "")
+    tables = table(("Status", "Route", "Steps"), ((*key, n) for key, n in counts.items()))
+    return tables + (table(("Fault", "Steps"), faults.items()) if len(faults) else "")
