@@ -251,18 +251,7 @@ class Reduction:
 
     def start(self) -> Vector:
         """The Vars' present values. In a group, one with more bounds has more to say."""
-        values = [
-            next(
-                (
-                    v.value
-                    for v in (*sorted(bounded(group), key=_has_no_ceiling), *group)
-                    if v.value
-                ),
-                0.0,
-            )
-            for group in self.members
-        ]
-        return np.array(values, float)
+        return np.array(list(map(_starting_value, self.members)), float)
 
     @cached_property
     def recovery(self) -> tuple[list[VarData], Indices, CompiledPolynomials]:
@@ -292,6 +281,12 @@ def tightest(size: int, columns: Indices, bounds: Any) -> tuple[Vector, Vector]:
     np.fmax.at(lower, columns, bounds[0])
     np.fmin.at(upper, columns, bounds[1])
     return lower, upper
+
+
+def _starting_value(group: list[Any]) -> float:
+    if isinstance(group[0], VarData):
+        group = [*sorted(bounded(group), key=_has_no_ceiling), *group]
+    return next(filter(None, (item(exception=False) for item in group)), 0.0)
 
 
 def _has_no_ceiling(variable: VarData) -> bool:

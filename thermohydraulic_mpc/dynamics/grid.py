@@ -1,11 +1,12 @@
 """The time points on which a model is planned, and its inputs at each."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from pyomo.core.base.block import BlockData
+from pyomo.core.base.componentuid import ComponentUID
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.arrays import Vector
@@ -216,14 +217,21 @@ def _is_complete(model: BlockData, time: ContinuousSet) -> bool:
     return not is_discretized(time) and all(len(variable) == count for variable in variables)
 
 
-def compiled(model: BlockData) -> tuple[Dynamics, Grid]:
-    """A model's time point, which is a controller's if it has one, and the model's grid."""
+def compiled(model: BlockData, estimated: Sequence[Any] = ()) -> tuple[Dynamics, Grid]:
+    """A model's time point and its grid.
+
+    The time point is a controller's if the model has one, unless some items are `estimated`.
+    """
     time = time_set(model)
     if grid := deferred_grid(time):
-        return grid.dynamics(model), grid
+        own = Dynamics(Signals(model), True, estimated) if estimated else grid.dynamics(model)
+        return own, grid
     require_readable_system(model)
     reads_arcs = (
         bool(arcs_in(model)) and _is_complete(model, time) and are_plain(model.model(), time)
     )
     signals = Signals(model if reads_arcs else expanded(model))
-    return Dynamics(signals, reads_arcs), Grid(signals.time)
+    if signals.model is not model:
+        twin = signals.model.model()
+        estimated = [ComponentUID(item).find_component_on(twin) for item in estimated]
+    return Dynamics(signals, reads_arcs, estimated), Grid(signals.time)

@@ -1,5 +1,6 @@
 """A system's equations at one time point, read and differentiated once."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -33,6 +34,8 @@ class Dynamics:
 
     Args:
         reads_arcs: whether its Arcs are still to be expanded, and plain.
+        estimated: Params, fixed Vars and controls that a fit varies. They are columns too, so that
+            the equations are differentiated in them like in any unknown.
 
     Attributes:
         reduction: the polynomials, the columns and the data.
@@ -41,7 +44,7 @@ class Dynamics:
         gain, step_length: the places of these in the data, in 1/s and s.
     """
 
-    def __init__(self, signals: Signals, reads_arcs: bool) -> None:
+    def __init__(self, signals: Signals, reads_arcs: bool, estimated: Sequence[Any] = ()) -> None:
         self.signals, self.point = signals, signals.time.last()
         point, parts = self.point, signals.parts
         self._connections = Connections(signals.model, point) if reads_arcs else None
@@ -56,12 +59,15 @@ class Dynamics:
         links = self._connections.links if self._connections else []
         optional = [*self.saturation.block.rows.values(), *self.feedback.rows.values()]
         cost_rate = sum(rate[point] for rate in signals.quantities("cost_rate"))
+        wanted = zip(self.saturation.controls, self.saturation.block.wanted.values(), strict=True)
+        set_points = {id(control): given for control, given in wanted}
+        estimated = [set_points.get(id(item), item) for item in estimated]
         self.reduction = reduction = Reduction(
             [*equations_at(signals, point), *links, *formula.rates.values()],
             formula.step_length * cost_rate,
             optional=optional,
             outputs=self._outputs(cost_rate),
-            varied=[*self.saturation.controls, *formula.offset.values()],
+            varied=[*self.saturation.controls, *formula.offset.values(), *estimated],
             keep=[*states, *controls, *(limit.body for limit in self.limits)],
             redefined=self._connections.heat_flows if self._connections else {},
             keeps_bounds=False,
@@ -83,6 +89,7 @@ class Dynamics:
         }
         self.gain, self.step_length = map(reduction.symbol, (formula.gain, formula.step_length))
         self.offset_columns = reduction.columns(formula.offset.values())
+        self.estimated_columns = reduction.columns(estimated)
         self.state_columns = self._state_columns(states)
 
     @property

@@ -62,12 +62,12 @@ def simulate(
     named = {**signals.inputs, **signals.controls}
     table = np.full((steps, len(named)), np.nan)
     for name, signal in named.items():
-        table[:, plant.position(name)] = _from_model(signal, grid, edges / grid.unit)
+        table[:, plant.position(name)] = values_in_model(signal, grid, edges / grid.unit)
     for name in interpolate or ():
         plant.position(name)
     for name, given in ({} if inputs is None else inputs).items():
         position = plant.position(name)
-        linear = _is_sampled(named[name], given) if interpolate is None else name in interpolate
+        linear = is_sampled(named[name], given) if interpolate is None else name in interpolate
         table[:, position] = _from_user(name, given, edges, linear)
     rows = np.empty((steps + 1, len(signals.reported)))
     rows[0] = plant.snapshot(table[0])
@@ -82,12 +82,13 @@ def simulate(
     return signals.former_names.answering(result)
 
 
-def _from_model(signal: Signal, grid: Grid, edges: Vector) -> Vector:
+def values_in_model(signal: Signal, grid: Grid, edges: Vector) -> Vector:
     """As in the discretised model, a point's value acts in the interval that it ends."""
     return step_means(np.array(grid.points[:-1], float), grid.read_given(signal)[1:], edges)
 
 
-def _is_sampled(signal: Signal, given: Any) -> bool:
+def is_sampled(signal: Signal, given: Any) -> bool:
+    """Whether this is a temperature that a sensor has read at uneven times."""
     if signal.unit != "K" or not isinstance(given, pd.Series) or len(given) <= LONGEST_SCHEDULE:
         return False
     if given.index.dtype.kind not in "iuf":

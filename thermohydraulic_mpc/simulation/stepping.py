@@ -68,6 +68,7 @@ class ImplicitStep:
     Attributes:
         given: the inputs and controls, in the order in which `solve` takes their values.
         needed: which of them the equations need. A price, for one, is needed only for outputs.
+        functions, rows, unknowns: the equations, and for each of the unknown columns its row.
     """
 
     def __init__(
@@ -97,14 +98,19 @@ class ImplicitStep:
             else:
                 symbols[position] = reduction.symbol(item)
         self._refuse_tied_controls(columns)
+        # What is estimated keeps the value that it has in the guess.
+        self._estimated = estimated = dynamics.estimated_columns
+        columns = {position: j for position, j in columns.items() if j not in estimated}
+        symbols = {p: s for p, s in symbols.items() if s not in reduction.column_of}
         self._in_data, self._symbols = _as_arrays(symbols)
         self._in_columns, self._columns = _as_arrays(columns)
         self._unread = {*symbols.values(), *map(reduction.symbol, saturation.block.wanted.values())}
-        self._functions = functions = dynamics.functions.select(rows)
+        self.functions = functions = dynamics.functions.select(rows)
         is_unknown = np.ones(reduction.size, bool)
         is_unknown[self._columns] = is_unknown[dynamics.offset_columns] = False
-        self._unknowns = np.flatnonzero(is_unknown)
-        self._rows = pair_equations(reduction, functions, rows, is_unknown)
+        is_unknown[estimated] = False
+        self.unknowns = np.flatnonzero(is_unknown)
+        self.rows = pair_equations(reduction, functions, rows, is_unknown)
         self.needed = np.zeros(len(self.given), bool)
         self.needed[self._in_data] = np.isin(self._symbols, list(functions.parameters))
         self.needed[self._in_columns] = np.isin(self._columns, functions.pattern[1])
@@ -155,16 +161,21 @@ class ImplicitStep:
         if (symbol := self._reduction.symbol(parameter)) is not None:
             self._data[symbol] = number
 
-    def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
-        """All columns, of which `guess` has a start."""
+    def posed(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
+        """Give the `functions` a step's data, and return the guess with its known columns."""
         self._data[self._symbols] = given[self._in_data]
         self._set_gain(gain)
-        guess = self._holding(guess, given, offsets)
-        if not len(self._unknowns):
+        return self._holding(guess, given, offsets)
+
+    def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
+        """All columns, of which `guess` has a start."""
+        guess = self.posed(guess, given, gain, offsets)
+        if not len(self.unknowns):
             return guess
         # At rest, a quadratic pressure loss has no slope to lead Newton's method away.
         flowing = self._holding(self.start, given, offsets)
-        flowing[self.state_columns] = guess[self.state_columns]
+        for kept in (self.state_columns, self._estimated):
+            flowing[kept] = guess[kept]
         for start in (guess.copy(), flowing):
             try:
                 return self._newton(start)
@@ -187,9 +198,9 @@ class ImplicitStep:
         if symbol is not None and data[symbol] != gain:
             # Factors for a much shorter step would make every correction look converged.
             data[symbol], self._factored = gain, False
-        if not self._has(self._functions):
+        if not self._has(self.functions):
             self._reduction.derive(data)
-            self._give_data(self._functions)
+            self._give_data(self.functions)
 
     def _has(self, functions: CompiledPolynomials) -> bool:
         """Whether these functions have the present data, which most substeps leave as they are."""
@@ -229,7 +240,7 @@ class ImplicitStep:
 
         `x` is the last solution.
         """
-        chosen = functions or self._functions
+        chosen = functions or self.functions
         symbols = self._symbols[np.searchsorted(self._in_data, inputs)]
 
         def with_inputs(values: Vector) -> Vector:
@@ -251,7 +262,7 @@ class ImplicitStep:
         `x` is the last solution. Each column of the changes gives one of the result. With
         `controls`, which are positions in `given`, a last one says what follows if all rise by one.
         """
-        functions, stage, count = self._functions, self._stage, offsets.shape[1]
+        functions, stage, count = self.functions, self._stage, offsets.shape[1]
         moves = np.zeros((functions.size, count + (controls is not None)))
         moves[self.dynamics.offset_columns, :count] = offsets
         if controls is not None:
@@ -272,11 +283,11 @@ class ImplicitStep:
         return moves
 
     def _newton(self, x: Vector) -> Vector:
-        functions = self._functions
+        functions = self.functions
         if self._stage is None:
             typical = functions.jacobian_entries(x)
-            entries = np.flatnonzero(np.isin(functions.pattern[0], self._rows))
-            self._stage = Stage(functions, entries, self._rows, self._unknowns, typical)
+            entries = np.flatnonzero(np.isin(functions.pattern[0], self.rows))
+            self._stage = Stage(functions, entries, self.rows, self.unknowns, typical)
         stage = self._stage
         scale = self._scale[stage.unknowns]
 
@@ -312,11 +323,11 @@ class ImplicitStep:
 
     def _is_down_to_rounding(self, x: Vector) -> bool:
         """At a double root, such as a flow at rest, the residual vanishes before the step does."""
-        functions = self._functions
+        functions = self.functions
         rows, columns = functions.pattern
         sizes = np.maximum(np.abs(x), self._scale)[columns]
         terms = np.bincount(rows, np.abs(functions.jacobian_entries(x)) * sizes, functions.count)
-        return bool(np.all((np.abs(functions(x)) <= 1e-14 * terms)[self._rows]))
+        return bool(np.all((np.abs(functions(x)) <= 1e-14 * terms)[self.rows]))
 
 
 def _as_arrays(mapping: dict[int, Any]) -> tuple[Indices, Indices]:

@@ -43,15 +43,15 @@ class EqualSubsteps:
 
     def __init__(self, step: float, count: int, order: int, state_columns: Indices) -> None:
         self._count, self._length, self._state_columns = count, step / count, state_columns
-        self._formulas = [
+        self.formulas = [
             np.array(derivative_weights(range(-reach, 1), 0)) * count / step
             for reach in range(1, order + 1)
         ]
 
     def march(self, solve: Solve, x: Vector, past: Vector, jumps: bool) -> Iterator[Substep]:
-        highest = len(self._formulas) - 1
+        highest = len(self.formulas) - 1
         for number in range(self._count):
-            weights = self._formulas[min(number, highest) if jumps and self._count > 1 else highest]
+            weights = self.formulas[min(number, highest) if jumps and self._count > 1 else highest]
             x = solve(x, weights[-1], weights[:-1] @ past[1 - len(weights) :])
             past = np.vstack([past[1:], x[self._state_columns]])
             yield Substep(self._length, weights, x, past)

@@ -1,0 +1,105 @@
+"""What the residuals say about the sensors: their noise, their outliers, and their memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
+from thermohydraulic_mpc.simulation.fitting.gaps import usual_interval
+from thermohydraulic_mpc.simulation.fitting.readings import Readings
+
+# Of a normal distribution: its standard deviation over its median absolute deviation.
+SIGMAS_PER_MEDIAN = 1.4826
+# A sensor with fewer readings takes the noise of all in its unit.
+FEWEST_READINGS = 20
+# No sensor is trusted more than this many times as much as all in its unit. Otherwise a model that
+# cannot follow them all would be bent to follow one.
+MOST_TRUST = 5.0
+# An outlier is this many standard deviations off, and this share of the readings' own spread.
+OUTLIER, OUTLIER_SHARE = 6.0, 0.1
+# Readings over which the model's own error hardly changes.
+NEIGHBOURS = 9
+# The least noise, as a share of the readings' spread. Data without any are a simulation's.
+LEAST_NOISE = 1e-6
+
+
+def spreads(readings: Readings) -> Vector:
+    """For each sensor, how much its readings vary."""
+    chosen = readings.is_fitted
+    centres = np.zeros(len(readings.names))
+    for sensor, own in enumerate(readings.of_sensors(chosen)):
+        alike = chosen & (readings.kinds[readings.sensor] == readings.kinds[sensor])
+        values = readings.values[own if len(own) >= FEWEST_READINGS else alike]
+        centres[sensor] = np.median(values) if len(values) else 0.0
+    found = _scales(readings, readings.values - centres[readings.sensor], chosen, robust=True)
+    sizes = np.where(readings.is_temperature, 1.0, np.where(centres, np.abs(centres), 1.0))
+    return np.maximum(found, sizes / 100)
+
+
+def noise_levels(readings: Readings, residuals: Vector, chosen: Mask, robust: bool) -> Vector:
+    """For each sensor, the standard deviation of the chosen residuals."""
+    least = LEAST_NOISE * spreads(readings)
+    return np.maximum(_scales(readings, residuals, chosen, robust), least)
+
+
+def _scales(readings: Readings, numbers: Vector, chosen: Mask, robust: bool) -> Vector:
+    def scale(positions: Indices | Mask) -> float:
+        if not len(some := numbers[positions]):
+            return 0.0
+        if robust:
+            return float(SIGMAS_PER_MEDIAN * np.median(np.abs(some)))
+        return float(np.sqrt(np.mean(some**2)))
+
+    kinds = readings.kinds
+    pooled = [scale(chosen & (kinds[readings.sensor] == kind)) for kind in range(kinds.max() + 1)]
+    return np.array(
+        [
+            max(scale(own), pooled[kind] / MOST_TRUST) if len(own) >= FEWEST_READINGS else pooled[kind]
+            for own, kind in zip(readings.of_sensors(chosen), kinds, strict=True)
+        ]
+    )
+
+
+def outliers(readings: Readings, residuals: Vector) -> Mask:
+    """Fitted readings that lie far from the model.
+
+    In the held-out period the model may be what is far off, so only spikes count there.
+    """
+    noise = noise_levels(readings, residuals, readings.is_fitted, robust=True)
+    most = np.maximum(OUTLIER * noise, OUTLIER_SHARE * spreads(readings))[readings.sensor]
+    is_far = np.abs(residuals) > most
+    for own in readings.of_sensors(~readings.is_fitted):
+        around = median_filter(residuals[own], NEIGHBOURS, mode="mirror")
+        is_far[own] &= np.abs(residuals[own] - around) > most[own]
+    return is_far
+
+
+class Memory(NamedTuple):
+    """Residuals as white noise plus a slow part, whose correlation fades as exp(-lag / seconds).
+
+    Attributes:
+        share: the slow part's, of the variance.
+    """
+
+    share: float = 0.0
+    seconds: float = 0.0
+
+    @classmethod
+    def of(cls, times: Vector, residuals: Vector) -> "Memory":
+        """With the residuals' first autocorrelation, and their sum up to the first negative one."""
+        count = len(residuals)
+        if count < FEWEST_READINGS or not residuals.any():
+            return cls()
+        power = np.abs(np.fft.rfft(residuals, 2 * count)) ** 2
+        covariances = np.fft.irfft(power)[: count // 2]
+        correlations = covariances[1:] / covariances[0]
+        if correlations[0] < 2 / np.sqrt(count):
+            return cls()
+        total = correlations[np.logical_and.accumulate(correlations > 0)].sum()
+        kept = max(1 - correlations[0] / total, correlations[0])
+        return cls(float(correlations[0] / kept), float(-usual_interval(times) / np.log(kept)))
+
+
+def memories(readings: Readings, residuals: Vector, chosen: Mask) -> list[Memory]:
+    return [Memory.of(readings.times[own], residuals[own]) for own in readings.of_sensors(chosen)]

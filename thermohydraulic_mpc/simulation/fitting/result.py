@@ -1,0 +1,82 @@
+"""What a fit has found, and how far it can be trusted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from thermohydraulic_mpc.errors import some_of
+
+MOST_LISTED_SENSORS = 12
+
+
+@dataclass(repr=False, eq=False)
+class Fit:
+    """The result of `fit`. Times are seconds or dates, as the measurements' were.
+
+    Attributes:
+        values, standard_errors: by parameter. An error is infinite where the data say nothing.
+        correlations: between the parameters' errors.
+        confounded: groups of parameters that the data cannot tell apart. A group of one is a
+            parameter that they hardly determine.
+        at_bounds: the parameters that ended at one of their bounds.
+        rmse, held_out_rmse: by measured name, of one free simulation, without the `outliers`.
+        held_out_from: the time at which the held-out period begins, or None.
+        initial_temperature: the fitted states at the start, by name.
+        simulated: the measured quantities in that simulation, at each step's end.
+        measured, outliers: by name, the readings that count, and those that were set aside.
+        starts: where the search ended from each start, with its cost over the best one's.
+        converged: whether the last descent met its tolerance.
+    """
+
+    values: dict[str, float]
+    standard_errors: dict[str, float]
+    correlations: pd.DataFrame
+    confounded: list[tuple[str, ...]]
+    at_bounds: list[str]
+    rmse: dict[str, float]
+    held_out_rmse: dict[str, float]
+    held_out_from: Any
+    initial_temperature: dict[str, float]
+    simulated: pd.DataFrame
+    measured: dict[str, pd.Series]
+    outliers: dict[str, pd.Series]
+    starts: pd.DataFrame
+    converged: bool
+    _forecast: Callable[[], pd.DataFrame] = field(kw_only=True)
+    _assign: Callable[[], None] = field(kw_only=True)
+
+    @cached_property
+    def errors_ahead(self) -> pd.DataFrame:
+        """The RMSE by hours ahead, from 1 to 24, and by measured name.
+
+        It is that of the held-out period, or else of the fitted one.
+        """
+        return self._forecast()
+
+    def apply(self) -> None:
+        """Give the model the fitted values."""
+        self._assign()
+
+    def __repr__(self) -> str:
+        values = pd.DataFrame({"value": self.values, "standard error": self.standard_errors})
+        errors = pd.DataFrame({"RMSE": self.rmse, "held out": self.held_out_rmse}, dtype=float)
+        errors = errors.dropna(axis=1, how="all")
+        errors["outliers"] = pd.Series({name: len(own) for name, own in self.outliers.items()})
+        tables = (
+            table.to_string(float_format="{:.4g}".format, max_rows=most)
+            for table, most in ((values, None), (errors, MOST_LISTED_SENSORS))
+        )
+        remarks = list(map(described, self.confounded))
+        remarks += [f"At a bound: {some_of(self.at_bounds)}."] * bool(self.at_bounds)
+        remarks += ["The search has not converged."] * (not self.converged)
+        return "\n\n".join(filter(None, [*tables, "\n".join(remarks)]))
+
+
+def described(group: tuple[str, ...]) -> str:
+    """One of the `confounded`, as a sentence."""
+    if len(group) == 1:
+        return f"The data hardly determine {group[0]}."
+    return f"The data cannot tell apart {', '.join(group[:-1])} and {group[-1]}."
