@@ -20,13 +20,16 @@ from thermohydraulic_mpc.components.junction import Junction, Mixer, Splitter
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Pump
+from thermohydraulic_mpc.components.radiator import Radiator
 from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.solid_volume import SoilVolume, SolidVolume
 from thermohydraulic_mpc.components.source import Source
 from thermohydraulic_mpc.components.tank import StorageTank
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.components.valve import Valve
+from thermohydraulic_mpc.components.wall import Wall
 from thermohydraulic_mpc.components.water_volume import WaterVolume
+from thermohydraulic_mpc.components.window import Window
 from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.control.bilinear import BilinearForm, bilinear_form
 from thermohydraulic_mpc.control.closed_loop import closed_loop
@@ -43,10 +46,13 @@ from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run
 from thermohydraulic_mpc.series.reading import read_series
 from thermohydraulic_mpc.simulation.external.fmu_plant import FmuPlant
 from thermohydraulic_mpc.simulation.external.pandapipes_plant import PandapipesPlant
+from thermohydraulic_mpc.simulation.fitting.estimation import fit
+from thermohydraulic_mpc.simulation.fitting.result import Fit
 from thermohydraulic_mpc.simulation.marching import simulate
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.simulation.violation import Violation
+from thermohydraulic_mpc.systems.buildings.building import Building
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
@@ -57,6 +63,7 @@ __all__ = [
     "AnyPlant",
     "BilinearForm",
     "Boiler",
+    "Building",
     "Case",
     "CheckValve",
     "Chiller",
@@ -67,6 +74,7 @@ __all__ = [
     "DistrictHeating",
     "EXAMPLES",
     "ElectricHeater",
+    "Fit",
     "FloorHeating",
     "Fluid",
     "FmuPlant",
@@ -84,6 +92,7 @@ __all__ = [
     "Plan",
     "Plant",
     "Pump",
+    "Radiator",
     "Run",
     "Settings",
     "Sink",
@@ -98,12 +107,15 @@ __all__ = [
     "Valve",
     "Violation",
     "WATER",
+    "Wall",
     "WaterVolume",
+    "Window",
     "Zone",
     "backward_flow",
     "bilinear_form",
     "closed_loop",
     "discretize",
+    "fit",
     "fix_flows",
     "fix_start",
     "forward_flow",

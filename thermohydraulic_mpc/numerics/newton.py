@@ -1,9 +1,10 @@
 """Newton's method on stages of a program's equations."""
 
+from typing import Protocol
+
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.numerics.staged import SingularSystem, StagedSystem
 
 # On the norm of the scaled residuals.
@@ -12,8 +13,15 @@ TOLERANCE, TOLERANCE_OF_A_ROW = 1e-9, 1e-11
 CONTRACTION = 0.2
 
 
+class Scaled(Protocol):
+    """Anything that knows the typical size of each of its columns."""
+
+    @property
+    def scale(self) -> Vector: ...
+
+
 def solve_stages(
-    program: NonlinearProgram,
+    program: Scaled,
     system: StagedSystem,
     row_sizes: Vector,
     x: Vector,

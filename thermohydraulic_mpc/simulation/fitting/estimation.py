@@ -2,14 +2,13 @@
 
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
-from thermohydraulic_mpc.algebra.arrays import Mask, Vector
 from thermohydraulic_mpc.bdf.division import equal_count
 from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
 from thermohydraulic_mpc.collector import collector_paused
@@ -23,22 +22,17 @@ from thermohydraulic_mpc.dynamics.grid import compiled
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of
-from thermohydraulic_mpc.simulation.fitting import noise
-from thermohydraulic_mpc.simulation.fitting.ahead import Forecasts
-from thermohydraulic_mpc.simulation.fitting.clock import Samples
+from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.simulation.fitting.free_run import FreeRun
+from thermohydraulic_mpc.simulation.fitting.judgement import judged
 from thermohydraulic_mpc.simulation.fitting.log import Log
-from thermohydraulic_mpc.simulation.fitting.parameters import Parameters, assign, named_parameters
+from thermohydraulic_mpc.simulation.fitting.parameters import Parameters, named_parameters
 from thermohydraulic_mpc.simulation.fitting.readings import Readings
 from thermohydraulic_mpc.simulation.fitting.result import Fit, described
-from thermohydraulic_mpc.simulation.fitting.search import Descent, Search
+from thermohydraulic_mpc.simulation.fitting.search import Search
 from thermohydraulic_mpc.simulation.fitting.starting_states import StartingStates
 from thermohydraulic_mpc.simulation.fitting.timeline import Timeline
-from thermohydraulic_mpc.simulation.fitting.uncertainty import Uncertainty
 from thermohydraulic_mpc.simulation.fitting.unrolled import Unrolled
-
-# In the search's coordinates, and so about this share of a value.
-AT_BOUND = 2e-3
 
 
 @stepping_over_wires()
@@ -73,45 +67,58 @@ def fit(
         starts: from how many points the search sets out. The `seed` decides all but the first.
         on_progress: is told in a few words what the search begins next.
     """
-    _check(step, held_out, starts, order, substeps)
+    settings = FitSettings(step, held_out, starts, order, substeps)
     signals = Signals(model)
     if not isinstance(parameters, Parameters):
         parameters = named_parameters(signals, parameters)
     with collector_paused():
         dynamics, grid = compiled(model, parameters.items)
     log = Log(dynamics.signals, grid, {} if inputs is None else inputs, measured, step, interpolate)
-    fitted_steps = len(log.in_gap) - round(held_out / step)
-    if fitted_steps < 1:
-        raise InputError(
-            f"held_out is {held_out:g} s, and the measurements span only "
-            f"{log.edges[-1] - log.edges[0]:g} s. Hold out less."
-        )
     _refuse_given(signals, parameters, log)
-    timeline = Timeline(log, equal_count(substeps), order, fitted_steps)
+    timeline = Timeline(log, equal_count(substeps), order, settings.fitted_steps(log))
     run = FreeRun(dynamics, log, timeline)
     _refuse_unused(run, parameters)
     readings = Readings(log, timeline, run.sensed >= 0)
     states = StartingStates(run, readings, initial_temperature)
-    search = Search(Unrolled(run, readings), readings, parameters, states)
     report = on_progress or (lambda _: None)
-    descents = search.explore(starts, seed, report)
-    report("weighing the sensors")
-    best = search.refine(min(descents, key=lambda descent: descent.cost).point)
+    with noting_interrupts() as stop_if_interrupted:
+        search = Search(Unrolled(run, readings), readings, parameters, states, stop_if_interrupted)
+        descents = search.explore(starts, seed, report)
+        report("weighing the sensors")
+        best = search.refine(min(descents, key=lambda descent: descent.cost).point)
     report("judging the result")
-    result = _judged(signals, parameters, log, run, readings, search, descents, best)
+    result = judged(signals, log, run, search, descents, best)
     _warn(result)
     return result
 
 
-def _check(step: float, held_out: float, starts: int, order: int, substeps: int | str) -> None:
-    require_positive(fit, step=step)
-    require_non_negative(fit, held_out=held_out)
-    require_count(fit, starts=starts, order=order)
-    require_substeps(fit, substeps)
-    if order > HIGHEST_ORDER:
-        raise InputError(f"fit: order is {order}. Give at most {HIGHEST_ORDER}.")
-    if 0 < held_out < step:
-        raise InputError(f"fit: held_out is {held_out:g} s, less than a step. Give it in seconds.")
+@dataclass(frozen=True)
+class FitSettings:
+    """The plain arguments of `fit`, checked."""
+
+    step: float
+    held_out: float
+    starts: int
+    order: int
+    substeps: int | str
+
+    def __post_init__(self) -> None:
+        require_positive(self, step=self.step)
+        require_non_negative(self, held_out=self.held_out)
+        require_count(self, starts=self.starts, order=self.order)
+        require_substeps(self, self.substeps)
+        if self.order > HIGHEST_ORDER:
+            raise InputError(f"order is {self.order}. Give at most {HIGHEST_ORDER}.")
+        if 0 < self.held_out < self.step:
+            raise InputError(f"held_out is {self.held_out:g} s, less than a step. Give seconds.")
+
+    def fitted_steps(self, log: Log) -> int:
+        if (steps := len(log.in_gap) - round(self.held_out / self.step)) < 1:
+            raise InputError(
+                f"held_out is {self.held_out:g} s, and the measurements span only "
+                f"{log.edges[-1] - log.edges[0]:g} s. Hold out less."
+            )
+        return steps
 
 
 def _refuse_given(signals: Signals, parameters: Parameters, log: Log) -> None:
@@ -130,83 +137,6 @@ def _refuse_unused(run: FreeRun, parameters: Parameters) -> None:
             f"{some_of(unused)}: no equation of the simulation and no measured quantity depends on "
             "this. Leave it out of the parameters, or measure what it affects."
         )
-
-
-def _judged(
-    signals: Signals,
-    parameters: Parameters,
-    log: Log,
-    run: FreeRun,
-    readings: Readings,
-    search: Search,
-    descents: list[Descent],
-    best: Descent,
-) -> Fit:
-    """All errors are those of a simulation step by step, which owes nothing to the search's."""
-    names, timeline, coordinates = list(parameters.names), run.timeline, search.coordinates
-    uncertainty = Uncertainty(search, best.point, parameters, readings, timeline)
-    estimated, starts = search.unpack(best.point)
-    at_nodes = run.sensed_at_nodes(estimated, starts)
-    residuals = readings.interpolation @ at_nodes.ravel() - readings.values
-    is_sound = np.where(readings.is_fitted, search.is_used, ~noise.outliers(readings, residuals))
-    point = best.point[: search.count]
-    room = np.minimum(point - coordinates.lower, coordinates.upper - point)
-    is_at_bound = room < AT_BOUND * np.minimum(coordinates.widths, 1.0)
-    held_out = timeline.ends[timeline.fitted - 1 : -1][:1]
-    return Fit(
-        values=dict(zip(names, coordinates.theta(point).tolist(), strict=True)),
-        standard_errors=dict(zip(names, uncertainty.standard_errors.tolist(), strict=True)),
-        correlations=pd.DataFrame(uncertainty.correlations, names, names),
-        confounded=[tuple(names[i] for i in group) for group in uncertainty.confounded],
-        at_bounds=[names[i] for i in np.flatnonzero(is_at_bound)],
-        rmse=readings.rmse(residuals, is_sound & readings.is_fitted),
-        held_out_rmse=readings.rmse(residuals, is_sound & ~readings.is_fitted),
-        held_out_from=next(iter(log.clock.index(held_out)), None),
-        initial_temperature=dict(zip(signals.states, starts[0].tolist(), strict=True)),
-        simulated=_at_steps(log, timeline, at_nodes),
-        measured=_series(log, readings, is_sound, {}),
-        outliers=_series(log, readings, ~is_sound, log.impossible),
-        starts=_table_of(descents, search, names),
-        converged=best.converged,
-        _forecast=lambda: Forecasts(run, readings, residuals, is_sound).errors(estimated, starts),
-        _assign=partial(_assign, parameters, estimated, signals.time),
-    )
-
-
-def _at_steps(log: Log, timeline: Timeline, at_nodes: Vector) -> pd.DataFrame:
-    substeps = timeline.count // len(log.in_gap)
-    table = np.vstack([at_nodes[timeline.count], at_nodes[substeps - 1 : timeline.count : substeps]])
-    table[1:][log.in_gap] = np.nan
-    return pd.DataFrame(table, log.clock.index(log.edges), list(log.sensors))
-
-
-def _series(
-    log: Log, readings: Readings, chosen: Mask, further: Mapping[str, Samples]
-) -> dict[str, pd.Series]:
-    found = {}
-    for name, own in zip(readings.names, readings.of_sensors(chosen), strict=True):
-        times, values = readings.times[own], readings.values[own]
-        if name in further:
-            times, values = np.append(times, further[name].times), np.append(values, further[name].values)
-        found[name] = pd.Series(values, log.clock.index(times), name=name).sort_index(kind="stable")
-    return found
-
-
-def _table_of(descents: list[Descent], search: Search, names: list[str]) -> pd.DataFrame:
-    values = [search.coordinates.theta(descent.point[: search.count]) for descent in descents]
-    table = pd.DataFrame(values, pd.RangeIndex(1, len(values) + 1, name="start"), names)
-    costs = np.array([descent.cost for descent in descents]) + np.finfo(float).tiny
-    return table.assign(
-        relative_cost=costs / costs.min(),
-        simulations=[descent.simulations for descent in descents],
-        converged=[descent.converged for descent in descents],
-    )
-
-
-@stepping_over_wires()
-def _assign(parameters: Parameters, values: Vector, time: Any) -> None:
-    for item, number in zip(parameters.items, values.tolist(), strict=True):
-        assign(item, number, time)
 
 
 def _warn(result: Fit) -> None:

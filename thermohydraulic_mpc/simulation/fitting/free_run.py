@@ -75,7 +75,9 @@ class FreeRun:
     def pose(self, substep: int, x: Vector) -> None:
         """Give the equations and the sensors the data of this substep, whose solution is `x`."""
         timeline, offsets = self.timeline, x[self.dynamics.offset_columns]
-        self.equations.posed(x, self.given[timeline.step_of[substep]], timeline.gains[substep], offsets)
+        self.equations.posed(
+            x, self.given[timeline.step_of[substep]], timeline.gains[substep], offsets
+        )
         self.equations.evaluate(self.sensors, x)
 
     def sensed_at_nodes(self, estimated: Vector, starts: Vector) -> Vector:

@@ -44,7 +44,9 @@ class Log:
         step: float,
         interpolate: Collection[str] | None,
     ) -> None:
-        inputs, measured = (_by_name(*pair) for pair in (("inputs", inputs), ("measured", measured)))
+        inputs, measured = (
+            _by_name(*pair) for pair in (("inputs", inputs), ("measured", measured))
+        )
         inputs, measured, interpolate = map(
             signals.former_names.updated, (inputs, measured, interpolate)
         )
@@ -57,14 +59,15 @@ class Log:
         self.sensors = {name: look_up(name, signals.reported, "a quantity") for name in measured}
         self.readings: dict[str, Samples] = {}
         self.impossible: dict[str, Samples] = {}
-        for name, series in measured.items():
-            self._take_readings(name, series)
+        rows = {name: self.clock.samples(f"measured['{name}']", s) for name, s in measured.items()}
+        for name, samples in rows.items():
+            self._take_readings(name, samples.known)
         logged = {
             name: self._screened_input(name, series)
             for name, series in inputs.items()
             if not isinstance(series, Real)
         }
-        self.edges = self._edges(logged, grid)
+        self.edges = self._edges(rows.values(), logged, grid)
         self.in_gap: Mask = np.zeros(len(self.edges) - 1, bool)
         self.given = np.empty((len(self.in_gap), len(self._named)))
         self.input_names = set(inputs)
@@ -86,8 +89,7 @@ class Log:
         signal = self.sensors[name]
         return signal.is_temperature or (signal.unit == "-" and name.endswith("temperature"))
 
-    def _take_readings(self, name: str, series: Any) -> None:
-        samples = self.clock.samples(f"measured['{name}']", series).known
+    def _take_readings(self, name: str, samples: Samples) -> None:
         is_possible = np.ones(len(samples.times), bool)
         if self.sensors[name].is_temperature:
             lowest, highest = PLAUSIBLE_KELVINS
@@ -110,9 +112,11 @@ class Log:
             warnings.warn(f"{place}: {wrong} values are taken as gaps. {reason}.", stacklevel=2)
         return Samples(samples.times, values)
 
-    def _edges(self, logged: dict[str, Samples], grid: Grid) -> Vector:
-        first = min(samples.times[0] for samples in self.readings.values())
-        last = max(samples.times[-1] for samples in self.readings.values())
+    def _edges(
+        self, measured: Collection[Samples], logged: dict[str, Samples], grid: Grid
+    ) -> Vector:
+        first = min(samples.times[0] for samples in measured)
+        last = max(samples.times[-1] for samples in measured)
         unlogged = first if self.clock.has_dates else min(first, grid.points[0] * grid.unit)
         starts = {name: samples.known.times[0] for name, samples in logged.items()}
         start = max(starts.values(), default=unlogged)

@@ -55,7 +55,9 @@ def _scales(readings: Readings, numbers: Vector, chosen: Mask, robust: bool) -> 
     pooled = [scale(chosen & (kinds[readings.sensor] == kind)) for kind in range(kinds.max() + 1)]
     return np.array(
         [
-            max(scale(own), pooled[kind] / MOST_TRUST) if len(own) >= FEWEST_READINGS else pooled[kind]
+            max(scale(own), pooled[kind] / MOST_TRUST)
+            if len(own) >= FEWEST_READINGS
+            else pooled[kind]
             for own, kind in zip(readings.of_sensors(chosen), kinds, strict=True)
         ]
     )

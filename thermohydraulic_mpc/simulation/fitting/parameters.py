@@ -85,7 +85,7 @@ def named_parameters(signals: Signals, bounds: Mapping[str, Any]) -> Parameters:
         else:
             if fault := input_fault(matches[0].parent_component(), sides[-1]):
                 raise InputError(f"The bounds of '{name}': {fault}.")
-            start.append(values[0] if np.isfinite(values[0]) else np.mean(sides[-1]))
+            start.append(values[0] if np.isfinite(values[0]) else sum(sides[-1]) / 2)
             values = np.ones(1)
         for item, factor in zip(matches, values.tolist(), strict=True):
             if id(item) in items:

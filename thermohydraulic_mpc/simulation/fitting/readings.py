@@ -37,7 +37,9 @@ class Readings:
         self.is_temperature: Mask = np.array(list(map(log.is_temperature, self.names)))
         units = [
             "K" if is_temperature else name.rpartition(".")[2] if s.unit == "-" else s.unit
-            for (name, s), is_temperature in zip(log.sensors.items(), self.is_temperature, strict=True)
+            for (name, s), is_temperature in zip(
+                log.sensors.items(), self.is_temperature, strict=True
+            )
         ]
         self.kinds: Indices = np.unique(units, return_inverse=True)[1]
         if not self.is_fitted.any():

@@ -16,7 +16,6 @@ from scipy.stats import qmc
 
 from thermohydraulic_mpc.algebra.arrays import Mask, Vector
 from thermohydraulic_mpc.errors import SolveError
-from thermohydraulic_mpc.interrupts import stop_if_interrupted
 from thermohydraulic_mpc.simulation.fitting import noise
 from thermohydraulic_mpc.simulation.fitting.parameters import Coordinates, Parameters
 from thermohydraulic_mpc.simulation.fitting.readings import Readings
@@ -43,9 +42,11 @@ class Descent(NamedTuple):
 
 
 class Search:
-    """Attributes:
-    levels: the noise of each sensor.
-    is_used: for each reading, whether it is fitted and no outlier.
+    """A point has the parameters' `coordinates`, of which there are `count`, and then z.
+
+    Attributes:
+        levels: the noise of each sensor.
+        is_used: for each reading, whether it is fitted and no outlier.
     """
 
     def __init__(
@@ -54,13 +55,18 @@ class Search:
         readings: Readings,
         parameters: Parameters,
         states: StartingStates,
+        before_simulating: Callable[[], None],
     ) -> None:
-        self._unrolled, self._readings = unrolled, readings
-        self._parameters, self._states = parameters, states
+        self._before_simulating = before_simulating
+        self._unrolled, self.readings = unrolled, readings
+        self.parameters, self._states = parameters, states
         self.coordinates = coordinates = Coordinates(parameters)
         self.count = len(parameters.names)
         unbounded = np.full(states.size, np.inf)
-        self._bounds = np.append(coordinates.lower, -unbounded), np.append(coordinates.upper, unbounded)
+        self._bounds = (
+            np.append(coordinates.lower, -unbounded),
+            np.append(coordinates.upper, unbounded),
+        )
         self._prior_weights = np.append(1 / coordinates.widths, np.ones(states.size))
         self.levels = FIRST_NOISE * noise.spreads(readings)
         self.is_used: Mask = readings.is_fitted.copy()
@@ -69,36 +75,36 @@ class Search:
     def unpack(self, point: Vector) -> tuple[Vector, Vector]:
         """The estimated items' values, and the starting states."""
         theta = self.coordinates.theta(point[: self.count])
-        return self._parameters.values(theta), self._states.at(point[self.count :])
+        return self.parameters.values(theta), self._states.at(point[self.count :])
 
     def residuals(self, point: Vector) -> Vector:
         """Model less reading, and zero where it is held out. Raises a SolveError."""
         if self._solved is None or not np.array_equal(point, self._solved[0]):
-            stop_if_interrupted()
-            fitted, residuals = self._readings.is_fitted, np.zeros(len(self.is_used))
+            self._before_simulating()
+            fitted, residuals = self.readings.is_fitted, np.zeros(len(self.is_used))
             predicted = self._unrolled.solve(*self.unpack(point))
-            residuals[fitted] = predicted - self._readings.values[fitted]
+            residuals[fitted] = predicted - self.readings.values[fitted]
             self._solved = point.copy(), residuals
         return self._solved[1]
 
     def weighted_residuals(self, point: Vector) -> Vector:
-        return np.asarray((self.residuals(point) / self.levels[self._readings.sensor])[self.is_used])
+        return np.asarray((self.residuals(point) / self.levels[self.readings.sensor])[self.is_used])
 
     def weighted_slopes(self, point: Vector) -> Vector:
         self.residuals(point)
         own = point[: self.count]
-        in_theta = self._parameters.slopes(self.coordinates.theta(own))
+        in_theta = self.parameters.slopes(self.coordinates.theta(own))
         in_own = in_theta @ np.diag(self.coordinates.slopes(own))
         of_parameters, of_starts = self._unrolled.slopes(in_own, self._states.factor)
-        slopes = np.hstack([of_parameters, *of_starts])[self.is_used[self._readings.is_fitted]]
-        return np.asarray(slopes / self.levels[self._readings.sensor[self.is_used], None])
+        slopes = np.hstack([of_parameters, *of_starts])[self.is_used[self.readings.is_fitted]]
+        return np.asarray(slopes / self.levels[self.readings.sensor[self.is_used], None])
 
     def explore(self, starts: int, seed: int, report: Callable[[str], None]) -> list[Descent]:
         """Descents from the user's values, and from the best of a Latin hypercube in the bounds."""
         random = np.random.default_rng(seed)
         points = self._starting_points(starts, random)
         self.residuals(points[0])
-        weights = 1 / self.levels[self._readings.sensor[self._readings.is_fitted], None]
+        weights = 1 / self.levels[self.readings.sensor[self.readings.is_fitted], None]
         self._states.keep_observable(
             lambda sums: self._unrolled.gradient_in_starts(
                 weights * random.standard_normal((len(weights), sums))
@@ -116,7 +122,9 @@ class Search:
         return descents
 
     def _starting_points(self, count: int, random: np.random.Generator) -> list[Vector]:
-        shares = qmc.LatinHypercube(self.count, rng=random).random(CANDIDATES_PER_START * (count - 1))
+        shares = qmc.LatinHypercube(self.count, rng=random).random(
+            CANDIDATES_PER_START * (count - 1)
+        )
         candidates = np.zeros((1 + len(shares), len(self._prior_weights)))
         candidates[1:, : self.count] = self.coordinates.lower + shares * self.coordinates.widths
         costs, failure = np.full(len(candidates), np.inf), None
@@ -132,7 +140,7 @@ class Search:
 
     def refine(self, point: Vector) -> Descent:
         """Iteratively reweighted: each sensor by its residuals, and outliers not at all."""
-        readings = self._readings
+        readings = self.readings
         self.levels = noise.noise_levels(readings, self.residuals(point), self.is_used, robust=True)
         descent = self._descend(point, True, *EXPLORING)
         for number in range(MOST_REWEIGHTINGS):

@@ -43,7 +43,9 @@ class StartingStates:
             self.guess[0] = signals.state_vector(given, "initial temperature")
         others = np.maximum(np.abs(self.guess[0]), OF_EACH * dynamics.reduction.scale[columns])
         self._of_each = np.where(self._is_temperature, OF_EACH, others)
-        self.rank = min(len(columns), MOST_DIRECTIONS, max(MOST_IN_ALL // len(times), FEWEST_DIRECTIONS))
+        self.rank = min(
+            len(columns), MOST_DIRECTIONS, max(MOST_IN_ALL // len(times), FEWEST_DIRECTIONS)
+        )
         self.factor = self._spread(np.eye(len(columns), self.rank))
 
     def _guess(self, run: FreeRun, readings: Readings, time: float, in_model: Vector) -> Vector:

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.sparse.csgraph import connected_components
 
-from thermohydraulic_mpc.algebra.arrays import Mask, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.simulation.fitting.noise import Memory, memories
-from thermohydraulic_mpc.simulation.fitting.parameters import Parameters
 from thermohydraulic_mpc.simulation.fitting.readings import Readings
 from thermohydraulic_mpc.simulation.fitting.search import Search
 from thermohydraulic_mpc.simulation.fitting.timeline import Timeline
@@ -25,21 +24,16 @@ LINKED = 0.3
 
 
 class Uncertainty:
-    """Attributes:
-    standard_errors: of each parameter, and infinite where the data do not determine it.
-    confounded: groups of the parameters' numbers.
+    """That of the optimum at this point.
+
+    Attributes:
+        standard_errors: of each parameter, and infinite where the data do not determine it.
+        confounded: groups of the parameters' numbers.
     """
 
-    def __init__(
-        self,
-        search: Search,
-        point: Vector,
-        parameters: Parameters,
-        readings: Readings,
-        timeline: Timeline,
-    ) -> None:
-        coordinates, count = search.coordinates, search.count
-        covariance = _covariance(search, point, readings, timeline)
+    def __init__(self, search: Search, point: Vector, timeline: Timeline) -> None:
+        coordinates, count, parameters = search.coordinates, search.count, search.parameters
+        covariance = _covariance(search, point, timeline)
         deviations = np.sqrt(np.diag(covariance))
         self.correlations = covariance / np.outer(deviations, deviations)
         errors = deviations * coordinates.slopes(point[:count])
@@ -55,7 +49,7 @@ class Uncertainty:
         return [poor[labels == label].tolist() for label in range(count)]
 
 
-def _covariance(search: Search, point: Vector, readings: Readings, timeline: Timeline) -> Vector:
+def _covariance(search: Search, point: Vector, timeline: Timeline) -> Vector:
     """That of the parameters' coordinates, whatever the starting states are."""
     slopes, residuals = search.weighted_slopes(point), search.weighted_residuals(point)
     count, used = search.count, len(residuals)
@@ -69,7 +63,7 @@ def _covariance(search: Search, point: Vector, readings: Readings, timeline: Tim
     all_residuals[search.is_used] = residuals
     influence = np.zeros((len(search.is_used), count))
     influence[search.is_used] = of_readings
-    noise = _through_noise(influence, all_residuals, search.is_used, readings, timeline)
+    noise = _through_noise(influence, all_residuals, search.is_used, search.readings, timeline)
     return np.asarray(inflation * noise + of_prior.T @ of_prior)
 
 
@@ -100,7 +94,7 @@ def _through_noise(
     return np.asarray(covariance + np.tensordot(of_shocks, mixed, ([0, 1], [0, 1])))
 
 
-def _of_shocks(influence: Vector, substeps: Vector, memory: Memory, timeline: Timeline) -> Vector:
+def _of_shocks(influence: Vector, substeps: Indices, memory: Memory, timeline: Timeline) -> Vector:
     """The influence of each substep's shock to a first-order autoregressive process."""
     by_substep = np.zeros((timeline.fitted, influence.shape[1]))
     np.add.at(by_substep, substeps, influence)

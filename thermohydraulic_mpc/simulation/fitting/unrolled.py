@@ -40,8 +40,8 @@ class Unrolled:
         self._own = np.setdiff1d(np.arange(dynamics.reduction.size), dynamics.estimated_columns)
         if count * len(self._own) > MOST_UNKNOWNS:
             raise InputError(
-                f"{count:,} steps of {len(self._own):,} variables are too many to fit: the limit is "
-                f"{MOST_UNKNOWNS:,} in all. Take a shorter period, longer steps or fewer cells."
+                f"{count:,} steps of {len(self._own):,} variables are too many to fit: the limit "
+                f"is {MOST_UNKNOWNS:,} in all. Take a shorter period, longer steps or fewer cells."
             )
         first = count * len(self._own)
         self._estimated = first + np.arange(len(dynamics.estimated_columns))
@@ -111,7 +111,7 @@ class Unrolled:
         return slopes[:, :count], by_start
 
     def gradient_in_starts(self, weights: Vector) -> Vector:
-        """That of the weighted sum of the readings, by the adjoint method. A column for each sum."""
+        """That of each weighted sum of the readings, as a column, by the adjoint method."""
         system, sensing = self._linearised()
         gradients = np.ascontiguousarray((sensing.T @ weights).T)
         for gradient in gradients:
@@ -141,7 +141,11 @@ class Unrolled:
         first = equations.functions.count
         row_at = np.arange(count * (first + offsets.shape[1])).reshape(count, -1)
         formulas = [(row_at[:, first:], offsets, np.full(offsets.shape, -1.0))] + [
-            (row_at[:, first:], states[nodes[:count]], weights[:count, None] * np.ones(offsets.shape))
+            (
+                row_at[:, first:],
+                states[nodes[:count]],
+                weights[:count, None] * np.ones(offsets.shape),
+            )
             for nodes, weights in zip(timeline.earlier.T, timeline.weights.T, strict=True)
         ]
         functions = physics.over(row_at, self._column_at, row_at.size, formulas)
