@@ -42,7 +42,7 @@ USUAL_FLOW = 0.7
 LATER_PARTS = {
     *("manifold", "suction", "feed", "supply", "price", "meter", "electric_power", "heat"),
     *("cost_rate", "supply_temperature", "return_temperature", "curve_slope", "room_influence"),
-    "curve_level",
+    *("curve_level", "heating_curve"),
 }
 
 

@@ -21,15 +21,20 @@ def add_heating_curve(
     building.curve_slope = building.parameter(slope, units.dimensionless)
     building.room_influence = building.parameter(room_influence, units.dimensionless)
 
-    def curve_level(b: Any, t: float) -> Any:
-        """The supply temperature that this heating curve has when rooms and air are at 20 °C."""
+    # The supply temperature that the curve has when rooms and air are at 20 °C. It is a Var, so
+    # that a plan has values of it to send as set points.
+    building.curve_level = building.variable("temperature", start=293.15, bounds=(None,None))
+
+    def heating_curve(b: Any, t: float) -> Any:
         heated = [zone for zone in b.zones.values() if zone.emitters]
         area = sum(zone.floor_area for zone in heated)
         rooms = sum(zone.floor_area / area * zone.temperature[t] for zone in heated)
         weather = b.curve_slope * (CURVE_ORIGIN - b.air_temperature[t])
-        return b.supply_temperature[t] - weather + b.room_influence * (rooms - CURVE_ORIGIN)
+        warmth = b.room_influence * (rooms - CURVE_ORIGIN)
+        return b.supply_temperature[t] == b.curve_level[t] + weather - warmth
 
-    building.regulate(generator.controls[0], "heating", building.expression(curve_level))
+    building.equation(heating_curve)
+    building.regulate(generator.controls[0], "heating", building.curve_level)
 
 
 def _steady_slope(building: Any, capacity_rate: Any) -> Any:
