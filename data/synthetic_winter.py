@@ -1,4 +1,4 @@
-"""Synthetic prices and weather. Run as a script, it rewrites the demo's input file."""
+"""Synthetic prices and weather. Run as a script, it rewrites the demo's input files."""
 
 from pathlib import Path
 
@@ -40,7 +40,18 @@ def with_buildings(winter: pd.DataFrame) -> pd.DataFrame:
     return winter.assign(heat_demand_kw=demand, heat_gain_kw=0.4 + 0.9 * sun).round(2)
 
 
+def synthetic_sun(times: pd.DatetimeIndex, seed: int = 2) -> pd.DataFrame:
+    """Eight hours of low sun, on the ground and on a south facade, with each day's own clouds."""
+    clear = np.random.default_rng(seed).uniform(0, 1, len(times) // 24).repeat(24) ** 2
+    height = np.maximum(np.cos(np.pi * np.minimum(abs(times.hour.to_numpy() - 11) / 8, 1)), 0)
+    table = {
+        "horizontal (W/m2)": height * (50 + 170 * clear),
+        "south (W/m2)": height * (30 + 550 * clear),
+    }
+    return pd.DataFrame(table, times).round().astype(int)
+
+
 if __name__ == "__main__":
-    with_buildings(synthetic_winter()).to_csv(
-        EXAMPLES / "synthetic_winter.csv", date_format="%Y-%m-%dT%H:%M:%SZ"
-    )
+    winter = with_buildings(synthetic_winter())
+    for name, table in (("winter", winter), ("sun", synthetic_sun(winter.index))):
+        table.to_csv(EXAMPLES / f"synthetic_{name}.csv", date_format="%Y-%m-%dT%H:%M:%SZ")

@@ -13,6 +13,7 @@ from pyomo.dae import ContinuousSet
 from thermohydraulic_mpc.cases.fields import validated
 from thermohydraulic_mpc.cases.kinds import SystemTable, files_of
 from thermohydraulic_mpc.cases.schema import WideInput
+from thermohydraulic_mpc.cases.zone_tables import ZONE_LIMITS
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.files import located
@@ -78,6 +79,10 @@ class Blueprint:
 
     def build(self, time: ContinuousSet) -> Component:
         return self.table.block(time=time, **self._arguments)
+
+    def inputs_by_key(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A table of inputs with the keys that the system's table has for them."""
+        return given
 
     def input_name(self, key: str) -> str:
         """The model's name for a key below `inputs`."""
@@ -183,7 +188,33 @@ class PandapipesBlueprint(Blueprint):
         return PandapipesNetwork(time=time, **{**awaited, **self._arguments, "net": self._reading})
 
 
-BLUEPRINTS = {"district_heating": DistrictHeatingBlueprint, "pandapipes": PandapipesBlueprint}
+class BuildingBlueprint(Blueprint):
+    def inputs_by_key(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """TOML reads `bedroom.min_temperature` as a table of the zone's inputs."""
+        found: dict[str, Any] = {}
+        for key, source in given.items():
+            if key in self._arguments["zones"] and isinstance(source, dict):
+                found.update((f"{key}.{name}", own) for name, own in source.items())
+            else:
+                found[key] = source
+        return found
+
+    def input_name(self, key: str) -> str:
+        return key
+
+    def build(self, time: ContinuousSet) -> Component:
+        # A zone has limits of its own only if it is given them. Their values come with each step.
+        arguments, given = copy.deepcopy(self._arguments), self.inputs_by_key(self._inputs)
+        for name, zone in arguments["zones"].items():
+            zone.update((key, math.nan) for key in ZONE_LIMITS if f"{name}.{key}" in given)
+        return self.table.block(time=time, **arguments)
+
+
+BLUEPRINTS = {
+    "district_heating": DistrictHeatingBlueprint,
+    "pandapipes": PandapipesBlueprint,
+    "building": BuildingBlueprint,
+}
 
 
 def blueprint_of(

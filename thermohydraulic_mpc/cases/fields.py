@@ -1,8 +1,9 @@
 """The types of a case file's values, and the wording of what is wrong with them."""
 
 import re
+from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from scipy.constants import zero_Celsius
@@ -65,7 +66,10 @@ def _count_or_auto(given: Any) -> Any:
 Count = Annotated[int, Field(strict=True, ge=1, le=MOST_COUNTED)]
 Fraction = Annotated[float, Field(strict=True, gt=0, le=1), AfterValidator(computable)]
 PositiveNumber = Annotated[float, Field(strict=True, gt=0), AfterValidator(computable)]
+NonNegativeNumber = Annotated[float, Field(strict=True, ge=0), AfterValidator(computable)]
 Positive, NonNegative = Field(gt=0), Field(ge=0)
+Area = Annotated[float, Positive, in_unit("m^2")]
+HeatCapacity = Annotated[float, Positive, in_unit("J/K")]
 Duration = Annotated[float, Positive, in_unit("s")]
 Length = Annotated[float, Positive, in_unit("m")]
 MassFlow = Annotated[float, NonNegative, in_unit("kg/s")]
@@ -92,10 +96,13 @@ def validated(table: type[Table], data: Any, *prefix: str) -> Any:
     *path, key = [str(part) for part in error["loc"]] or [""]
     place = ".".join([*prefix, *path, key]).strip(".")
     if error["type"] == "extra_forbidden":
-        for name in path:
-            # A name that is no field is a key of a table of tables, such as a plant's node.
-            if name in table.model_fields:
-                table = _inner_table(table.model_fields[name].annotation)
+        names = iter(path)
+        for name in names:
+            annotation = table.model_fields[name].annotation
+            table = _inner_table(annotation)
+            if _is_by_name(annotation):
+                # The user's own name for a plant or a zone, which may also be that of a field.
+                next(names, None)
         raise InputError(f"{place} is an unknown key. {suggestion(key, table.model_fields)}")
     if error["type"] == "missing":
         raise InputError(f"{place} is missing. Add it.")
@@ -106,6 +113,13 @@ def validated(table: type[Table], data: Any, *prefix: str) -> Any:
     raise InputError(f"{place} is {error['input']!r}. {error['msg'].replace('Input', 'It')}.")
 
 
+def _is_by_name(annotation: Any) -> bool:
+    """Whether it is a table of tables."""
+    return get_origin(annotation) in (dict, Mapping) or any(map(_is_by_name, get_args(annotation)))
+
+
 def _inner_table(annotation: Any) -> Any:
-    options = (annotation, *get_args(annotation))
-    return next(kind for kind in options if isinstance(kind, type) and issubclass(kind, Table))
+    """The Table within an annotation, however deeply it is wrapped, or None."""
+    if isinstance(annotation, type) and get_origin(annotation) is None:
+        return annotation if issubclass(annotation, Table) else None
+    return next(filter(None, map(_inner_table, get_args(annotation))), None)

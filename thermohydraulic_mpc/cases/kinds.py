@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from thermohydraulic_mpc.cases.fields import (
+    Area,
     Conductance,
     Conductivity,
     Count,
@@ -14,6 +15,7 @@ from thermohydraulic_mpc.cases.fields import (
     Length,
     MassFlow,
     NonNegative,
+    NonNegativeNumber,
     Positive,
     PositiveNumber,
     Power,
@@ -28,10 +30,12 @@ from thermohydraulic_mpc.cases.fields import (
     in_unit,
     quantity,
 )
+from thermohydraulic_mpc.cases.zone_tables import ZONE_INPUTS, ZoneTable
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.errors import InputError, suggestion
-from thermohydraulic_mpc.series.units import PRICE
+from thermohydraulic_mpc.series.units import IRRADIANCE, PRICE
+from thermohydraulic_mpc.systems.buildings.building import Building
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
@@ -136,7 +140,7 @@ class FloorHeatingTable(SystemTable):
     }
 
     initial_temperature: Temperature = 294.15
-    floor_area: Annotated[float, Positive, in_unit("m^2")] | None = None
+    floor_area: Area | None = None
     cells: Count | None = None
     slab_heat_capacity: Annotated[float, Positive, in_unit("J/m^2/K")] | None = None
     zone_heat_capacity: Annotated[float, Positive, in_unit("J/m^2/K")] | None = None
@@ -154,6 +158,52 @@ class FloorHeatingTable(SystemTable):
 
     def volumes(self) -> int:
         return 2 * (self.cells or 4) + 2
+
+
+class BuildingTable(SystemTable):
+    block = Building
+
+    initial_temperature: Temperature = 294.15
+    zones: Annotated[dict[str, ZoneTable], Field(min_length=1)]
+    heat_pump: Power | None = None
+    boiler: Power | None = None
+    control: Literal["heat", "outlet_temperature"] | None = None
+    carnot_fraction: Fraction | None = None
+    boiler_efficiency: PositiveNumber | None = None
+    nominal_mass_flow: MassFlow | None = None
+    nominal_pressure_loss: Pressure | None = None
+    mass_flow: MassFlow | None = None
+    pump_efficiency: Fraction | None = None
+    max_supply_temperature: Temperature | None = None
+    curve_slope: NonNegativeNumber | None = None
+    room_influence: NonNegativeNumber | None = None
+    min_temperature: Temperature | None = None
+    max_temperature: Temperature | None = None
+
+    @property
+    def inputs(self) -> dict[str, InputKind]:  # type: ignore[override]
+        """They depend on the zones. A zone's own are named as in `bedroom.min_temperature`."""
+        zones = self.zones.values()
+        kinds = {
+            **FloorHeatingTable.inputs,
+            "soil_temperature": InputKind(
+                "K", any(z.ground_conductance is not None for z in zones)
+            ),
+            "irradiance": InputKind(IRRADIANCE, any(zone.window is not None for zone in zones)),
+        }
+        if self.boiler:
+            kinds["fuel_price"] = InputKind(PRICE)
+        for name, zone in self.zones.items():
+            kinds.update((f"irradiance_{side}", InputKind(IRRADIANCE)) for side in zone.windows)
+            kinds.update((f"{name}.{key}", kinds[key]) for key in ZONE_INPUTS)
+        return kinds
+
+    def arguments(self) -> dict[str, Any]:
+        zones = {name: zone.options() for name, zone in self.zones.items()}
+        return {**super().arguments(), "zones": zones}
+
+    def volumes(self) -> int:
+        return 1 + sum(zone.volumes() for zone in self.zones.values())
 
 
 class SupplyPlantTable(Table):
@@ -283,4 +333,5 @@ KINDS: dict[str, type[SystemTable]] = {
     "district_heating": DistrictHeatingTable,
     "pandapipes": PandapipesTable,
     "floor_heating": FloorHeatingTable,
+    "building": BuildingTable,
 }

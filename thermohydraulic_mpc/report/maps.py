@@ -1,6 +1,7 @@
 """Temperatures where they are."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.former_names import FormerNames
 from thermohydraulic_mpc.report.canvas import ZERO_CELSIUS, Picture, literal
+from thermohydraulic_mpc.systems.buildings.building import Building
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.network import Network
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
@@ -28,6 +30,14 @@ from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 COLOURS = colormaps["plasma"].with_extremes(bad="0.8")
 MOST_NAMED_NODES = 30
 MOST_BARS = 40
+# How the names of each part's states begin, within a building's zone.
+ZONE_PARTS = {
+    "Radiator": "radiator.",
+    "Floor water": "floor.pipe.",
+    "Slab": "floor.slab_",
+    "Room": "temperature",
+    "Wall": "wall.",
+}
 
 
 class Celsius:
@@ -56,7 +66,7 @@ class Celsius:
 
 @stepping_over_wires()
 def plot_map(system: BlockData, temperatures: Mapping[str, float] | pd.Series) -> Figure:
-    """A pitch's layers, a network's pipes, a floor's section, or else a bar for each state.
+    """The map of a ready-made system, such as a pitch's layers, or else a bar for each state.
 
     Args:
         temperatures: by name, as in a row of a trajectory or a plant's measurement. A volume
@@ -69,6 +79,8 @@ def plot_map(system: BlockData, temperatures: Mapping[str, float] | pd.Series) -
         return _network(system, celsius)
     if isinstance(system, FloorHeating):
         return _floor(system, celsius)
+    if isinstance(system, Building):
+        return _building(system, celsius)
     names = [name for name, state in Signals(system).states.items() if state.unit == "K"][
         :MOST_BARS
     ]
@@ -116,6 +128,28 @@ def _floor(house: FloorHeating, celsius: Celsius) -> Figure:
     axis.set_yticks([0.5, 1.5, 2.5], ["Water", "Slab", "Room"])
     axis.set_xlabel("Cell along the flow")
     axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def _building(building: Building, celsius: Celsius) -> Figure:
+    """A row for each zone, with the mean of each of its parts."""
+    states = list(Signals(building).states)
+    table = pd.DataFrame(np.nan, list(building.zones), list(ZONE_PARTS))
+    for zone, (label, part) in product(building.zones, ZONE_PARTS.items()):
+        own = [celsius.named(name) for name in states if name.startswith(f"{zone}.{part}")]
+        table.loc[zone, label] = np.mean(own) if own else np.nan
+    celsius.require_some()
+    table = table.dropna(axis=1, how="all")
+    figure = Picture(8, 1.2 + 0.35 * len(table))
+    axis = figure.subplots()
+    image = axis.imshow(table, cmap=COLOURS, aspect="auto")
+    figure.colorbar(image, label="°C")
+    axis.set_xticks(range(table.shape[1]), table.columns)
+    axis.set_yticks(range(len(table)), list(map(literal, table.index)))
+    for (row, column), degrees in np.ndenumerate(table.to_numpy()):
+        if np.isfinite(degrees):
+            colour = "black" if degrees > np.dot(image.get_clim(), (0.4, 0.6)) else "white"
+            axis.text(column, row, f"{degrees:.1f}", ha="center", va="center", color=colour)
     return figure
 
 

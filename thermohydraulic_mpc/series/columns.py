@@ -101,16 +101,25 @@ def choose(
         found = [
             c for c in found if words and words in plain(c.name) or c.position in usual
         ] or found
+        # Every kind of irradiance has the input's name in its own, and the global one is meant.
+        found = [c for c in found if c.position in usual] or found
     if len(found) > 1:
         what = "it has several columns" if wanted is None else f"'{wanted}' fits several columns"
         raise InputError(
             f"{what}. Add column, with a part of one name: "
             f"{some_of((repr(c.name) for c in found), 25)}."
         )
-    opposite = OPPOSITES.get(purpose.split("_")[0])
-    if wanted is None and opposite and f"{opposite} temperature" in plain(found[0].name):
+    if wanted is None and _is_for_another_input(plain(found[0].name), purpose):
         raise InputError(f"its column is '{found[0].name}'. Name it as column if that is meant.")
     return found[0]
+
+
+def _is_for_another_input(name: str, purpose: str) -> bool:
+    """Air is easily taken for soil, and the sun on the ground for that on a facade."""
+    if purpose.startswith("irradiance_"):
+        return bool(re.search("horizontal|shortwave.radiation", name))
+    opposite = OPPOSITES.get(purpose.split("_")[0])
+    return bool(opposite) and f"{opposite} temperature" in name
 
 
 def _fitting(columns: list[Column], target: str | None) -> list[Column]:

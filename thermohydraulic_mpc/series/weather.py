@@ -33,6 +33,7 @@ DWD_REFERENCE_YEAR: Codes = {
     "t": ("air temperature [°C]", "instant"),
     "B": ("direct horizontal irradiance [W/m²]", "end"),
     "D": (f"{DIFFUSE} [W/m²]", "end"),
+    r"B\+D": (f"{GLOBAL} [W/m²]", "end"),
 }
 PVGIS: Codes = {
     "T2m": ("air temperature [°C]", "instant"),
@@ -68,7 +69,7 @@ def weather_conventions(table: Table) -> Conventions | None:
     if {"MESS_DATUM", "MESSDATUM"} & set(names):
         return _dwd_station(table, names)
     if {"MM", "DD", "HH", "T"} <= set(names) and {"RW", "RG"} & set(names):
-        return _explained(table, DWD_REFERENCE_YEAR, Conventions(fixed_zone(1)))
+        return _dwd_reference_year(table, names)
     if {"TIME", "TIME(UTC)", "TIME_(UTC)"} & set(names) and (
         {"T2M", "G(H)"} <= set(names) or "H_SUN" in names
     ):
@@ -105,6 +106,19 @@ def _dwd_station(table: Table, names: list[str]) -> Conventions:
             table.rows = table.rows.copy()
             table.rows[column] = early.str.replace(r"^(2\d{7})(\d{4})$", r"\1T\2Z", regex=True)
     return _explained(table, DWD_STATION, Conventions(UTC, ignored=ignored))
+
+
+def _dwd_reference_year(table: Table, names: list[str]) -> Conventions:
+    """It has the direct and the diffuse irradiance, and gets a column of their sum."""
+    if {"B", "D"} <= set(names):
+        parts = table.rows[[names.index("B"), names.index("D")]]
+        watts = parts.apply(pd.to_numeric, errors="coerce")
+        # A negative part marks a missing value.
+        total = watts.where(watts >= 0).sum(axis=1, skipna=False)
+        table.rows = table.rows.copy()
+        table.rows[len(names)] = total.map("{:g}".format).mask(total.isna(), "")
+        table.names.append("B+D")
+    return _explained(table, DWD_REFERENCE_YEAR, Conventions(fixed_zone(1)))
 
 
 def _pvgis(table: Table, is_typical: bool) -> Conventions:

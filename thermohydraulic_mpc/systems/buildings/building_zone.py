@@ -1,5 +1,6 @@
 """One zone of a building, with everything that belongs to it."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -90,7 +91,10 @@ class BuildingZone(Assembly):
             gain_share=gain_share,
         )
         require_finite(self, constant_gain=constant_gain)
-        require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
+        limits = {"min_temperature": min_temperature, "max_temperature": max_temperature}
+        # A limit that is NaN awaits its forecast.
+        if not any(isinstance(limit, float) and math.isnan(limit) for limit in limits.values()):
+            require_ordered(self, **limits)
         self.floor_area, self.neighbours = floor_area, dict(neighbours or {})
         if heat_capacity is None:
             heat_capacity = HEAT_CAPACITY * floor_area

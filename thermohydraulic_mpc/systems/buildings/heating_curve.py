@@ -23,7 +23,7 @@ def add_heating_curve(
 
     # The supply temperature that the curve has when rooms and air are at 20 °C. It is a Var, so
     # that a plan has values of it to send as set points.
-    building.curve_level = building.variable("temperature", start=293.15, bounds=(None,None))
+    building.curve_level = building.variable("temperature", start=293.15, bounds=(None, None))
 
     def heating_curve(b: Any, t: float) -> Any:
         heated = [zone for zone in b.zones.values() if zone.emitters]
