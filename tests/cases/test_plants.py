@@ -10,10 +10,11 @@ import pytest
 import thermohydraulic_mpc as th
 from tests.cases.test_network_cases import COMMON, NET
 from tests.models import thmpc
+from tests.simulation.external import huts
 from tests.simulation.external.fmus import build_room
 from tests.systems.test_pandapipes_additions import town
 from thermohydraulic_mpc.cases.sweeps.payloads import pack, run_payload
-from thermohydraulic_mpc.simulation.external import fmu_plant
+from thermohydraulic_mpc.simulation.external import energyplus_plant, fmu_plant
 
 HOUSE = """\
 format_version = 1
@@ -167,3 +168,32 @@ def test_pandapipes_is_the_plant_of_both_controllers(write, tmp_path):
 def test_a_wrong_table_is_refused(write, tmp_path, plant, message):
     result = thmpc("run", write(HOUSE + plant), "--out", tmp_path / "out")
     assert result.exit_code == 2 and message in result.output
+
+
+ENERGYPLUS = """\
+kind = "energyplus"
+file = "hut.idf"
+weather = "air.epw"
+ignore = ["pump.mass_flow"]
+inputs.heat_pump.heat = { schedule = "Heater watts" }
+initial_inputs.heat_pump.heat = "1.3 kW"
+outputs.zone.temperature = { variable = "Zone Mean Air Temperature", key = "Room" }
+outputs.electric_power = { meter = "Electricity:Facility" }
+"""
+
+
+def test_energyplus_is_checked_without_running_and_is_shipped_and_resumed(
+    write, tmp_path, monkeypatch, no_report
+):
+    (tmp_path / "hut.idf").write_text(huts.IDF.replace(f"Room, {huts.AIR_MULTIPLIER}", "Room, 300"))
+    (tmp_path / "air.epw").write_text(huts.epw(celsius=lambda _: 0.0))
+    path = write(HOUSE + ENERGYPLUS)
+    with monkeypatch.context() as patch:
+        patch.delattr(energyplus_plant, "Process")
+        assert thmpc("check", path).exit_code == 0
+        wrong = thmpc("check", path, assignments=["plant.weather=hut.idf"])
+        assert wrong.exit_code == 2 and "no EPW file" in wrong.output
+    whole = summary_from_a_worker(path)
+    stop_after_one_step(th.Case(path), tmp_path / "out")
+    resumed = th.run_case(th.Case(path), tmp_path / "out", resume=True)
+    assert resumed["cost_eur"] == whole["cost_eur"] > 0 and not whole["plant_is_model"]

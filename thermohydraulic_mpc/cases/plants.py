@@ -1,6 +1,7 @@
 """The table `[plant]`, and the plant that it describes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -19,6 +20,7 @@ from thermohydraulic_mpc.cases.fields import (
 from thermohydraulic_mpc.cases.plant_code import UnstartedPlant, check_defines, plant_from_file
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
+from thermohydraulic_mpc.simulation.external.energyplus_plant import EnergyPlusPlant, Setup
 from thermohydraulic_mpc.simulation.external.fmu_plant import FmuPlant, Wiring
 from thermohydraulic_mpc.simulation.external.pandapipes_plant import CELL_LENGTH, PandapipesPlant
 from thermohydraulic_mpc.simulation.plant import Plant
@@ -29,6 +31,10 @@ KEYS = {
     "model": ((), ("substeps",)),
     "pandapipes": (("net",), ("substeps", "cell_length")),
     "fmu": (("file", "inputs", "outputs"), ("substeps", "start_values", "ignore", "repeatable")),
+    "energyplus": (
+        ("file", "weather", "inputs", "outputs"),
+        ("initial_inputs", "ignore", "repeatable"),
+    ),
     "python": (("file", "function"), ("arguments", "repeatable")),
 }
 
@@ -47,6 +53,8 @@ class PlantTable(Table):
     inputs: dict[str, Any] = {}
     outputs: dict[str, Any] = {}
     start_values: dict[str, Any] = {}
+    weather: str = ""
+    initial_inputs: dict[str, Any] = {}
     ignore: list[str] = []
     function: str = ""
     arguments: dict[str, Any] = {}
@@ -76,11 +84,16 @@ class PlantTable(Table):
 
 
 def plant_of(
-    table: PlantTable, folder: Path, model: BlockData, step: float, initial_temperature: float
+    table: PlantTable,
+    folder: Path,
+    model: BlockData,
+    step: float,
+    initial_temperature: float,
+    start: datetime | None = None,
 ) -> Plant | AnyPlant:
     """`folder` is that of the case file, and `model` is built with the changes of `system`.
 
-    The code of an FMU or a Python file is not run before the plant is first read or stepped.
+    An FMU, EnergyPlus or a Python file is not run before the plant is first read or stepped.
     """
     if table.kind == "model":
         return Plant(model, step, initial_temperature, substeps=table.substeps)
@@ -96,11 +109,14 @@ def plant_of(
                 cell_length=table.cell_length,
             )
     if table.kind == "fmu":
-        links = {key: _dotted(getattr(table, key)) for key in ("inputs", "outputs", "start_values")}
+        keys = "inputs", "outputs", "start_values"
+        links = {key: _dotted(getattr(table, key), _is_fmu_link) for key in keys}
         with within(f"plant: {path}"):
             Wiring(path, **links)
-        start = partial(FmuPlant, path, step, substeps=substeps, ignore=table.ignore, **links)
-        return UnstartedPlant(step, start)
+        load = partial(FmuPlant, path, step, substeps=substeps, ignore=table.ignore, **links)
+        return UnstartedPlant(step, load)
+    if table.kind == "energyplus":
+        return _energyplus(table, path, located(folder, table.weather), start, step)
     with within(f"plant: {path}"):
         check_defines(path, table.function)
     arguments = {
@@ -114,12 +130,43 @@ def plant_of(
     return UnstartedPlant(step, partial(plant_from_file, path, table.function, given, arguments))
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def _energyplus(
+    table: PlantTable, path: Path, weather: Path, start: datetime | None, step: float
+) -> UnstartedPlant:
+    given: dict[str, Any] = {
+        "inputs": _dotted(table.inputs, _is_energyplus_link),
+        "outputs": _dotted(table.outputs, _is_energyplus_link),
+        "initial_inputs": _dotted(table.initial_inputs, lambda _: False),
+        "start": start,
+    }
+    with within("plant"):
+        Setup(path, weather, **given)
+
+    def started() -> EnergyPlusPlant:
+        with within("plant"):
+            return EnergyPlusPlant(path, weather, step, ignore=table.ignore, **given)
+
+    return UnstartedPlant(step, started)
+
+
+def _is_fmu_link(table: Mapping[str, Any]) -> bool:
+    return bool(table.keys() & {"variable", "unit"})
+
+
+def _is_energyplus_link(table: Mapping[str, Any]) -> bool:
+    return not table or any(not isinstance(given, dict | list) for given in table.values())
+
+
+def _dotted(
+    table: Mapping[str, Any], is_link: Callable[[Mapping[str, Any]], bool], prefix: str = ""
+) -> dict[str, Any]:
     """TOML makes tables of the parts of a name, unless the name is in quotes."""
     flat = {}
     for key, given in table.items():
-        is_part = isinstance(given, dict) and not given.keys() & {"variable", "unit"}
-        flat.update(_dotted(given, f"{prefix}{key}.") if is_part else {prefix + key: given})
+        is_part = isinstance(given, dict) and not is_link(given)
+        flat.update(
+            _dotted(given, is_link, f"{prefix}{key}.") if is_part else {prefix + key: given}
+        )
     return flat
 
 
@@ -129,7 +176,7 @@ def _names_a_file(given: Any) -> bool:
 
 def plant_files(table: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
     """For each file that `[plant]` names: its dotted key, the table that has it, its last key."""
-    yield from ((key, table, key) for key in ("net", "file") if key in table)
+    yield from ((key, table, key) for key in ("net", "file", "weather") if key in table)
     for name, given in table.get("arguments", {}).items():
         if _names_a_file(given):
             yield f"arguments.{name}.file", given, "file"

@@ -12,8 +12,7 @@ import pandas as pd
 
 from thermohydraulic_mpc.components.base.arguments import require_count, require_positive
 from thermohydraulic_mpc.dynamics.signals import why_no_temperature
-from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
-from thermohydraulic_mpc.series.time_index import one_number
+from thermohydraulic_mpc.errors import InputError, SolveError, within
 from thermohydraulic_mpc.simulation.external.fmu_instance import Instance, read_description
 from thermohydraulic_mpc.simulation.external.fmu_variables import (
     FLOATS,
@@ -21,6 +20,7 @@ from thermohydraulic_mpc.simulation.external.fmu_variables import (
     Link,
     Variable,
 )
+from thermohydraulic_mpc.simulation.external.linking import LinkedInputs
 
 
 class Wiring:
@@ -84,11 +84,10 @@ class FmuPlant:
         if isinstance(ignore, str):
             raise InputError(f"FmuPlant: ignore is '{ignore}'. Give a list of names.")
         self.step_length, self.substeps, self.time = float(step), substeps, 0.0
-        self._ignored = set(ignore)
         with within(path):
             self._wiring = wiring = Wiring(Path(path), inputs, outputs, start_values or {})
             self._instance = Instance(Path(path), wiring.description, wiring.starts)
-        self._unset = set(wiring.inputs)
+        self._linked = LinkedInputs("The FMU", wiring.inputs, wiring.inputs, ignore)
         # An output may be undefined until the FMU has been given inputs.
         self.measurement = pd.Series(self._read(), list(wiring.outputs))
 
@@ -102,15 +101,8 @@ class FmuPlant:
         What is left out keeps its last value. Inputs that are not linked, such as a price, are
         passed over.
         """
-        linked = self._wiring.inputs
-        given = {**dict(controls.items()), **({} if inputs is None else dict(inputs.items()))}
-        self._check_names([str(name) for name, _ in controls.items()], set(map(str, given)))
-        numbers = {name: one_number(name, given[name]) for name in linked if name in given}
-        if wrong := [name for name, number in numbers.items() if not math.isfinite(number)]:
-            raise InputError(f"{some_of(wrong)}: no finite value at {self.time:g} s. Give one.")
-        for name, number in numbers.items():
-            self._instance.write(linked[name], number)
-        self._unset -= numbers.keys()
+        for name, number in self._linked.numbers(controls, inputs, self.time).items():
+            self._instance.write(self._wiring.inputs[name], number)
         length, rows = self.step_length / self.substeps, []
         for number in range(self.substeps):
             self._instance.advance(self.time + number * length, length)
@@ -121,19 +113,6 @@ class FmuPlant:
         table = pd.DataFrame(rows, ends, list(self._wiring.outputs))
         self.measurement = table.iloc[-1]
         return table
-
-    def _check_names(self, controls: list[str], given: set[str]) -> None:
-        known = self._wiring.inputs.keys() | self._ignored
-        if dropped := [name for name in controls if name not in known]:
-            raise InputError(
-                f"The FMU is not given {some_of(dropped)}. Link each to one of its variables in "
-                "inputs, or list it in ignore."
-            )
-        if unset := sorted(self._unset - given):
-            raise InputError(
-                f"inputs links {some_of(unset)}, but the step has no value of that name. Choose "
-                f"from: {some_of(sorted(given), 12)}."
-            )
 
     def _read(self) -> list[float]:
         return [self._instance.read(variable) for variable in self._wiring.outputs.values()]

@@ -5,25 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from thermohydraulic_mpc.errors import InputError, suggestion
-from thermohydraulic_mpc.series.units import PRICE, converts, to_si
+from thermohydraulic_mpc.series.units import converts
+from thermohydraulic_mpc.simulation.external.linking import SI_UNITS, expected_unit, scale
 
 #: A variable's name, or {"variable": ..., "unit": ...} where the FMU states no unit.
 Link = str | Mapping[str, str]
 FLOATS = ("Real", "Float64", "Float32")
 NOT_NUMBERS = ("String", "Binary", "Clock")
-SI_UNITS = ("K", "W", "Pa", "kg/s", PRICE, "J", "EUR/s", "W/m^2", "m^3/s", "s", "m", "kg", "W/K")
-TOTALS = {"cost_rate": "EUR/s", "electric_power": "W", "unmet_heat": "W", "stored_heat": "J"}
-# A name's ending tells what it is, which catches a link to the wrong variable.
-UNITS_BY_ENDING = {
-    **TOTALS,
-    "temperature": "K",
-    ".heat": "W",
-    "heat_demand": "W",
-    "mass_flow": "kg/s",
-    "pressure": "Pa",
-    "pressure_rise": "Pa",
-    "pressure_difference": "Pa",
-}
 
 
 @dataclass(frozen=True)
@@ -80,8 +68,7 @@ class Catalogue:
         ]
         found = self._find(name, "an input" if is_written else "a number", among)
         declared = found.unit or getattr(found.declaredType, "unit", None)
-        expected = next((u for end, u in UNITS_BY_ENDING.items() if ours.endswith(end)), None)
-        conversion = self._conversion(unit or declared, expected, is_declared=not unit)
+        conversion = self._conversion(unit or declared, expected_unit(ours), is_declared=not unit)
         return Variable(name, found.valueReference, found.type, *conversion)
 
     def _conversion(
@@ -94,8 +81,7 @@ class Catalogue:
         spelt = unit.replace(".", "*") if is_declared else unit
         for target in [expected] if expected else [*SI_UNITS, "dimensionless"]:
             if converts(spelt, target):
-                offset = float(to_si(0.0, spelt, target))
-                return float(to_si(1.0, spelt, target)) - offset, offset
+                return scale(spelt, target)
         base = self._base_units.get(unit) if is_declared else None
         is_other_kind = any(converts(spelt, target) for target in SI_UNITS)
         if base is not None and not is_other_kind:
