@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from idaes.core.util import DiagnosticsToolbox
+from pyomo.network import Port
 from pyomo.util.check_units import assert_units_consistent
 
 import thermohydraulic_mpc as th
@@ -118,6 +119,18 @@ RUNGS = {
     "zone": Rung(
         th.Zone, {"heat_capacity": 1e5, "loss_conductance": 50, "air_temperature": AMBIENT}, loses
     ),
+    "wall": Rung(th.Wall, {"conductance": 80, "heat_capacity": 1e5}),
+    "layered wall": Rung(
+        th.Wall, {"conductance": 80, "heat_capacity": 3e5, "layers": 3, "mass_position": 0.2}
+    ),
+    "window": Rung(
+        th.Window,
+        {"solar_aperture": 3, "irradiance": 400, "masses": 2},
+        lambda part, t: part.solar_gain[t],
+        is_passive=False,
+    ),
+    "radiator": Rung(th.Radiator, {"nominal_heat": 5e3}),
+    "radiator of one cell": Rung(th.Radiator, {"nominal_heat": 5e3, "cells": 1, "exponent": 1}),
     "supply plant": Rung(
         th.SupplyPlant,
         {"boiler": MOST, "max_pressure_rise": 1e5, "fuel_price": 1e-8, "fluid": th.WATER},
@@ -157,6 +170,9 @@ def rig(rung):
     m.ambient = th.TemperatureBoundary(time=time, temperature=AMBIENT)
     for node in m.part.heat_nodes:
         conduct(m, node, m.ambient.heat, 100)
+    for port in m.part.component_objects(Port, descend_into=False):
+        if "heat_flow" in port.vars and not port.arcs():
+            join(m, port, m.ambient.heat)
     loads = [b for b in m.part.block_data_objects() if b.component("electric_power") is not None]
     m.meter = th.Meter(time=time, loads=loads, price=1e-8)
 
