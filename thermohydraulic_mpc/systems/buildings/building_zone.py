@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from pyomo.core import Param
 from pyomo.dae import ContinuousSet
 from pyomo.network import Port
 
@@ -91,10 +92,9 @@ class BuildingZone(Assembly):
             gain_share=gain_share,
         )
         require_finite(self, constant_gain=constant_gain)
-        limits = {"min_temperature": min_temperature, "max_temperature": max_temperature}
-        # A limit that is NaN awaits its forecast.
-        if not any(isinstance(limit, float) and math.isnan(limit) for limit in limits.values()):
-            require_ordered(self, **limits)
+        require_ordered(
+            self, min_temperature=_stated(min_temperature), max_temperature=_stated(max_temperature)
+        )
         self.floor_area, self.neighbours = floor_area, dict(neighbours or {})
         if heat_capacity is None:
             heat_capacity = HEAT_CAPACITY * floor_area
@@ -214,3 +214,9 @@ class BuildingZone(Assembly):
             else part.conductance()
             for part in self.emitters
         )
+
+
+def _stated(limit: Any) -> Any:
+    """A limit's number, also if it is the building's. None while it awaits its forecast."""
+    number = limit.default() if isinstance(limit, Param) else limit
+    return None if isinstance(number, float) and math.isnan(number) else number
