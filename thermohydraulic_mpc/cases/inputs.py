@@ -39,7 +39,7 @@ def read_inputs(
     Files of prices narrow `currency`, and it chooses among their columns. If only some steps
     are `needed`, an input is NaN in the later ones from where its file ends or cannot be used.
     """
-    kinds = blueprint.table.inputs
+    given, kinds = blueprint.inputs_by_key(given), blueprint.table.inputs
     known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
     for name in given.keys() - known:
         raise InputError(f"inputs.{name} is an unknown key. {suggestion(name, known)}")
