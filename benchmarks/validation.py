@@ -135,6 +135,40 @@ def destest_week(data: Path, walls: bool = True, step: float = 300) -> pd.DataFr
     return result[["heat", "heat_loss", "unmet_heat"]].iloc[1:] / 1e3
 
 
+def _verbier_measured(data: Path) -> list[pd.Series]:
+    quantities = "supply_temperature", "return_temperature", "power", "mass_flow"
+    return [verbier_case.measured(data, quantity) for quantity in quantities]
+
+
+def verbier_network(time, data: Path, join_pipes: bool, transport: str) -> th.DistrictHeating:
+    """With the measured duties of its plants and substations."""
+    tables, (main, second) = data / "opendhn", verbier_case.PLANTS
+    supply, back, _, flow = _verbier_measured(data)
+    duties = {main: {"pressure_rise": 8e5}, second: {"mass_flow": flow[second]}}
+    return th.DistrictHeating(
+        time=time,
+        pipes=tables / "pipes.csv",
+        substations=tables / "substations.csv",
+        pipe_columns=verbier_case.PIPE_COLUMNS,
+        pipe_defaults=verbier_case.LAYING,
+        plants={
+            node: {"return_node": end, "supply_temperature": supply[name] + ZERO} | duties[name]
+            for name, (node, end) in verbier_case.PLANTS.items()
+        },
+        consumer_values={
+            "heat_demand": {"file": tables / "power.csv", "unit": "W"},
+            "temperature_drop": (supply - back).drop([main, second]),
+        },
+        # The flows were measured, so neither a valve nor a cold supply may hold them back.
+        min_pressure_difference=None,
+        room_temperature=None,
+        soil_temperature=VERBIER_AIR,
+        air_temperature=VERBIER_AIR,
+        join_pipes=join_pipes,
+        transport=transport,
+    )
+
+
 def verbier(
     data: Path, join_pipes: bool = False, transport: str = "upwind"
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -143,36 +177,9 @@ def verbier(
     Given are the plants' supply temperatures, the second one's flow, and each substation's power
     and temperature drop.
     """
-    tables, (main, second) = data / "opendhn", verbier_case.PLANTS
-    supply, back, power, flow = (
-        verbier_case.measured(data, quantity)
-        for quantity in ("supply_temperature", "return_temperature", "power", "mass_flow")
-    )
-    duties = {main: {"pressure_rise": 8e5}, second: {"mass_flow": flow[second]}}
-    network, state = steady(
-        lambda time: th.DistrictHeating(
-            time=time,
-            pipes=tables / "pipes.csv",
-            substations=tables / "substations.csv",
-            pipe_columns=verbier_case.PIPE_COLUMNS,
-            pipe_defaults=verbier_case.LAYING,
-            plants={
-                node: {"return_node": end, "supply_temperature": supply[name] + ZERO} | duties[name]
-                for name, (node, end) in verbier_case.PLANTS.items()
-            },
-            consumer_values={
-                "heat_demand": {"file": tables / "power.csv", "unit": "W"},
-                "temperature_drop": (supply - back).drop([main, second]),
-            },
-            # The flows were measured, so neither a valve nor a cold supply may hold them back.
-            min_pressure_difference=None,
-            room_temperature=None,
-            soil_temperature=VERBIER_AIR,
-            air_temperature=VERBIER_AIR,
-            join_pipes=join_pipes,
-            transport=transport,
-        )
-    )
+    main, second = verbier_case.PLANTS
+    supply, back, power, flow = _verbier_measured(data)
+    network, state = steady(lambda time: verbier_network(time, data, join_pipes, transport))
     ours = {name: state[f"consumer_{name}.inlet_temperature"] - ZERO for name in network.consumers}
     totals = {"loss": (power[[main, second]].sum() - power[list(ours)].sum(), state["heat_loss"])}
     for name, (node, _) in verbier_case.PLANTS.items():

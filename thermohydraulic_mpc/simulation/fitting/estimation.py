@@ -45,7 +45,7 @@ def fit(
     step: float,
     held_out: float = 0.0,
     initial_temperature: float | Mapping[str, float] | pd.Series | None = None,
-    starts: int = 4,
+    starts: int = 8,
     seed: int = 0,
     interpolate: Collection[str] | None = None,
     order: int = 2,
