@@ -44,6 +44,7 @@ from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
 from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run
 from thermohydraulic_mpc.series.reading import read_series
+from thermohydraulic_mpc.simulation.external.energyplus_plant import EnergyPlusPlant
 from thermohydraulic_mpc.simulation.external.fmu_plant import FmuPlant
 from thermohydraulic_mpc.simulation.external.pandapipes_plant import PandapipesPlant
 from thermohydraulic_mpc.simulation.fitting.estimation import fit
@@ -74,6 +75,7 @@ __all__ = [
     "DistrictHeating",
     "EXAMPLES",
     "ElectricHeater",
+    "EnergyPlusPlant",
     "Fit",
     "FloorHeating",
     "Fluid",
