@@ -26,7 +26,7 @@ TRUE_ROOM = {
 
 
 def network_of(volumes: dict[str, float], links: dict[str, tuple[str, str, float]]):
-    """Heat capacities and the `air`, joined by conductances. The first has the input `heat_gain`."""
+    """Heat capacities and the `air`, joined by conductances. The first has a `heat_gain`."""
     m = model(DAY)
     heated, *others = volumes
     zone = th.Zone(
@@ -88,7 +88,7 @@ def spoiled(inside: pd.Series, seed: int) -> pd.Series:
 
 
 def fit_room(inputs, inside: pd.Series, **options) -> th.Fit:
-    options = {"step": HOUR, "substeps": 12, "parameters": ROOM_BOUNDS, **options}
+    options = {"step": HOUR, "substeps": 60, "parameters": ROOM_BOUNDS, **options}
     return th.fit(guessed_room(), inputs=inputs, measured={"room.temperature": inside}, **options)
 
 
@@ -168,36 +168,39 @@ def building_table(data: Path) -> list[dict]:
     return rows
 
 
-def verbier(data: Path, splits: int, transport: str = "upwind") -> list[dict]:
+def verbier(data: Path, splits: int) -> list[dict]:
     """One factor on every pipe's loss, from the supply temperatures of half of the substations."""
     m = model(4e9)
-    m.system = network = verbier_network(m.time, data, True, transport)
+    m.system = network = verbier_network(m.time, data, True, "upwind")
     supply = verbier_case.measured(data, "supply_temperature")[list(network.consumers)] + ZERO
     supply = supply.rename("consumer_{}.inlet_temperature".format)
     factor, steady = "*.loss_conductance", {"step": 1e9, "order": 1}
     losses = {pipe: pipe.loss_conductance.value for pipe in _insulated(network)}
 
-    def errors(times: float) -> tuple[pd.Series, float]:
+    def errors(times: float) -> pd.Series:
         for pipe, conductance in losses.items():
             pipe.loss_conductance = times * conductance
         state = th.simulate(network, initial_temperature=300, **steady).iloc[-1]
-        return state[supply.index] - supply, state["heat_loss"] / 1e3
+        for pipe, conductance in losses.items():
+            pipe.loss_conductance = conductance
+        return state[supply.index] - supply
 
-    rows = []
+    rows, published, too_lossy = [], errors(1.0), errors(1.5)
     for split in range(splits):
-        before, loss_before = errors(1.0)
         order = np.random.default_rng(split // 2).permutation(supply.index)
         fitted, other = np.array_split(order, 2)[:: 1 - 2 * (split % 2)]
         measured = {name: pd.Series({3e9: supply[name]}) for name in fitted}
         fit = th.fit(network, parameters={factor: (0.3, 3)}, measured=measured, starts=1, **steady)
-        after, loss_after = errors(fit.values[factor])
-        row = {"Factor": f"{fit.values[factor]:.3f} ± {fit.standard_errors[factor]:.3f}"}
-        for label, names in (("Fitted half", fitted), ("Other half", other)):
-            both = (np.sqrt(np.mean(error[names] ** 2)) for error in (before, after))
-            row[f"{label}, RMSE in K"] = "{:.3f} to {:.3f}".format(*both)
-        row["Outliers"] = sum(map(len, fit.outliers.values()))
-        rows.append({**row, "Loss, kW": f"{loss_before:.0f} to {loss_after:.0f}"})
-    return rows
+        after = errors(fit.values[factor])
+        row = {"Factor": fit.values[factor], "Standard error": fit.standard_errors[factor]}
+        for half, names in (("fitted", fitted), ("other", other)):
+            for label, error in (("1.5", too_lossy), ("1", published), ("fit", after)):
+                row[f"RMSE, {half}, {label}"] = np.sqrt(np.mean(error[names] ** 2))
+                row[f"MAE, {half}, {label}"] = error[names].abs().mean()
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    table.loc["mean"] = table.mean()
+    return table.T.round(3).reset_index(names="Split").rename(columns=str).to_dict("records")
 
 
 def _insulated(network) -> list:
@@ -205,33 +208,37 @@ def _insulated(network) -> list:
     return [pipe for pipe in pipes if pipe.component("loss_conductance") is not None]
 
 
-def fit_pitch(log: pd.DataFrame, seed: int, **options) -> th.Fit:
-    """From a run's trajectory, whose rows have a step's inputs and the temperatures at its end."""
+def logged_week(case: Path, overrides: dict) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The first week of February: what acted in each step, and the sensors at its end."""
+    week = {"controller.method": "decomposition", "time.start": "2021-02-01", "time.steps": 84}
+    loop, readings = th.Case(case, {**overrides, **week}).loop(), []
+    for _ in range(loop.steps):
+        loop.advance()
+        readings.append(loop.plant.measurement[robustness.SENSORS])
+    run = loop.result()
+    given = run.trajectory[["air_temperature", "soil_temperature", *run.controls]]
+    return given, pd.DataFrame(readings, given.index + pd.Timedelta(seconds=run.step_length))
+
+
+def fit_pitch(inputs: pd.DataFrame, sensors: pd.DataFrame, seed: int, **options) -> th.Fit:
     m = model(DAY)
     m.pitch = th.UndergroundHeating(time=m.time)
-    given = ["air_temperature", "soil_temperature", "heater.temperature_lift"]
-    given += ["pump_1.mass_flow", "pump_2.mass_flow"]
-    measured = log[robustness.SENSORS].set_axis(log.index + (log.index[1] - log.index[0]))
-    measured += np.random.default_rng([seed, 2]).normal(0, 0.1, measured.shape)
+    measured = sensors + np.random.default_rng([seed, 2]).normal(0, 0.1, sensors.shape)
+    bounds = {"soil_conductivity": (0.5, 4)}
     return th.fit(
-        m.pitch,
-        parameters={"soil_conductivity": (0.5, 4)},
-        inputs=log[given],
-        measured=measured,
-        step=2 * HOUR,
-        **options,
+        m.pitch, parameters=bounds, inputs=inputs, measured=measured, step=2 * HOUR, **options
     )
 
 
 def pitch(case: Path, seeds: int) -> list[dict]:
-    """The first week of February is logged under the wrong controller, and the next eight days paid."""
+    """A week is logged under the wrong controller, and the next eight days are paid for."""
     rows = []
     for factor in (0.8, 1.2):
         found, costs, worst = [], [], 0.0
         for seed in range(seeds):
             mismatched = robustness.mismatched(seed, factor, robustness.MARGIN)
-            week = robustness.run(case, mismatched, {"time.start": "2021-02-01", "time.steps": 84})
-            found.append(fit_pitch(week.trajectory, seed).values["soil_conductivity"])
+            fit = fit_pitch(*logged_week(case, mismatched), seed)
+            found.append(fit.values["soil_conductivity"])
             runs = [
                 robustness.run(case, mismatched, {"system.soil_conductivity": f"{assumed} W/m/K"})
                 for assumed in (1.5, found[-1], 1.5 * factor)
@@ -246,7 +253,7 @@ def pitch(case: Path, seeds: int) -> list[dict]:
                 "Cost with 1.5, EUR": f"{wrong.mean():.2f}",
                 "With the fitted": f"{fitted.mean():.2f}",
                 "With the true": f"{true.mean():.2f}",
-                "Fitted over true, by seed": f"{min(fitted / true):.2f} to {max(fitted / true):.2f}",
+                "Ratio by seed": f"{min(fitted / true):.2f} to {max(fitted / true):.2f}",
                 "Worst violation, K": f"{worst:.2f}",
             }
         )

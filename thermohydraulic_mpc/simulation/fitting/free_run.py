@@ -1,5 +1,6 @@
 """Simulating along a log one substep after another, as a Plant does."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -50,6 +51,12 @@ class FreeRun:
                 f"{some_of(names)}: the model has no value. Give a number or a Series among the "
                 "inputs, or fit a constant among the parameters."
             )
+
+    def along(self, timeline: Timeline) -> "FreeRun":
+        """The same log in other substeps."""
+        other = copy.copy(self)
+        other.timeline = timeline
+        return other
 
     def march(self, estimated: Vector, starts: Vector, count: int) -> Iterator[Vector]:
         """The time point's columns after each of so many substeps.

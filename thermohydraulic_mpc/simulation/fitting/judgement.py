@@ -24,6 +24,10 @@ from thermohydraulic_mpc.simulation.fitting.uncertainty import Uncertainty
 
 # In the search's coordinates, and so about this share of a value.
 AT_BOUND = 2e-3
+# In standard deviations of the noise, between the search's simulation and one step by step.
+AGREEMENT = 0.1
+# Substeps of the simulation that shows what the fit's own have cost: at least, and as a multiple.
+FEWEST_FINER, FINER = 4, 2
 
 
 def judged(
@@ -42,10 +46,23 @@ def judged(
     at_nodes = run.sensed_at_nodes(estimated, starts)
     residuals = readings.interpolation @ at_nodes.ravel() - readings.values
     is_sound = np.where(readings.is_fitted, search.is_used, ~noise.outliers(readings, residuals))
+    # Equations with several solutions can lead the search to one that a plant would not reach.
+    is_reached = np.allclose(
+        (residuals / search.levels[readings.sensor])[search.is_used],
+        search.weighted_residuals(best.point),
+        rtol=0,
+        atol=AGREEMENT,
+    )
     point = best.point[: search.count]
     room = np.minimum(point - coordinates.lower, coordinates.upper - point)
     is_at_bound = room < AT_BOUND * np.minimum(coordinates.widths, 1.0)
     held_out = timeline.ends[timeline.fitted - 1 : -1][:1]
+
+    def step_errors() -> dict[str, float]:
+        finer = _in_finer_steps(log, run, readings, estimated, starts)
+        changes = np.nan_to_num(finer - readings.values - residuals)
+        return dict(zip(names, (-uncertainty.shifts(changes)).tolist(), strict=True))
+
     return Fit(
         values=dict(zip(names, coordinates.theta(point).tolist(), strict=True)),
         standard_errors=dict(zip(names, uncertainty.standard_errors.tolist(), strict=True)),
@@ -60,14 +77,27 @@ def judged(
         measured=_series(log, readings, is_sound, {}),
         outliers=_series(log, readings, ~is_sound, log.impossible),
         starts=_table_of(descents, search, names),
-        converged=best.converged,
+        converged=best.converged and is_reached,
         _forecast=lambda: Forecasts(run, readings, residuals, is_sound).errors(estimated, starts),
+        _step_errors=step_errors,
         _assign=partial(_assign, parameters, estimated, signals.time),
     )
 
 
+def _in_finer_steps(
+    log: Log, run: FreeRun, readings: Readings, estimated: Vector, starts: Vector
+) -> Vector:
+    """The model's readings with more substeps."""
+    own = run.timeline
+    substeps = max(FEWEST_FINER, FINER * own.substeps)
+    finer = Timeline(log, substeps, own.weights.shape[1], own.fitted // own.substeps)
+    at_nodes = run.along(finer).sensed_at_nodes(estimated, starts)
+    sampling = finer.place(readings.times).interpolation(readings.sensor, *at_nodes.shape)
+    return np.asarray(sampling @ at_nodes.ravel())
+
+
 def _at_steps(log: Log, timeline: Timeline, at_nodes: Vector) -> pd.DataFrame:
-    substeps = timeline.count // len(log.in_gap)
+    substeps = timeline.substeps
     table = np.vstack(
         [at_nodes[timeline.count], at_nodes[substeps - 1 : timeline.count : substeps]]
     )

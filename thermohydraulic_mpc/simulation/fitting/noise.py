@@ -22,6 +22,9 @@ OUTLIER, OUTLIER_SHARE = 6.0, 0.1
 NEIGHBOURS = 9
 # The least noise, as a share of the readings' spread. Data without any are a simulation's.
 LEAST_NOISE = 1e-6
+# A fit can meet fewer readings in one unit exactly, and their residuals then say nothing. They are
+# taken to be off by at least so many kelvins, or by this share of another quantity.
+FEWEST_OF_A_KIND, USUAL_KELVINS, USUAL_SHARE = 5, 0.1, 0.01
 
 
 def spreads(readings: Readings) -> Vector:
@@ -33,13 +36,21 @@ def spreads(readings: Readings) -> Vector:
         values = readings.values[own if len(own) >= FEWEST_READINGS else alike]
         centres[sensor] = np.median(values) if len(values) else 0.0
     found = _scales(readings, readings.values - centres[readings.sensor], chosen, robust=True)
-    sizes = np.where(readings.is_temperature, 1.0, np.where(centres, np.abs(centres), 1.0))
-    return np.maximum(found, sizes / 100)
+    return np.maximum(found, _usual_noise(readings))
+
+
+def _usual_noise(readings: Readings) -> Vector:
+    sizes = _scales(readings, readings.values, readings.is_fitted, robust=False)
+    return np.where(readings.is_temperature, USUAL_KELVINS, USUAL_SHARE * np.where(sizes, sizes, 1))
 
 
 def noise_levels(readings: Readings, residuals: Vector, chosen: Mask, robust: bool) -> Vector:
     """For each sensor, the standard deviation of the chosen residuals."""
-    least = LEAST_NOISE * spreads(readings)
+    kinds = readings.kinds
+    counts = np.bincount(kinds[readings.sensor[chosen]], minlength=kinds.max() + 1)[kinds]
+    least = np.where(
+        counts < FEWEST_OF_A_KIND, _usual_noise(readings), LEAST_NOISE * spreads(readings)
+    )
     return np.maximum(_scales(readings, residuals, chosen, robust), least)
 
 

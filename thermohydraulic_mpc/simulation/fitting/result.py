@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.errors import some_of
@@ -46,6 +47,7 @@ class Fit:
     starts: pd.DataFrame
     converged: bool
     _forecast: Callable[[], pd.DataFrame] = field(kw_only=True)
+    _step_errors: Callable[[], dict[str, float]] = field(kw_only=True)
     _assign: Callable[[], None] = field(kw_only=True)
 
     @cached_property
@@ -56,17 +58,25 @@ class Fit:
         """
         return self._forecast()
 
+    @cached_property
+    def step_errors(self) -> dict[str, float]:
+        """By parameter, about how much too high it is because the steps are not shorter."""
+        return self._step_errors()
+
     def apply(self) -> None:
         """Give the model the fitted values."""
         self._assign()
 
     def __repr__(self) -> str:
         values = pd.DataFrame({"value": self.values, "standard error": self.standard_errors})
+        values["step error"] = pd.Series(self.step_errors).where(
+            np.isfinite(values["standard error"])
+        )
         errors = pd.DataFrame({"RMSE": self.rmse, "held out": self.held_out_rmse}, dtype=float)
         errors = errors.dropna(axis=1, how="all")
         errors["outliers"] = pd.Series({name: len(own) for name, own in self.outliers.items()})
         tables = (
-            table.to_string(float_format="{:.4g}".format, max_rows=most)
+            table.to_string(na_rep="", float_format="{:.4g}".format, max_rows=most)
             for table, most in ((values, None), (errors, MOST_LISTED_SENSORS))
         )
         remarks = list(map(described, self.confounded))

@@ -30,7 +30,7 @@ class Timeline:
     def __init__(self, log: Log, substeps: int, order: int, fitted_steps: int) -> None:
         steps = len(log.in_gap)
         self.count, self.fitted = steps * substeps, fitted_steps * substeps
-        self.length = log.step / substeps
+        self.substeps, self.length = substeps, log.step / substeps
         own = np.arange(self.count)
         self.step_of, part = np.divmod(own, substeps)
         self.ends = log.edges[0] + self.length * (own + 1)

@@ -33,15 +33,21 @@ class Uncertainty:
 
     def __init__(self, search: Search, point: Vector, timeline: Timeline) -> None:
         coordinates, count, parameters = search.coordinates, search.count, search.parameters
-        covariance = _covariance(search, point, timeline)
+        self._slopes = coordinates.slopes(point[:count])
+        self._influence, covariance = _influence_and_covariance(search, point, timeline)
+        self._levels = search.levels[search.readings.sensor]
         deviations = np.sqrt(np.diag(covariance))
         self.correlations = covariance / np.outer(deviations, deviations)
-        errors = deviations * coordinates.slopes(point[:count])
+        errors = deviations * self._slopes
         span = parameters.upper - parameters.lower
         is_undetermined = (deviations > UNDETERMINED * coordinates.widths) & (errors > span)
         self.standard_errors = np.where(is_undetermined, np.inf, errors)
         is_poor = coordinates.is_logarithmic & (deviations > POOR_OF_VALUE)
         self.confounded = self._groups(is_poor | (errors > POOR_OF_SPAN * span))
+
+    def shifts(self, changes: Vector) -> Vector:
+        """How the parameters would move if the model's readings changed by so much."""
+        return np.asarray(-self._slopes * (changes / self._levels @ self._influence))
 
     def _groups(self, is_poor: Mask) -> list[list[int]]:
         poor = np.flatnonzero(is_poor)
@@ -49,8 +55,10 @@ class Uncertainty:
         return [poor[labels == label].tolist() for label in range(count)]
 
 
-def _covariance(search: Search, point: Vector, timeline: Timeline) -> Vector:
-    """That of the parameters' coordinates, whatever the starting states are."""
+def _influence_and_covariance(
+    search: Search, point: Vector, timeline: Timeline
+) -> tuple[Vector, Vector]:
+    """Gᵀ and the covariance of the parameters' coordinates, whatever the starting states are."""
     slopes, residuals = search.weighted_slopes(point), search.weighted_residuals(point)
     count, used = search.count, len(residuals)
     prior = np.append(1 / (UNKNOWN * search.coordinates.widths), np.ones(len(point) - count))
@@ -58,13 +66,13 @@ def _covariance(search: Search, point: Vector, timeline: Timeline) -> Vector:
     of_readings, of_prior = np.split(left / sizes @ right[:, :count], [used])
     # A fit follows some of the noise, by as many degrees of freedom as the readings decide.
     freedom = used - np.sum(left[:used] ** 2)
-    inflation = used / max(freedom, 1e-6)
+    inflation = used / max(freedom, 1.0)
     all_residuals = np.zeros(len(search.is_used))
     all_residuals[search.is_used] = residuals
     influence = np.zeros((len(search.is_used), count))
     influence[search.is_used] = of_readings
     noise = _through_noise(influence, all_residuals, search.is_used, search.readings, timeline)
-    return np.asarray(inflation * noise + of_prior.T @ of_prior)
+    return influence, inflation * noise + of_prior.T @ of_prior
 
 
 def _through_noise(
