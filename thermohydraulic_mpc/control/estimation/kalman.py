@@ -253,9 +253,13 @@ class KalmanFilter(Observer):
         return np.asarray(deviations[:, None] * unit)
 
     def _sizes(self) -> Vector:
-        """What each disturbance's standard deviation is a multiple of."""
+        """What each disturbance's standard deviation is a multiple of.
+
+        What is forecast past the horizon does not count, as a saved state does not hold it.
+        """
+        read = self._grid.read_horizon
         sizes = [
-            np.nan_to_num(np.abs(self._grid.read(signal)[1:])).max() if signal.unit == "W" else 1.0
+            np.nan_to_num(np.abs(read(signal))).max() if signal.unit == "W" else 1.0
             for signal in self._inputs.values()
         ]
         return np.append(sizes, np.ones(len(self.drifting)))
