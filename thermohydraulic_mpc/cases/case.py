@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
@@ -19,6 +20,7 @@ from thermohydraulic_mpc.bdf.division import equal_count
 from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, blueprint_of
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY, Currency
 from thermohydraulic_mpc.cases.fields import validated
+from thermohydraulic_mpc.cases.histories import Histories, history_keys
 from thermohydraulic_mpc.cases.inputs import read_inputs
 from thermohydraulic_mpc.cases.kinds import KINDS, SystemTable, files_of
 from thermohydraulic_mpc.cases.mismatch import ForecastError, with_errors
@@ -28,10 +30,12 @@ from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.control.closed_loop import Loop, close_plant
 from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.demand.planning import WEATHER
 from thermohydraulic_mpc.control.loop.foresight import Foresight
+from thermohydraulic_mpc.control.loop.learnt_demand import Metering
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.dynamics.grid import deferred_grid
-from thermohydraulic_mpc.errors import InputError, suggestion, within
+from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.indexing import derivatives
 from thermohydraulic_mpc.series.reading import MOST_STEPS
@@ -87,6 +91,7 @@ class Case:
             with within("controller", "."):
                 resolve(Settings(**self._settings).solver)
             self._foresight = _foresight(self.table)
+            self._history_keys = history_keys(self.table)
             self.stated_currency()
         self.steps = self.table.time.steps
         self._blueprints: dict[str, Blueprint] = {}
@@ -105,14 +110,16 @@ class Case:
     def _needed(self) -> int:
         return self.steps + self.table.controller.horizon - 1
 
+    @property
+    def _steps_in_reach(self) -> int:
+        step, horizon = self.table.time.step, self.table.controller.horizon
+        return self.steps + self._foresight.most_steps(step, horizon) - 1
+
     @cached_property
     def _inputs_in_reach(self) -> pd.DataFrame:
         """To the end of the last forecast, with NaN where a file ends before that."""
         time, currency = self.table.time, self.stated_currency()
-        count = (
-            self.steps + self._foresight.most_steps(time.step, self.table.controller.horizon) - 1
-        )
-        inputs = self._read_inputs(time.start, count, self.path.parent, currency)
+        inputs = self._read_inputs(time.start, self._steps_in_reach, self.path.parent, currency)
         inputs.attrs["currency"] = currency.decided()
         return inputs
 
@@ -137,25 +144,84 @@ class Case:
         self, start: datetime, count: int, folder: Path | None, currency: Currency
     ) -> pd.DataFrame:
         with within(self.path):
-            step = self.table.time.step
-            if start.year + count * step / SECONDS_PER_YEAR > LAST_YEAR + 1:
-                raise InputError("time.step: the steps do not fit the calendar. Check its unit.")
-            edges = pd.date_range(start, periods=count + 1, freq=pd.Timedelta(seconds=step))
-            blueprint = self._blueprint(self.system)
+            edges, blueprint = self._edges(start, count), self._blueprint(self.system)
             needed = min(count, self._needed)
-            columns = read_inputs(self.table.inputs, blueprint, folder, edges, currency, needed)
+            logged: dict[str, Any] = dict.fromkeys(self._history_keys)
+            if folder and WEATHER in logged:
+                logged[WEATHER] = self._histories.weather(edges)
+            columns = read_inputs(
+                self.table.inputs, blueprint, folder, edges, currency, needed, logged
+            )
+            if folder and logged:
+                air = columns[WEATHER][:needed] if WEATHER in columns else None
+                demands = self._histories.true_demands(edges[: needed + 1], air)
+                columns.update(
+                    (name, own.to_numpy()) for name, own in demands.reindex(edges[:-1]).items()
+                )
         return pd.DataFrame(columns, edges[:-1].rename("time"))
+
+    def _edges(self, start: datetime, count: int) -> pd.DatetimeIndex:
+        step = self.table.time.step
+        if start.year + count * step / SECONDS_PER_YEAR > LAST_YEAR + 1:
+            raise InputError("time.step: the steps do not fit the calendar. Check its unit.")
+        return pd.date_range(start, periods=count + 1, freq=pd.Timedelta(seconds=step))
+
+    @property
+    def forecasts_demand(self) -> bool:
+        """Whether it names a history, from which the controller has to forecast the demand."""
+        return bool(self._history_keys)
+
+    def histories_at(self, start: pd.Timestamp, end: pd.Timestamp) -> Histories:
+        blueprint, folder = self._blueprint(self.system), self.path.parent
+        return Histories(self.table, self._history_keys, blueprint, folder, start, end)
+
+    @cached_property
+    def _histories(self) -> Histories:
+        edges = self._edges(self.table.time.start, self._steps_in_reach)
+        return self.histories_at(edges[0], edges[-1])
+
+    @cached_property
+    def demand_readings(self) -> pd.DataFrame:
+        """What the histories hold for the steps of the run, with NaN where they have nothing."""
+        return self._histories.readings(self._edges(self.table.time.start, self.steps))
+
+    def _metering(self) -> Metering | None:
+        if not self.forecasts_demand:
+            return None
+        (_, air), plant, told = self._histories.past, self.table.plant, None
+        errors = [replace(error, name="earlier") for error in self._errors if error.name == WEATHER]
+        if air is not None and errors:
+            # The weather was forecast no better before the run, and the spread has to know that.
+            memory = plant.forecast_error_memory / (air.index[1] - air.index[0]).total_seconds()
+            told = with_errors(air.to_frame(WEATHER), errors, memory, plant.seed)[WEATHER]
+        quantile = self.table.forecasts.demand.quantile
+        return Metering(self._histories.forecaster(told), quantile, self.demand_readings)
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        """The inputs with their forecast errors, as far as any step's forecast reaches."""
-        plant, errors = self.table.plant, []
+        """The inputs with their forecast errors, as far as any step's forecast reaches.
+
+        A demand that is forecast from its history is left out.
+        """
+        plant, errors = self.table.plant, self._errors
         inputs = self._inputs_in_reach if len(self._inputs_in_reach) > self._needed else self.inputs
-        for key, given in flattened(plant.forecast_errors).items():
-            with within(f"{self.path}: plant.forecast_errors.{key}"):
-                errors.append(self._forecast_error(key, given))
+        if self.forecasts_demand:
+            inputs = inputs.drop(columns=self._histories.names)
         memory = plant.forecast_error_memory / self.table.time.step
         return with_errors(inputs, errors, memory, plant.seed) if errors else inputs
+
+    @cached_property
+    def _errors(self) -> list[ForecastError]:
+        errors = []
+        for key, given in flattened(self.table.plant.forecast_errors).items():
+            with within(f"{self.path}: plant.forecast_errors.{key}"):
+                errors.append(error := self._forecast_error(key, given))
+                if both := [name for name in error.inputs if name in self._histories.names]:
+                    raise InputError(
+                        f"{some_of(both)} is forecast from its history, and has the errors of "
+                        "that. Leave this key out."
+                    )
+        return errors
 
     def _forecast_error(self, key: str, given: Any) -> ForecastError:
         own_demands = [name for name in self.inputs if name.endswith(".heat_demand")]
@@ -238,6 +304,7 @@ class Case:
                 table.sensor_noise,
                 table.seed,
                 self._foresight,
+                self._metering(),
             )
 
     def thermostat_loop(self, finished: Loop | None = None) -> Loop:
@@ -292,6 +359,10 @@ class Case:
         if len(further := self._inputs_in_reach.iloc[self._needed :]):
             numbers = map("{:.9g}".format, further.sort_index(axis=1).to_numpy().ravel())
             found["forecasts.inputs"] = _digest(" ".join(numbers).encode())
+        if self.forecasts_demand:
+            logs = [pd.DataFrame(part) for part in (*self._histories.past, self.demand_readings)]
+            texts = (part.sort_index(axis=1).to_csv(float_format="%.9g") for part in logs)
+            found["forecasts.histories"] = _digest("".join(texts).encode())
         if self.currency != USUAL_CURRENCY:
             found["currency"] = self.currency
         return found

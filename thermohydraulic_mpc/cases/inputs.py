@@ -33,11 +33,13 @@ def read_inputs(
     edges: pd.DatetimeIndex,
     currency: Currency,
     needed: int | None = None,
+    read_elsewhere: Mapping[str, Vector | None] | None = None,
 ) -> dict[str, Vector]:
     """By the names of the system's inputs, in SI units. Without a `folder`, files are left out.
 
     Files of prices narrow `currency`, and it chooses among their columns. If only some steps
     are `needed`, an input is NaN in the later ones from where its file ends or cannot be used.
+    The keys of `read_elsewhere` take its values, and are left out where it has None.
     """
     given, kinds = blueprint.inputs_by_key(given), blueprint.table.inputs
     known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
@@ -51,12 +53,13 @@ def read_inputs(
         own = given.get(OWN_DEMANDS, {})
         wanted.update((f"{OWN_DEMANDS}.{name}", (source, "W")) for name, source in own.items())
     reader = _Reader(wanted, folder, edges, currency, needed or len(edges) - 1)
+    reader.found.update(read_elsewhere or {})
     columns = {key: values for key in wanted if (values := reader.values(key)) is not None}
     blueprint.check_inputs()
-    if wide and folder:
+    if wide and folder and OWN_DEMANDS not in reader.found:
         headers = {f"{OWN_DEMANDS}.{name}": found for name, found in blueprint.own_demands.items()}
         with within(f"inputs.{OWN_DEMANDS}"):
-            read = partial(_demands, _source(wide, folder), headers, reader.files)
+            read = partial(_demands, source_of(wide, folder), headers, reader.files)
             columns.update(zip(headers, reader.as_far_as_known(read).T, strict=True))
     return {blueprint.input_name(key): values for key, values in columns.items()}
 
@@ -70,8 +73,9 @@ def _demands(
     return table
 
 
-def _source(table: FileInput, folder: Path) -> Source:
-    return Source(located(folder, table.file), **table.model_dump(exclude={"file", "consumers"}))
+def source_of(table: FileInput, folder: Path) -> Source:
+    options = table.model_dump(exclude={"file", "consumers", "history"})
+    return Source(located(folder, table.file), **options)
 
 
 @dataclass
@@ -121,7 +125,7 @@ class _Reader:
         source = validated(DailyInput if "daily" in given else FileInput, given, "inputs", key)
         with within(f"inputs.{key}"):
             if isinstance(source, FileInput):
-                file = _source(source, self.folder or Path())
+                file = source_of(source, self.folder or Path())
                 return self.as_far_as_known(partial(self._from_file, key, file, unit))
             levels = {clock: quantity(level, unit, key) for clock, level in source.daily.items()}
             return means_over(daily_series(levels, source.timezone, self.edges), self.edges)

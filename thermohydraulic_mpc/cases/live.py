@@ -11,8 +11,16 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY
+from thermohydraulic_mpc.cases.live_demand import (
+    TOLD_WEATHER,
+    LiveDemand,
+    live_demand,
+    told_weather,
+    with_newly_told,
+)
 from thermohydraulic_mpc.cases.live_inputs import read_forecast, read_measurement
 from thermohydraulic_mpc.cases.schema import instant
+from thermohydraulic_mpc.control.demand.planning import WEATHER
 from thermohydraulic_mpc.control.memory import FORMAT_VERSION
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError, within
@@ -61,6 +69,8 @@ def live_step(
         saved, last = _read_state(state)
         if time is not None and last and last.time == stamp(start):
             return last.model_dump()
+        with within(state):
+            told = told_weather(saved)
         if time is not None and last and last.time != stamp(start - step):
             warnings.warn(
                 f"The last step was at {last.time}, not one step ago. The controller starts "
@@ -80,8 +90,17 @@ def live_step(
         inputs.update(case.inputs_from(start).items())
         if last:
             currency.narrow(f"the last step in {state}", (last.currency,))
-        inputs.update(read_forecast(forecast, signals, currency))
-        plan = controller.step(read_measurement(measurement, signals), inputs)
+        given, measured = (
+            read_forecast(forecast, signals, currency),
+            read_measurement(measurement, signals),
+        )
+        demand, kept = LiveDemand(), {}
+        if case.forecasts_demand:
+            air = {**inputs, **given}.get(WEATHER)
+            demand = live_demand(case, start, air, told, has_earlier_forecast=bool(saved))
+            controller.correct_last_inputs(demand.last)
+            kept = {TOLD_WEATHER: with_newly_told(told, case, start, air)}
+        plan = controller.step(measured, {**inputs, **demand.planned, **given})
         answer = Answer(
             time=stamp(start),
             status=plan.status,
@@ -91,12 +110,12 @@ def live_step(
                 **{name: signals.controls[name].unit for name in plan.controls},
                 **{name: unit_of_set_point(name) for name in plan.set_points},
             },
-            faults=plan.faults,
+            faults=[*demand.faults, *plan.faults],
             plan_cost_eur=plan.cost if np.isfinite(plan.cost) else None,
             currency=currency.decided(),
             max_violation_k=max((v.amount for v in plan.violations if v.unit == "K"), default=0.0),
         ).model_dump()
-        write_json(state, {**controller.state(), "answer": answer})
+        write_json(state, {**controller.state(), **kept, "answer": answer})
     return answer
 
 

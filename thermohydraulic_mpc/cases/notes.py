@@ -1,5 +1,7 @@
 """What a reader has to know before believing a run's figures."""
 
+from collections.abc import Iterator
+
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run
@@ -21,6 +23,7 @@ def notes_on(case: Case, loop: Loop, run: Run, baseline: Run | None) -> list[str
     notes = [
         _plant(case, loop, run),
         _modelled(run),
+        *(_demand(case, run, baseline) if case.forecasts_demand else ()),
         _thermostat(baseline) if baseline else "",
     ]
     return [note for note in notes if note]
@@ -39,6 +42,27 @@ def _plant(case: Case, loop: Loop, run: Run) -> str:
     if isinstance(substeps, int) and substeps < loop.controller.substeps[0]:
         return f"The plant took longer steps than the model. Try a finer one with {finer}."
     return ""
+
+
+def _demand(case: Case, run: Run, baseline: Run | None) -> Iterator[str]:
+    if (error := run.demand_forecast_error) is not None:
+        quantile, covered = (
+            case.table.forecasts.demand.quantile,
+            run.demand_forecast_coverage or 0.0,
+        )
+        planned = "the mean" if quantile is None else f"the {100 * quantile:g} % quantile"
+        yield (
+            f"The demand was forecast from its history, with a mean absolute error of "
+            f"{100 * error:.1f} % of the load over the horizon. The plans were for {planned}, "
+            f"which covered the demand {100 * covered:.0f} % of the time."
+            + " The thermostat was tuned on the true demand."
+            * bool(baseline)
+        )
+    if lacking := int(case.demand_readings.isna().any(axis=1).sum()):
+        yield (
+            f"A history has no reading in {lacking} of the {case.steps} steps. There the plant "
+            "drew a forecast, so a real one will bring more surprises."
+        )
 
 
 def _modelled(run: Run) -> str:

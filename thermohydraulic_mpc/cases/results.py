@@ -86,6 +86,8 @@ def summarise(
         "stored_heat_kwh": run.stored_heat / JOULES_PER_KWH,
         "thermostat_stored_heat_kwh": baseline.stored_heat / JOULES_PER_KWH if baseline else None,
         "heat_cost_eur_per_kwh": saving.unit_cost * JOULES_PER_KWH if saving else None,
+        "demand_forecast_error": run.demand_forecast_error,
+        "demand_forecast_coverage": run.demand_forecast_coverage,
         "plant_is_model": run.plant_is_model,
         "unjudged_limits": run.unjudged,
         "from_model": run.modelled,

@@ -74,6 +74,7 @@ class FileInput(Table):
     part: str | None = None
     meter: Switch | None = None
     time_marks: str | None = None
+    history: Switch = False
 
 
 class WideInput(FileInput):
@@ -117,10 +118,17 @@ class ControllerTable(Table):
     send: str | None = None
 
 
+class DemandForecastTable(Table):
+    quantile: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = None
+    timezone: str | None = None
+    holidays: list[Annotated[date, BeforeValidator(str)]] = []
+
+
 class ForecastsTable(Table):
     prices_published: Annotated[str, BeforeValidator(str)] | None = None
     timezone: str | None = None
     reach: Duration | None = None
+    demand: DemandForecastTable = DemandForecastTable()
 
 
 class ReportTable(Table):

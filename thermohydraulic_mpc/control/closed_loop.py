@@ -9,8 +9,10 @@ import pandas as pd
 
 from thermohydraulic_mpc.components.base.arguments import require_non_negative
 from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.demand.forecaster import DemandForecaster
 from thermohydraulic_mpc.control.estimation.sensors import Sensors
 from thermohydraulic_mpc.control.loop.foresight import Foresight, KnownForecasts
+from thermohydraulic_mpc.control.loop.learnt_demand import LearntDemand, Metering
 from thermohydraulic_mpc.control.loop.other_plant import OtherPlant
 from thermohydraulic_mpc.control.loop.outcome import Outcome
 from thermohydraulic_mpc.control.loop.own_plant import OwnPlant
@@ -50,6 +52,7 @@ class Loop:
         sensor_noise: float = 0.0,
         seed: int = 0,
         foresight: Foresight | None = None,
+        metering: Metering | None = None,
     ) -> None:
         require_non_negative(self, sensor_noise=sensor_noise)
         self.controller, self.plant, self.steps = controller, plant, steps
@@ -67,9 +70,16 @@ class Loop:
         times = timeline(inputs.index, step, step * steps) or timeline(
             told.index, step, step * steps
         )
-        self._forecasts = KnownForecasts(
-            told, foresight or Foresight(), times and times.start, step, controller.horizon
+        foresight, horizon, start = (
+            foresight or Foresight(),
+            controller.horizon,
+            times and times.start,
         )
+        self._forecasts = KnownForecasts(told, foresight, start, step, horizon)
+        self._demand = None
+        if metering:
+            reach, known_inputs = foresight.forecast_steps(step, horizon), controller.signals.inputs
+            self._demand = LearntDemand(metering, known_inputs, inputs, start, step, horizon, reach)
         self.record: list[list[Any]] = []
         self.set_points: list[dict[str, float]] = []
         self.first_search: list[list[float]] = []
@@ -77,7 +87,10 @@ class Loop:
         # A thermostat is tuned on the whole run, as its operator's experience would have it.
         known = inputs.reset_index(drop=True).iloc[: max(steps, controller.horizon)]
         is_blind = controller.settings.method == "thermostat"
-        controller.prepare(self._measure(), known if is_blind else self._forecasts.at(0))
+        if self._demand and is_blind:
+            known = self._demand.over(known)
+        first = self._forecast()
+        controller.prepare(self._measure(first), known if is_blind else first)
 
     def _in_steps(
         self, inputs: pd.DataFrame, forecasts: pd.DataFrame | None
@@ -119,8 +132,17 @@ class Loop:
                 "or run fewer steps."
             )
 
-    def _measure(self) -> pd.Series:
-        exact = self._stepped.readings(self._inputs.iloc[len(self.record)])
+    def _forecast(self) -> pd.DataFrame:
+        told = self._forecasts.at(len(self.record))
+        return self._demand.forecast(told) if self._demand else told
+
+    def _measure(self, forecast: pd.DataFrame) -> pd.Series:
+        inputs = self._inputs.iloc[len(self.record)]
+        if self._demand and not self.record:
+            # The first flows are read at rest under these, and would tell the demand to come.
+            inputs = inputs.copy()
+            inputs[self._demand.names] = forecast.iloc[0][self._demand.names]
+        exact = self._stepped.readings(inputs)
         if not self._noise:
             return exact
         # Seeded by the step, so that a resumed run meets the same noise.
@@ -136,8 +158,10 @@ class Loop:
         return Sensors(named, signals.states, signals.time.last(), self._noise)
 
     def advance(self) -> Plan:
-        number = len(self.record)
-        plan = self.controller.step(self._measure(), self._forecasts.at(number))
+        number, forecast = len(self.record), self._forecast()
+        if self._demand:
+            self.controller.correct_last_inputs(self._demand.last)
+        plan = self.controller.step(self._measure(forecast), forecast)
         if not number:
             self.first_search = plan.iterations[["cost", "violation"]].dropna().to_numpy().tolist()
         cost = plan.cost if np.isfinite(plan.cost) else None
@@ -164,6 +188,8 @@ class Loop:
             sent = {
                 n: given for n, given in zip(controls, entry, strict=False) if given is not None
             }
+            if self._demand:
+                self._forecast()
             self._apply(sent, updated(held), entry[len(controls) :])
 
     def _apply(
@@ -173,6 +199,8 @@ class Loop:
         self._outcomes.append(self._stepped.step({**controls, **set_points}, inputs))
         self.set_points.append({name: float(number) for name, number in set_points.items()})
         self.record.append([*(controls.get(name) for name in self.signals.controls), *log])
+        if self._demand:
+            self._demand.note_step()
 
     def close(self) -> None:
         """Close the plant, if it is one that can be."""
@@ -223,6 +251,7 @@ class Loop:
             unjudged=stepped.unjudged,
             modelled=stepped.modelled,
             generation=Generation(*np.nansum([o.generation for o in outcomes], axis=0).tolist()),
+            demand_forecasts=self._demand.judged() if self._demand else None,
         )
 
     def _acted(self, sent: pd.DataFrame) -> pd.DataFrame:
@@ -250,6 +279,8 @@ def closed_loop(
     prices_published: str | None = None,
     timezone: str | None = None,
     forecast_reach: float | None = None,
+    forecaster: DemandForecaster | None = None,
+    demand_quantile: float | None = None,
     on_step: Callable[[Plan], object] | None = None,
 ) -> Run:
     """Control the plant for some steps.
@@ -266,11 +297,19 @@ def closed_loop(
             `price` appears, and the market's zone. Until then it is guessed from the days before.
         forecast_reach: the seconds past now for which the other inputs are forecast, as far as
             their rows go. By default, the horizon.
+        forecaster: the controller is told its forecasts in place of the inputs that it names. A
+            copy without the readings from the start on learns from each step once that is over.
+        demand_quantile: plan for this quantile of the total demand, such as 0.9, and not its mean.
         on_step: called with each plan once it is applied.
     """
     foresight = Foresight(prices_published, timezone, forecast_reach)
+    if forecaster is None and demand_quantile is not None:
+        raise InputError("demand_quantile is that of a forecaster. Give one too.")
+    metering = None if forecaster is None else Metering(forecaster, demand_quantile)
     with noting_interrupts() as heed_interrupt:
-        loop = Loop(controller, plant, inputs, steps, forecasts, sensor_noise, seed, foresight)
+        loop = Loop(
+            controller, plant, inputs, steps, forecasts, sensor_noise, seed, foresight, metering
+        )
         for _ in range(steps):
             heed_interrupt()
             plan = loop.advance()

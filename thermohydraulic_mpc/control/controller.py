@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -36,7 +37,7 @@ from thermohydraulic_mpc.decomposition.problem import Problem
 from thermohydraulic_mpc.decomposition.repeated_problem import RepeatedProblem
 from thermohydraulic_mpc.dynamics.grid import DeferredGrid, Grid
 from thermohydraulic_mpc.dynamics.profiles import Profiles
-from thermohydraulic_mpc.dynamics.signals import Signals
+from thermohydraulic_mpc.dynamics.signals import Signals, look_up
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 from thermohydraulic_mpc.files import write_json
@@ -224,6 +225,21 @@ class Controller:
             return
         rows = forecast if isinstance(forecast, pd.DataFrame) else None
         self._fallback.tune(estimate, rows)
+
+    def correct_last_inputs(self, measured: Mapping[str, float]) -> None:
+        """Say what some inputs really were in the last step, which was planned on a forecast.
+
+        The estimate is then predicted from these. A filter would otherwise take a margin in the
+        forecast for an error, and correct it away.
+        """
+        measured = self.signals.former_names.updated(measured)
+        for name in measured:
+            look_up(name, self.signals.inputs, "an input")
+        if self._memory.acted:
+            known = {
+                name: float(number) for name, number in measured.items() if np.isfinite(number)
+            }
+            self._memory = replace(self._memory, acted={**self._memory.acted, **known})
 
     def size(self) -> dict[str, float]:
         """How large the problem is in a step of the model, after aliases are removed."""

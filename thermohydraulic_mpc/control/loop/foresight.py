@@ -63,6 +63,10 @@ class Foresight:
             )
         return clock, zone
 
+    def forecast_steps(self, step: float, horizon: int) -> int:
+        """How far a plan is told of the inputs other than prices."""
+        return max(horizon, int((self.reach or 0.0) / step + ROUNDING))
+
     def most_steps(self, step: float, horizon: int) -> int:
         """No forecast has more rows."""
         furthest = max(self.reach or 0.0, FURTHEST_PRICE if self.timezone else 0.0)

@@ -35,6 +35,9 @@ class Run:
         modelled: what the plant did not report, and came from the controller's model: any of
             "cost", "fuel" (the cost but for electricity), "energy", "stored_heat", "cost_of_heat".
         generation: the heat that the generators made, and what they paid for it.
+        demand_forecasts: if the demand was forecast, a row for each number of steps ahead: the
+            `count` of forecasts judged, the mean total `demand`, the mean absolute `error` of that
+            total, and the share of them that were `covered` by the demand that was planned for.
     """
 
     trajectory: pd.DataFrame
@@ -55,6 +58,7 @@ class Run:
     unjudged: list[str] = field(default_factory=list)
     modelled: list[str] = field(default_factory=list)
     generation: Generation = field(default_factory=Generation)
+    demand_forecasts: pd.DataFrame | None = None
 
     @property
     def cost(self) -> float:
@@ -71,6 +75,23 @@ class Run:
         if "unmet_heat" in self.unjudged:
             return float("nan")
         return float(np.sum(self.trajectory.get("unmet_heat", 0.0)))
+
+    @property
+    def demand_forecast_error(self) -> float | None:
+        """The mean absolute error over the horizon, as a share of the mean demand."""
+        error, demand = self._over_all_leads("error"), self._over_all_leads("demand")
+        return error / demand if error is not None and demand else None
+
+    @property
+    def demand_forecast_coverage(self) -> float | None:
+        """The share of the forecast steps in which the demand was at most that planned for."""
+        return self._over_all_leads("covered")
+
+    def _over_all_leads(self, column: str) -> float | None:
+        judged = self.demand_forecasts
+        if judged is None or judged.empty:
+            return None
+        return float(np.average(judged[column], weights=judged["count"]))
 
     def saving(self, baseline: "Run") -> float:
         """How much less this run costs than the other, with their stored heat valued."""
@@ -89,6 +110,8 @@ class Run:
             totals["Limits not judged"] = len(self.unjudged)
         if "unmet_heat" in self.trajectory:
             totals["Unmet demand (kWh)"] = self.unmet_heat / JOULES_PER_KWH
+        if (error := self.demand_forecast_error) is not None:
+            totals["Error of the demand forecasts (%)"] = 100 * error
         return pd.Series(totals, name=f"{len(self.steps)} steps")
 
     def _repr_html_(self) -> str:

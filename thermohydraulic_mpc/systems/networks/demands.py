@@ -49,13 +49,10 @@ def demand_factors(consumers: Mapping[str, Row], own: Collection[str]) -> dict[s
     return {n: factors.get(n, 1.0) * row["demand_share"] / total for n, row in sharing.items()}
 
 
-def read_demand_columns(
-    source: Source,
-    headers: Mapping[str, Sequence[str]],
-    edges: pd.DatetimeIndex,
-    files: SeriesFiles,
-) -> dict[str, Vector]:
-    """For each key, the step means in W of the column that has one of its `headers`.
+def demand_columns(
+    source: Source, headers: Mapping[str, Sequence[str]], files: SeriesFiles
+) -> dict[str, str]:
+    """For each key, the name of the column that has one of its `headers`.
 
     A header must match in full, but for its unit, as S1 is a part of S10.
     """
@@ -80,8 +77,18 @@ def read_demand_columns(
             )
         if twice := [repr(headers[key][0]) for key, found in chosen.items() if len(found) > 1]:
             raise InputError(f"it has several columns for {some_of(twice)}. Keep one for each.")
+    return {key: name for key, (name,) in chosen.items()}
+
+
+def read_demand_columns(
+    source: Source,
+    headers: Mapping[str, Sequence[str]],
+    edges: pd.DatetimeIndex,
+    files: SeriesFiles,
+) -> dict[str, Vector]:
+    """For each key, the step means in W of its column."""
     demands = {}
-    for key, (name,) in chosen.items():
+    for key, name in demand_columns(source, headers, files).items():
         means = read_steps(replace(source, column=name), edges, "W", "heat_demand", files)
         if means.min() < 0:
             raise InputError(

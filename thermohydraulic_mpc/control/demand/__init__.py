@@ -1,0 +1,1 @@
+"""Forecasts of demand from meters and the weather."""
