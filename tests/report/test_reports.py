@@ -153,3 +153,14 @@ def test_a_tick_at_midnight_names_its_month_and_cannot_be_read_as_an_hour(days):
     labels = [label.get_text() for label in axis.get_xticklabels()]
     assert any("Jan" in label for label in labels)
     assert all(re.fullmatch(r"\d\d Jan|\d\d:\d\d", label) for label in labels)
+
+
+def test_a_buildings_rooms_are_drawn_first_and_its_sun_too(case):
+    case = th.Case(case.with_stem("building"), {**SHORT, "system.control": "outlet_temperature"})
+    run = th.closed_loop(*case.build(), case.inputs, steps=3)
+    axes = {axis.get_ylabel().split("\n")[0]: axis for axis in th.plot_run(run).axes}
+    assert next(iter(axes)) == "Room" and "Tank" not in axes
+    assert {"Wall", "Radiator", "Supply set", "Irradiance"} <= axes.keys()
+    drawn = {line.get_label(): line.get_ydata() for line in axes["Room"].lines}
+    for room in ("living", "bedrooms", "hall"):
+        assert drawn[room] == pytest.approx(run.trajectory[f"{room}.temperature"] - 273.15)

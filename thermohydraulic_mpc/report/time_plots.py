@@ -20,6 +20,8 @@ MOST_LABELLED_LINES, MOST_LINES = 6, 40
 FAMILIES = [
     ("Supply", r"supply_node_|\bjunction_\d+\.", r"\.inlet_temperature$"),
     ("Consumer", r"\.inlet_temperature$", None),
+    ("Wall", r"\.wall\.layer_", None),
+    ("Radiator", r"\bradiator\.cell_\d+_", None),
     ("Tank", r"layer_\d+_temperature$", None),
     ("Generator", r"\.outlet_temperature$", None),
     ("Return", r"return_node_", None),
@@ -103,6 +105,8 @@ def plot_costs(runs: dict[str, Run]) -> Figure:
 
 def _states(run: Run) -> list[Panel]:
     left, panels = [name for name in run.states if run.units[name] == "K"], []
+    rooms = _rooms(left)
+    left = [name for name in left if name not in rooms]
     for label, pattern, limits in FAMILIES:
         names = [name for name in left if re.search(pattern, name)]
         left = [name for name in left if not re.search(pattern, name)]
@@ -110,7 +114,16 @@ def _states(run: Run) -> list[Panel]:
     # A network's nodes say what its pipes would, and junctions and walls are no news.
     skipped = {"Pipe"} if panels[0].table.shape[1] else set()
     skipped.update(["Other"] if any(panel.table.shape[1] for panel in panels[:-1]) else [])
+    panels.insert(0, Panel("Room\n(°C)", run.trajectory[rooms] - ZERO_CELSIUS, True))
     return [panel for panel in panels if panel.label.split()[0] not in skipped]
+
+
+def _rooms(states: list[str]) -> list[str]:
+    """A building's zones have the user's names, and are known by their walls and emitters."""
+    parts = (re.match(r"(.*?)[^.]+\.(wall\.layer|radiator\.cell|floor\.slab)_", n) for n in states)
+    buildings = {found[1] for found in parts if found}
+    zones = (re.fullmatch(r"(.*?)[^.]+\.temperature", name) for name in states)
+    return [found[0] for found in zones if found and found[1] in buildings]
 
 
 def _controls(run: Run) -> list[Panel]:
@@ -118,6 +131,10 @@ def _controls(run: Run) -> list[Panel]:
     for unit in dict.fromkeys([*CONTROLS, *(run.units[name] for name in run.controls)]):
         label, factor = CONTROLS.get(unit, (f"Setting ({unit})", 1.0))
         names = [name for name in run.controls if run.units[name] == unit]
+        if unit == "K":
+            outlets = [name for name in names if name.endswith("outlet_temperature")]
+            panels.append(Panel("Supply set\n(°C)", run.trajectory[outlets] - ZERO_CELSIUS))
+            names = [name for name in names if name not in outlets]
         if all(name.endswith("lift") for name in names):
             label = label.replace("set", "lift")
         panels.append(Panel(label, run.trajectory[names] * factor))
@@ -139,6 +156,7 @@ def _inputs(run: Run) -> list[Panel]:
         Panel("Demand or\ngain (kW)", of("W") / 1e3),
         Panel("Unmet\n(kW)", unmet.loc[:, unmet.sum() * run.step_length / 3600 > 1e-3]),
         Panel("Weather\n(°C)", of("K") - ZERO_CELSIUS),
+        Panel("Irradiance\n(W/m²)", of("W/m**2")),
         Panel(f"Price\n({currency}/MWh)", of(f"{currency}/J") * 3.6e9),
     ]
 
@@ -169,7 +187,9 @@ def _draw(axis: Axes, time: TimeAxis, panel: Panel) -> None:
 
 def _short(name: object) -> str:
     short = re.sub(r"[._](temperature|mass_flow|heat)(_set_point)?$", "", str(name))
-    return literal(".".join(short.split(".")[-2:]))
+    # A zone's name tells its wall from the others.
+    kept = 3 if re.search(r"\.(wall|radiator|floor)\.", short) else 2
+    return literal(".".join(short.split(".")[-kept:]))
 
 
 def _draw_range(
