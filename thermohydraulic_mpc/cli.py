@@ -72,7 +72,10 @@ class Commands(click.Group):
             except (InputError, SolveError, OSError) as error:
                 click.echo(f"Error: {_shortened(str(error))}", err=True)
                 if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-                    click.echo("Make room, and go on with --resume.", err=True)
+                    again = (
+                        "fit again" if ctx.invoked_subcommand == "fit" else "go on with --resume"
+                    )
+                    click.echo(f"Make room, and {again}.", err=True)
                 ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
             except MemoryError:
                 click.echo(
@@ -120,9 +123,7 @@ def demo(
 ) -> None:
     """Run a bundled example, in a synthetic winter."""
     if out is None:
-        out, number = Path("thmpc-demo"), 1
-        while out.exists() and not (overwrite or resume):
-            out = Path(f"thmpc-demo-{(number := number + 1)}")
+        out = Path("thmpc-demo") if overwrite or resume else _new_folder("thmpc-demo")
     _run(_load(EXAMPLES / f"{example}.toml", assignments), out, overwrite, resume)
 
 
@@ -157,6 +158,7 @@ def check(case_file: Path, assignments: Sequence[str]) -> None:
         if isinstance(plant, Plant):
             OwnPlant(plant, controller)
         close_plant(plant)
+        fitting = _fit_lines(case) if case.table.fit else {}
         # This files all new objects as old ones, and spares the collector its first pass.
         gc.freeze()
         gc.unfreeze()
@@ -170,9 +172,46 @@ def check(case_file: Path, assignments: Sequence[str]) -> None:
         "method": controller.settings.method,
         "solver": controller.solver,
         **{name: f"{count:g}" for name, count in controller.size().items()},
+        **fitting,
     }
     for name, text in lines.items():
         click.echo(f"  {name + ':':<22}{text}")
+
+
+def _fit_lines(case: "Case") -> dict[str, str]:
+    from thermohydraulic_mpc.cases.fitting.problem import FitProblem
+
+    problem = FitProblem(case)
+    observed = problem.observed
+    return {
+        "fit": some_of(key.name for key in problem.keys),
+        "fitted to": some_of(observed.measured),
+        "log": f"{len(observed.edges) - 1} steps of {observed.step / 3600:g} h from "
+        f"{observed.edges[0]:%Y-%m-%d %H:%M} UTC",
+    }
+
+
+@main.command()
+@case_file
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Folder for the new case and the report; by default a new one, thmpc-fit.",
+)
+@settings
+def fit(case_file: Path, out: Path | None, assignments: Sequence[str]) -> None:
+    """Fit values of a case to a log, and write a new case file and a report."""
+    from thermohydraulic_mpc.cases.fitting import results
+    from thermohydraulic_mpc.cases.fitting.problem import FitProblem
+
+    out = out or _new_folder("thmpc-fit")
+    results.refuse_to_replace(out)
+    problem = FitProblem(_load(case_file, assignments))
+    with _progress("Fitting", problem.stages) as advance:
+        findings = results.fit_into(problem, out, advance)
+    click.echo("\n".join(findings.lines()))
+    click.echo(f"See {out / results.REPORT}. The new case is {out / results.CASE}.")
 
 
 @main.command()
@@ -276,6 +315,13 @@ def sweep(
             f"{len(failed)} failed, which --resume tries again. The first: "
             f"{failed['error'].iloc[0]}"
         )
+
+
+def _new_folder(name: str) -> Path:
+    folder, number = Path(name), 1
+    while folder.exists():
+        folder = Path(f"{name}-{(number := number + 1)}")
+    return folder
 
 
 def _load(path: Path, assignments: Sequence[str]) -> "Case":

@@ -1,0 +1,1 @@
+"""Fitting keys of a case to a log, and writing the case anew."""

@@ -1,0 +1,122 @@
+"""The table `[fit]`."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, Field
+
+from thermohydraulic_mpc.cases.fields import (
+    MOST_SUBSTEPS,
+    Count,
+    Duration,
+    Switch,
+    Table,
+    quantity,
+    validated,
+)
+from thermohydraulic_mpc.cases.schema import instant
+from thermohydraulic_mpc.errors import InputError
+
+MOST_STARTS = 1_000
+#: The names of the tables around a key, and lastly its own.
+KeyPath = tuple[str, ...]
+
+
+class HeldOut(NamedTuple):
+    """The end of the period: a share of it, or some seconds."""
+
+    share: float = 0.0
+    seconds: float = 0.0
+
+
+def _held_out(given: Any) -> HeldOut:
+    if found := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(?:%|percent)\s*", str(given)):
+        return HeldOut(share=float(found[1]) / 100)
+    if not isinstance(given, str) and given != 0:
+        raise InputError(f'{given!r} has no unit. Write it like "20 %" or "5 d".')
+    if (seconds := quantity(given, "s") if given else 0.0) < 0:
+        raise InputError(f'{given!r} is negative. Write it like "20 %" or "5 d".')
+    return HeldOut(seconds=seconds)
+
+
+class LogFile(Table):
+    """A file, and what it may not tell about any of its columns."""
+
+    file: str | None = None
+    timezone: str | None = None
+    day_first: Switch | None = None
+    decimal: str | None = None
+    part: str | None = None
+    time_marks: str | None = None
+
+
+class LoggedColumn(LogFile):
+    """What it leaves out is as for the log, unless it names a file of its own."""
+
+    column: str | None = None
+    unit: str | None = None
+    meter: Switch | None = None
+
+
+class FitTable(LogFile):
+    parameters: dict[str, Any]
+    inputs: dict[str, Any] = {}
+    measured: dict[str, Any] | list[str] | None = None
+    trajectory: Switch | None = None
+    start: Annotated[datetime, BeforeValidator(instant)] | None = None
+    end: Annotated[datetime, BeforeValidator(instant)] | None = None
+    step: Duration | None = None
+    substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
+    held_out: Annotated[HeldOut, BeforeValidator(_held_out)] = HeldOut(share=0.2)
+    starts: Annotated[Count, Field(le=MOST_STARTS)] = 8
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    keep_plant: Switch | None = None
+
+
+def fit_table(given: Mapping[str, Any]) -> FitTable:
+    if not given:
+        raise InputError(
+            'it has no table [fit]. Add one, with file = "log.csv" and the keys to fit, as in '
+            'parameters = { soil_conductivity = ["0.5 W/m/K", "4 W/m/K"] }.'
+        )
+    if isinstance(measured := given.get("measured", {}), dict | list) and all(
+        isinstance(name, str) for name in measured
+    ):
+        table: FitTable = validated(FitTable, given, "fit")
+        return table
+    raise InputError(
+        f"fit.measured is {measured!r}. Write it as a list of names, or as a table like "
+        '{ "zone.temperature" = { column = "room", unit = "degC" } }.'
+    )
+
+
+def leaves(
+    table: Mapping[str, Any],
+    is_leaf: Callable[[Mapping[str, Any]], bool] = lambda _: False,
+    path: KeyPath = (),
+) -> Iterator[tuple[KeyPath, Any]]:
+    """What a table holds, however deep. TOML makes tables of the parts of a name without quotes."""
+    for key, given in table.items():
+        if isinstance(given, Mapping) and not is_leaf(given):
+            yield from leaves(given, is_leaf, (*path, key))
+        else:
+            yield (*path, key), given
+
+
+def by_name(table: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """The entries of `fit.inputs` or `fit.measured`, by the model's dotted names."""
+    entries = {}
+    for path, given in leaves(table, _is_column):
+        if (name := ".".join(path)) in entries:
+            raise InputError(f"{place}.{name} is given twice. Remove one.")
+        entries[name] = given
+    return entries
+
+
+def _is_column(table: Mapping[str, Any]) -> bool:
+    return not table or any(
+        key in LoggedColumn.model_fields and not isinstance(given, Mapping)
+        for key, given in table.items()
+    )
