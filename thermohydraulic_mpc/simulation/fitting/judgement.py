@@ -74,8 +74,9 @@ def judged(
         held_out_from=next(iter(log.clock.index(held_out)), None),
         initial_temperature=dict(zip(signals.states, starts[0].tolist(), strict=True)),
         simulated=_at_steps(log, timeline, at_nodes),
-        measured=_series(log, readings, is_sound, {}),
-        outliers=_series(log, readings, ~is_sound, log.impossible),
+        measured=_series(log, readings, readings.values, is_sound, {}),
+        outliers=_series(log, readings, readings.values, ~is_sound, log.impossible),
+        residuals=_series(log, readings, -residuals, is_sound, {}),
         starts=_table_of(descents, search, names),
         converged=best.converged and is_reached,
         _forecast=lambda: Forecasts(run, readings, residuals, is_sound).errors(estimated, starts),
@@ -106,11 +107,11 @@ def _at_steps(log: Log, timeline: Timeline, at_nodes: Vector) -> pd.DataFrame:
 
 
 def _series(
-    log: Log, readings: Readings, chosen: Mask, further: Mapping[str, Samples]
+    log: Log, readings: Readings, numbers: Vector, chosen: Mask, further: Mapping[str, Samples]
 ) -> dict[str, pd.Series]:
     found = {}
     for name, own in zip(readings.names, readings.of_sensors(chosen), strict=True):
-        times, values = readings.times[own], readings.values[own]
+        times, values = readings.times[own], numbers[own]
         if name in further:
             times, values = (
                 np.append(times, further[name].times),

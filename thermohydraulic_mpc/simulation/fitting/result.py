@@ -28,6 +28,7 @@ class Fit:
         initial_temperature: the fitted states at the start, by name.
         simulated: the measured quantities in that simulation, at each step's end.
         measured, outliers: by name, the readings that count, and those that were set aside.
+        residuals: by name, each of the `measured` less the simulation at its time.
         starts: where the search ended from each start, with its cost over the best one's.
         converged: whether the last descent met its tolerance.
     """
@@ -44,6 +45,7 @@ class Fit:
     simulated: pd.DataFrame
     measured: dict[str, pd.Series]
     outliers: dict[str, pd.Series]
+    residuals: dict[str, pd.Series]
     starts: pd.DataFrame
     converged: bool
     _forecast: Callable[[], pd.DataFrame] = field(kw_only=True)
