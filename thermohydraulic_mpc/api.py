@@ -34,6 +34,7 @@ from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.control.bilinear import BilinearForm, bilinear_form
 from thermohydraulic_mpc.control.closed_loop import closed_loop
 from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.demand.forecaster import DemandForecaster
 from thermohydraulic_mpc.control.fixed_flows import fix_flows
 from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.control.plan import Plan
@@ -72,6 +73,7 @@ __all__ = [
     "Conduction",
     "Consumer",
     "Controller",
+    "DemandForecaster",
     "DistrictHeating",
     "EXAMPLES",
     "ElectricHeater",
