@@ -25,9 +25,9 @@ TRUE_ROOM = {
 }
 
 
-def network_of(volumes: dict[str, float], links: dict[str, tuple[str, str, float]]):
+def network_of(volumes: dict[str, float], links: dict[str, tuple], seconds: float = DAY):
     """Heat capacities and the `air`, joined by conductances. The first has a `heat_gain`."""
-    m = model(DAY)
+    m = model(seconds)
     heated, *others = volumes
     zone = th.Zone(
         time=m.time, heat_capacity=volumes[heated], loss_conductance=0, air_temperature=ZERO
@@ -43,10 +43,10 @@ def network_of(volumes: dict[str, float], links: dict[str, tuple[str, str, float
     return m
 
 
-def guessed_room():
+def guessed_room(seconds: float = DAY):
     """Each value is two to four times off."""
     links = {"inner": ("room", "wall", 200.0), "skin": ("wall", "air", 250.0)}
-    return network_of({"room": 1e7, "wall": 5e6}, links)
+    return network_of({"room": 1e7, "wall": 5e6}, links, seconds)
 
 
 ROOM_BOUNDS = {name: (1e5, 1e9) if "capacity" in name else (1.0, 1e4) for name in TRUE_ROOM}

@@ -34,6 +34,9 @@ from thermohydraulic_mpc.simulation.fitting.starting_states import StartingState
 from thermohydraulic_mpc.simulation.fitting.timeline import Timeline
 from thermohydraulic_mpc.simulation.fitting.unrolled import Unrolled
 
+# From this share of a sensor's readings on, its outliers may be the model's fault.
+MANY_OUTLIERS = 0.1
+
 
 @stepping_over_wires()
 def fit(
@@ -144,6 +147,14 @@ def _warn(result: Fit) -> None:
         if any(np.isinf(result.standard_errors[name]) for name in group):
             remedy = "Leave one out" if len(group) > 1 else "Leave it out"
             warnings.warn(f"{described(group)} {remedy}, or measure more.", stacklevel=4)
+    for name, aside in result.outliers.items():
+        count = len(aside) + len(result.measured[name])
+        if len(aside) > max(MANY_OUTLIERS * count, 1):
+            warnings.warn(
+                f"{len(aside)} of the {count} readings of '{name}' are set aside as outliers, and "
+                "are not in its RMSE. Check the sensor, and whether the model lacks something.",
+                stacklevel=4,
+            )
     if not result.converged:
         warnings.warn(
             "The fit has not converged. Apply it and fit again, or fit fewer parameters.",

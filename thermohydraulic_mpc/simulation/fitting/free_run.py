@@ -44,7 +44,9 @@ class FreeRun:
         reduction, point = self.dynamics.reduction, self.dynamics.point
         items = (signal.at(point) for signal in self.equations.given.values())
         read = self.sensors.parameters
-        needed = self.equations.needed | [reduction.symbol(item) in read for item in items]
+        needed = self.equations.needed | np.array(
+            [reduction.symbol(i) in read for i in items], bool
+        )
         if (lacking := needed & ~np.isfinite(log.given).all(axis=0)).any():
             names = np.array(list(self.equations.given))[lacking]
             raise InputError(

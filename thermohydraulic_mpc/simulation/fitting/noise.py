@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.optimize import nnls
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.simulation.fitting.gaps import usual_interval
@@ -16,8 +17,11 @@ FEWEST_READINGS = 20
 # No sensor is trusted more than this many times as much as all in its unit. Otherwise a model that
 # cannot follow them all would be bent to follow one.
 MOST_TRUST = 5.0
-# An outlier is this many standard deviations off, and this share of the readings' own spread.
-OUTLIER, OUTLIER_SHARE = 6.0, 0.1
+# An outlier is this many standard deviations off, and more than a share of the model's range. That
+# is larger for flows and powers: where they are mostly zero, so are most of their residuals.
+OUTLIER, OF_TEMPERATURES, OF_OTHERS = 6.0, 0.05, 0.25
+# A correlation counts from so many of its standard errors.
+SIGNIFICANT = 2.0
 # Readings over which the model's own error hardly changes.
 NEIGHBOURS = 9
 # The least noise, as a share of the readings' spread. Data without any are a simulation's.
@@ -80,12 +84,38 @@ def outliers(readings: Readings, residuals: Vector) -> Mask:
     In the held-out period the model may be what is far off, so only spikes count there.
     """
     noise = noise_levels(readings, residuals, readings.is_fitted, robust=True)
-    most = np.maximum(OUTLIER * noise, OUTLIER_SHARE * spreads(readings))[readings.sensor]
+    modelled = readings.values + residuals
+    ranges = [
+        np.ptp(modelled[own]) if len(own) else 0.0
+        for own in readings.of_sensors(readings.is_fitted)
+    ]
+    least = np.where(readings.is_temperature, OF_TEMPERATURES, OF_OTHERS) * np.array(ranges)
+    most = np.max([OUTLIER * noise, least, _usual_noise(readings)], axis=0)[readings.sensor]
     is_far = np.abs(residuals) > most
     for own in readings.of_sensors(~readings.is_fitted):
         around = median_filter(residuals[own], NEIGHBOURS, mode="mirror")
         is_far[own] &= np.abs(residuals[own] - around) > most[own]
     return is_far
+
+
+def relative_deviations(readings: Readings, residuals: Vector, chosen: Mask) -> Vector:
+    """For each reading, its standard deviation over its sensor's.
+
+    A meter errs by a share of its reading, so the variance of all but temperatures is taken as
+    a + b reading², where the residuals show that (Breusch and Pagan's test).
+    """
+    deviations = np.ones(len(residuals))
+    for sensor, own in enumerate(readings.of_sensors(chosen)):
+        squares, sizes = residuals[own] ** 2, readings.values[own] ** 2
+        if readings.is_temperature[sensor] or len(own) < FEWEST_READINGS:
+            continue
+        if not (np.ptp(squares) and np.ptp(sizes)):
+            continue
+        if np.sqrt(len(own)) * np.corrcoef(squares, sizes)[0, 1] > SIGNIFICANT:
+            terms = np.column_stack([np.ones(len(own)), sizes / sizes.mean()])
+            variances = terms @ nnls(terms, squares / squares.mean())[0]
+            deviations[own] = np.sqrt(variances)
+    return deviations
 
 
 class Memory(NamedTuple):
@@ -107,7 +137,7 @@ class Memory(NamedTuple):
         power = np.abs(np.fft.rfft(residuals, 2 * count)) ** 2
         covariances = np.fft.irfft(power)[: count // 2]
         correlations = covariances[1:] / covariances[0]
-        if correlations[0] < 2 / np.sqrt(count):
+        if np.sqrt(count) * correlations[0] < SIGNIFICANT:
             return cls()
         total = correlations[np.logical_and.accumulate(correlations > 0)].sum()
         kept = max(1 - correlations[0] / total, correlations[0])

@@ -68,6 +68,7 @@ class Search:
             np.append(coordinates.upper, unbounded),
         )
         self._prior_weights = np.append(1 / coordinates.widths, np.ones(states.size))
+        self.size = len(self._prior_weights)
         self.levels = FIRST_NOISE * noise.spreads(readings)
         self.is_used: Mask = readings.is_fitted.copy()
         self._solved: tuple[Vector, Vector] | None = None
@@ -125,7 +126,7 @@ class Search:
         shares = qmc.LatinHypercube(self.count, rng=random).random(
             CANDIDATES_PER_START * (count - 1)
         )
-        candidates = np.zeros((1 + len(shares), len(self._prior_weights)))
+        candidates = np.zeros((1 + len(shares), self.size))
         candidates[1:, : self.count] = self.coordinates.lower + shares * self.coordinates.widths
         costs, failure = np.full(len(candidates), np.inf), None
         for number, point in enumerate(candidates):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.dynamics.signals import look_up
 from thermohydraulic_mpc.simulation.fitting.free_run import FreeRun
 from thermohydraulic_mpc.simulation.fitting.readings import Readings
 
@@ -39,6 +40,9 @@ class StartingStates:
         self.guess = np.array([self._guess(run, readings, time, in_model) for time in times])
         if given is not None:
             if isinstance(given, Mapping | pd.Series):
+                given = signals.former_names.updated(dict(given.items()))
+                for name in given:
+                    look_up(name, signals.reported, "a state")
                 given = {**dict(zip(self.names, self.guess[0], strict=True)), **given}
             self.guess[0] = signals.state_vector(given, "initial temperature")
         others = np.maximum(np.abs(self.guess[0]), OF_EACH * dynamics.reduction.scale[columns])

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from scipy.sparse.csgraph import connected_components
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
-from thermohydraulic_mpc.simulation.fitting.noise import Memory, memories
+from thermohydraulic_mpc.simulation.fitting.noise import Memory, memories, relative_deviations
 from thermohydraulic_mpc.simulation.fitting.readings import Readings
 from thermohydraulic_mpc.simulation.fitting.search import Search
 from thermohydraulic_mpc.simulation.fitting.timeline import Timeline
@@ -79,6 +79,7 @@ def _through_noise(
     influence: Vector, residuals: Vector, is_used: Mask, readings: Readings, timeline: Timeline
 ) -> Vector:
     """G Ω Gᵀ, for white noise plus slow parts that are correlated as the residuals are."""
+    influence = influence * relative_deviations(readings, residuals, is_used)[:, None]
     found = memories(readings, residuals, is_used)
     shares = np.array([memory.share for memory in found])
     covariance = influence.T @ ((1 - shares[readings.sensor, None]) * influence)

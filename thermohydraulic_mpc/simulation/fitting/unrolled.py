@@ -151,7 +151,9 @@ class Unrolled:
         functions = physics.over(row_at, self._column_at, row_at.size, formulas)
         rows = np.hstack([row_at[:, equations.rows], row_at[:, first:]])
         unknowns = np.hstack([self._column_at[:, equations.unknowns], offsets])
-        self._system = staged_system(functions, list(zip(rows, unknowns, strict=True)), x.copy())
+        # A formula that is only evaluated leaves nothing to solve for.
+        stages = list(zip(rows, unknowns, strict=True)) if unknowns.size else []
+        self._system = staged_system(functions, stages, x.copy())
         is_unknown = np.zeros(self._size)
         is_unknown[unknowns] = 1.0
         sizes = abs(functions.jacobian(x)) @ (self.scale * is_unknown)
