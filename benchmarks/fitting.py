@@ -174,7 +174,7 @@ def verbier(data: Path, splits: int) -> list[dict]:
     m.system = network = verbier_network(m.time, data, True, "upwind")
     supply = verbier_case.measured(data, "supply_temperature")[list(network.consumers)] + ZERO
     supply = supply.rename("consumer_{}.inlet_temperature".format)
-    factor, steady = "*.loss_conductance", {"step": 1e9, "order": 1}
+    factor, steady = "*_pipe_*.loss_conductance", {"step": 1e9, "order": 1}
     losses = {pipe: pipe.loss_conductance.value for pipe in _insulated(network)}
 
     def errors(times: float) -> pd.Series:

@@ -29,16 +29,18 @@ def test_the_matrix_exponential_is_recovered_from_a_spoiled_log():
     fit = fit_room(inputs, log, substeps=12, starts=2)
     assert fit.values == pytest.approx(TRUE_ROOM, rel=0.02)
     assert fit.rmse["room.temperature"] == pytest.approx(0.1, rel=0.1)
+    assert "Shorter steps" not in str(fit)
     spikes = log.index[(log - inside[log.index]).abs() > 1]
     assert len(spikes) > 3 and list(fit.outliers["room.temperature"].index) == list(spikes)
 
 
 def test_step_errors_say_how_far_long_steps_have_moved_the_values():
     inputs, inside = room_log(2, noise=0.0)
-    fit = fit_room(inputs, inside.iloc[::30], step=600, substeps=1, starts=1)
+    fit = fit_room(inputs, inside.iloc[::30], step=1800, substeps=1, starts=1)
     errors = {name: fit.values[name] - true for name, true in TRUE_ROOM.items()}
     assert abs(errors["room.heat_capacity"]) > 5 * fit.standard_errors["room.heat_capacity"]
     assert fit.step_errors == pytest.approx(errors, rel=0.3)
+    assert "Shorter steps would change" in str(fit)
 
 
 @pytest.mark.parametrize("substeps", [1, 3])

@@ -13,6 +13,7 @@ from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.simulation.fitting import noise
 from thermohydraulic_mpc.simulation.fitting.ahead import Forecasts
 from thermohydraulic_mpc.simulation.fitting.clock import Samples
+from thermohydraulic_mpc.simulation.fitting.finer_steps import FinerSteps
 from thermohydraulic_mpc.simulation.fitting.free_run import FreeRun
 from thermohydraulic_mpc.simulation.fitting.log import Log
 from thermohydraulic_mpc.simulation.fitting.parameters import Parameters, assign
@@ -26,8 +27,6 @@ from thermohydraulic_mpc.simulation.fitting.uncertainty import Uncertainty
 AT_BOUND = 2e-3
 # In standard deviations of the noise, between the search's simulation and one step by step.
 AGREEMENT = 0.1
-# Substeps of the simulation that shows what the fit's own have cost: at least, and as a multiple.
-FEWEST_FINER, FINER = 4, 2
 
 
 def judged(
@@ -57,12 +56,7 @@ def judged(
     room = np.minimum(point - coordinates.lower, coordinates.upper - point)
     is_at_bound = room < AT_BOUND * np.minimum(coordinates.widths, 1.0)
     held_out = timeline.ends[timeline.fitted - 1 : -1][:1]
-
-    def step_errors() -> dict[str, float]:
-        finer = _in_finer_steps(log, run, readings, estimated, starts)
-        changes = np.nan_to_num(finer - readings.values - residuals)
-        return dict(zip(names, (-uncertainty.shifts(changes)).tolist(), strict=True))
-
+    finer = FinerSteps(log, run, search, best.point)
     return Fit(
         values=dict(zip(names, coordinates.theta(point).tolist(), strict=True)),
         standard_errors=dict(zip(names, uncertainty.standard_errors.tolist(), strict=True)),
@@ -80,21 +74,9 @@ def judged(
         starts=_table_of(descents, search, names),
         converged=best.converged and is_reached,
         _forecast=lambda: Forecasts(run, readings, residuals, is_sound).errors(estimated, starts),
-        _step_errors=step_errors,
+        _finer=finer,
         _assign=partial(_assign, parameters, estimated, signals.time),
     )
-
-
-def _in_finer_steps(
-    log: Log, run: FreeRun, readings: Readings, estimated: Vector, starts: Vector
-) -> Vector:
-    """The model's readings with more substeps."""
-    own = run.timeline
-    substeps = max(FEWEST_FINER, FINER * own.substeps)
-    finer = Timeline(log, substeps, own.weights.shape[1], own.fitted // own.substeps)
-    at_nodes = run.along(finer).sensed_at_nodes(estimated, starts)
-    sampling = finer.place(readings.times).interpolation(readings.sensor, *at_nodes.shape)
-    return np.asarray(sampling @ at_nodes.ravel())
 
 
 def _at_steps(log: Log, timeline: Timeline, at_nodes: Vector) -> pd.DataFrame:

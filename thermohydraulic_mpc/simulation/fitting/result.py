@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.errors import some_of
+from thermohydraulic_mpc.simulation.fitting.finer_steps import FinerSteps
 
 MOST_LISTED_SENSORS = 12
 
@@ -49,7 +49,7 @@ class Fit:
     starts: pd.DataFrame
     converged: bool
     _forecast: Callable[[], pd.DataFrame] = field(kw_only=True)
-    _step_errors: Callable[[], dict[str, float]] = field(kw_only=True)
+    _finer: FinerSteps = field(kw_only=True)
     _assign: Callable[[], None] = field(kw_only=True)
 
     @cached_property
@@ -62,8 +62,15 @@ class Fit:
 
     @cached_property
     def step_errors(self) -> dict[str, float]:
-        """By parameter, about how much too high it is because the steps are not shorter."""
-        return self._step_errors()
+        """By parameter, about how much too high it is because the steps are not shorter.
+
+        The fit is repeated with more substeps for this.
+        """
+        return dict(zip(self.values, self._finer.errors().tolist(), strict=True))
+
+    @cached_property
+    def _has_long_steps(self) -> bool:
+        return self._finer.matter()
 
     def apply(self) -> None:
         """Give the model the fitted values."""
@@ -71,9 +78,6 @@ class Fit:
 
     def __repr__(self) -> str:
         values = pd.DataFrame({"value": self.values, "standard error": self.standard_errors})
-        values["step error"] = pd.Series(self.step_errors).where(
-            np.isfinite(values["standard error"])
-        )
         errors = pd.DataFrame({"RMSE": self.rmse, "held out": self.held_out_rmse}, dtype=float)
         errors = errors.dropna(axis=1, how="all")
         errors["outliers"] = pd.Series({name: len(own) for name, own in self.outliers.items()})
@@ -83,6 +87,7 @@ class Fit:
         )
         remarks = list(map(described, self.confounded))
         remarks += [f"At a bound: {some_of(self.at_bounds)}."] * bool(self.at_bounds)
+        remarks += ["Shorter steps would change the fit: see step_errors."] * self._has_long_steps
         remarks += ["The search has not converged."] * (not self.converged)
         return "\n\n".join(filter(None, [*tables, "\n".join(remarks)]))
 

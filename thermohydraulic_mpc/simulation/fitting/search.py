@@ -55,11 +55,11 @@ class Search:
         readings: Readings,
         parameters: Parameters,
         states: StartingStates,
-        before_simulating: Callable[[], None],
+        before_simulating: Callable[[], None] = lambda: None,
     ) -> None:
         self._before_simulating = before_simulating
         self._unrolled, self.readings = unrolled, readings
-        self.parameters, self._states = parameters, states
+        self.parameters, self.states = parameters, states
         self.coordinates = coordinates = Coordinates(parameters)
         self.count = len(parameters.names)
         unbounded = np.full(states.size, np.inf)
@@ -76,7 +76,7 @@ class Search:
     def unpack(self, point: Vector) -> tuple[Vector, Vector]:
         """The estimated items' values, and the starting states."""
         theta = self.coordinates.theta(point[: self.count])
-        return self.parameters.values(theta), self._states.at(point[self.count :])
+        return self.parameters.values(theta), self.states.at(point[self.count :])
 
     def residuals(self, point: Vector) -> Vector:
         """Model less reading, and zero where it is held out. Raises a SolveError."""
@@ -96,7 +96,7 @@ class Search:
         own = point[: self.count]
         in_theta = self.parameters.slopes(self.coordinates.theta(own))
         in_own = in_theta @ np.diag(self.coordinates.slopes(own))
-        of_parameters, of_starts = self._unrolled.slopes(in_own, self._states.factor)
+        of_parameters, of_starts = self._unrolled.slopes(in_own, self.states.factor)
         slopes = np.hstack([of_parameters, *of_starts])[self.is_used[self.readings.is_fitted]]
         return np.asarray(slopes / self.levels[self.readings.sensor[self.is_used], None])
 
@@ -106,7 +106,7 @@ class Search:
         points = self._starting_points(starts, random)
         self.residuals(points[0])
         weights = 1 / self.levels[self.readings.sensor[self.readings.is_fitted], None]
-        self._states.keep_observable(
+        self.states.keep_observable(
             lambda sums: self._unrolled.gradient_in_starts(
                 weights * random.standard_normal((len(weights), sums))
             )

@@ -33,21 +33,15 @@ class Uncertainty:
 
     def __init__(self, search: Search, point: Vector, timeline: Timeline) -> None:
         coordinates, count, parameters = search.coordinates, search.count, search.parameters
-        self._slopes = coordinates.slopes(point[:count])
-        self._influence, covariance = _influence_and_covariance(search, point, timeline)
-        self._levels = search.levels[search.readings.sensor]
+        covariance = _covariance(search, point, timeline)
         deviations = np.sqrt(np.diag(covariance))
         self.correlations = covariance / np.outer(deviations, deviations)
-        errors = deviations * self._slopes
+        errors = deviations * coordinates.slopes(point[:count])
         span = parameters.upper - parameters.lower
         is_undetermined = (deviations > UNDETERMINED * coordinates.widths) & (errors > span)
         self.standard_errors = np.where(is_undetermined, np.inf, errors)
         is_poor = coordinates.is_logarithmic & (deviations > POOR_OF_VALUE)
         self.confounded = self._groups(is_poor | (errors > POOR_OF_SPAN * span))
-
-    def shifts(self, changes: Vector) -> Vector:
-        """How the parameters would move if the model's readings changed by so much."""
-        return np.asarray(-self._slopes * (changes / self._levels @ self._influence))
 
     def _groups(self, is_poor: Mask) -> list[list[int]]:
         poor = np.flatnonzero(is_poor)
@@ -55,10 +49,8 @@ class Uncertainty:
         return [poor[labels == label].tolist() for label in range(count)]
 
 
-def _influence_and_covariance(
-    search: Search, point: Vector, timeline: Timeline
-) -> tuple[Vector, Vector]:
-    """Gᵀ and the covariance of the parameters' coordinates, whatever the starting states are."""
+def _covariance(search: Search, point: Vector, timeline: Timeline) -> Vector:
+    """That of the parameters' coordinates, whatever the starting states are."""
     slopes, residuals = search.weighted_slopes(point), search.weighted_residuals(point)
     count, used = search.count, len(residuals)
     prior = np.append(1 / (UNKNOWN * search.coordinates.widths), np.ones(len(point) - count))
@@ -72,7 +64,7 @@ def _influence_and_covariance(
     influence = np.zeros((len(search.is_used), count))
     influence[search.is_used] = of_readings
     noise = _through_noise(influence, all_residuals, search.is_used, search.readings, timeline)
-    return influence, inflation * noise + of_prior.T @ of_prior
+    return np.asarray(inflation * noise + of_prior.T @ of_prior)
 
 
 def _through_noise(
