@@ -3,6 +3,7 @@
 import argparse
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,18 +89,24 @@ def spoiled(inside: pd.Series, seed: int) -> pd.Series:
 
 
 def fit_room(inputs, inside: pd.Series, **options) -> th.Fit:
-    options = {"step": HOUR, "substeps": 60, "parameters": ROOM_BOUNDS, **options}
+    options = {"step": HOUR, "substeps": 24, "parameters": ROOM_BOUNDS, **options}
     return th.fit(guessed_room(), inputs=inputs, measured={"room.temperature": inside}, **options)
 
 
+def plain_log(seed: int):
+    inputs, inside = room_log(seed, days=4)
+    return inputs, inside.iloc[::15]
+
+
+def spoiled_log(seed: int, drift: float = 0.0):
+    inputs, inside = room_log(seed, days=4, drift=drift)
+    return inputs, spoiled(inside, seed)
+
+
 LOGS = {
-    "white noise of 0.1 K": lambda seed: (log := room_log(seed))[:1] + (log[1].iloc[::15],),
-    "uneven times, a gap and 2 % outliers": lambda seed: (
-        (log := room_log(seed))[:1] + (spoiled(log[1], seed),)
-    ),
-    "and a drift of 0.1 K that lasts 3 h": lambda seed: (
-        (log := room_log(seed, drift=0.1))[:1] + (spoiled(log[1], seed),)
-    ),
+    "each quarter-hour, with white noise of 0.1 K": plain_log,
+    "at uneven times, with a gap and 2 % outliers": spoiled_log,
+    "the same, and a drift of 0.1 K that lasts 3 h": partial(spoiled_log, drift=0.1),
 }
 
 
@@ -113,7 +120,7 @@ def trials(log, count: int, **options) -> tuple[pd.DataFrame, pd.DataFrame]:
 def synthetic(count: int) -> list[dict]:
     rows = []
     for name, log in LOGS.items():
-        shares, scores = trials(log, count)
+        shares, scores = trials(log, count, starts=2)
         within = (scores.abs() < 2).mean()
         rows.append(
             {
@@ -264,14 +271,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fitting", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with building/ and opendhn/")
     parser.add_argument("case", type=Path, help="underground heating, 2 x 3, in February 2021")
-    parser.add_argument("--trials", type=int, default=200)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--only", choices=["synthetic", "building", "verbier", "pitch"])
     arguments = parser.parse_args()
     tables = {
         "synthetic": lambda: synthetic(arguments.trials),
         "building": lambda: building_table(arguments.data),
-        "verbier": lambda: verbier(arguments.data, arguments.seeds),
+        "verbier": lambda: verbier(arguments.data, 2 * arguments.seeds),
         "pitch": lambda: pitch(arguments.case, arguments.seeds),
     }
     warnings.filterwarnings("ignore", "The data cannot tell apart")
