@@ -1,6 +1,7 @@
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from pyomo.dae import ContinuousSet
 
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, pitch
@@ -40,6 +41,19 @@ def test_a_heater_too_small_runs_flat_out(winter):
 def test_a_cold_start_does_not_set_it_high_for_good(winter):
     run = regulated(winter, start=276)
     assert 0 < max(v.time for v in run.violations) <= 30 * HOUR and supply(run).max() < 300
+
+
+def test_nor_does_a_start_that_the_most_effort_would_mend_in_one_step():
+    def mean_temperature(start):
+        m = pyo.ConcreteModel()
+        m.time = ContinuousSet(bounds=(0, 12 * HOUR))
+        m.house = th.FloorHeating(time=m.time, heat_pump=3e4, air_temperature=278, price=1e-8)
+        controller = th.Controller(m.house, 6, method="thermostat")
+        inputs = pd.DataFrame({"min_temperature": [293.15] * 30})
+        run = th.closed_loop(controller, th.Plant(m.house, 2 * HOUR, start), inputs, 24)
+        return run.trajectory["zone.temperature"].iloc[-6:].mean()
+
+    assert mean_temperature(292.85) == pytest.approx(293.15, abs=0.5)
 
 
 def test_stepped_alone_it_keeps_the_limits_through_its_forecast():

@@ -108,11 +108,21 @@ class Thermostat:
         self.plant.advance(self.plant.set_regulators(table[0], self.set_points))
         ranges = {duty: self._within_own_limits(duty) for duty in self._duties}
         self.plant.restore(start)
+        starts_outside = self._is_outside_limits()
         self.set_points.update((duty, most) for duty, (_, most) in ranges.items())
         self._waive_minor_consumers(table)
         for duty, (least, most) in ranges.items():
             margins = cache(partial(self._margins, duty, table))
-            self.set_points[duty] = _least_effort(margins, least, most, RANGES[duty][2])
+            self.set_points[duty] = _least_effort(
+                margins, least, most, RANGES[duty][2], starts_outside and duty is not Duty.PRESSURE
+            )
+
+    def _is_outside_limits(self) -> bool:
+        """Whether a state of the plant lies outside the limits that held in its last step."""
+        states = dict(zip(self.plant.signals.states, self.plant.states, strict=True))
+        now = np.array([states.get(name, np.nan) for name in self.plant.limited])
+        lower, upper = self.plant.limits
+        return bool(np.any(np.fmax(lower - now, now - upper) > RANGES[Duty.HEATING][2]))
 
     def _within_own_limits(self, duty: Duty) -> tuple[float, float]:
         """A set point beyond the limit of the very temperature that it sets is no remedy."""
@@ -154,12 +164,16 @@ class Thermostat:
 
 
 def _least_effort(
-    margins: Callable[[float], tuple[Vector, Vector]], least: float, most: float, fineness: float
+    margins: Callable[[float], tuple[Vector, Vector]],
+    least: float,
+    most: float,
+    fineness: float,
+    starts_outside: bool,
 ) -> float:
     helped = margins(most)[0]
     # What the most effort cannot keep is no guide, and after a bad start it takes time to recover.
     judged = helped >= 0
-    if not judged[0]:
+    if starts_outside or not judged[0]:
         judged[: len(judged) // 2] = False
     if np.mean(helped[len(helped) // 2 :] >= 0) < 0.75 or not judged.any():
         # The plant is too small.
