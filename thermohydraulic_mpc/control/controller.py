@@ -208,8 +208,9 @@ class Controller:
         plan.controls, plan.trajectory = answering(plan.controls), answering(plan.trajectory)
         plan.seconds = time.perf_counter() - started
         if plan.faults:
+            # The decorator lies between this method and its caller.
             warnings.warn(
-                f"The controller worked around this: {'; '.join(plan.faults)}.", stacklevel=2
+                f"The controller worked around this: {'; '.join(plan.faults)}.", stacklevel=3
             )
         return plan
 
