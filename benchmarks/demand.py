@@ -154,39 +154,43 @@ def network_case(folder: Path, days: int = 14, history: int = 56) -> Path:
     return folder / "district_heating.toml"
 
 
-def margins(days: int = 14) -> list[dict]:
+def margins(days: int = 7) -> list[dict]:
     """A finer plant, a weather forecast that is off, and plans for several quantiles."""
     common = {"time.steps": 24 * days, "plant.forecast_errors.air_temperature": "1.5 K"}
-    learnt = {"inputs.heat_demand.history": True, "forecasts.demand.timezone": "Europe/Berlin"}
-    plans = {"The true demand": {}, "The mean": learnt}
-    plans |= {
-        f"The {q} % quantile": {**learnt, "forecasts.demand.quantile": q / 100}
-        for q in (75, 90, 99)
+    mean = {"inputs.heat_demand.history": True, "forecasts.demand.timezone": "Europe/Berlin"}
+    high = {**mean, "forecasts.demand.quantile": 0.9}
+    plans = {
+        "The true demand": {},
+        "The mean": mean,
+        "The 90 % quantile": high,
+        "The 99 % quantile": {**mean, "forecasts.demand.quantile": 0.99},
+        "The mean, with a margin of 0.3 K": {**mean, "controller.margin": "0.3 K"},
+        "The 90 % quantile, with a margin of 0.3 K": {**high, "controller.margin": "0.3 K"},
+        "The mean, sending set points": {**mean, "controller.send": "set_points"},
     }
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = network_case(Path(folder), days=days)
-        for send in ("controls", "set_points"):
-            for name, keys in plans.items():
-                loop = Case(path, {**common, **keys, "controller.send": send}).loop()
-                for _ in range(loop.steps):
-                    loop.advance()
-                run = loop.result()
-                covered = run.demand_forecast_coverage
-                rows.append(
-                    {
-                        "Sent": send,
-                        "Planned for": name,
-                        "Cost, EUR": f"{run.cost:.1f}",
-                        "Stored, kWh": f"{run.stored_heat / 3.6e6:.0f}",
-                        "Violation, K h": f"{run.violation_kelvin_hours:.2f}",
-                        "Largest, K": f"{run.max_violation:.2f}",
-                        "Unmet, kWh": f"{abs(run.unmet_heat) / 3.6e6:.1f}",
-                        "Covered": "" if covered is None else f"{100 * covered:.0f} %",
-                        "Fallbacks": int((run.steps["status"] == "fallback").sum()),
-                    }
-                )
-                print(rows[-1], file=sys.stderr, flush=True)
+        for name, keys in plans.items():
+            loop = Case(path, {**common, **keys}).loop()
+            for _ in range(loop.steps):
+                loop.advance()
+            run = loop.result()
+            missed, covered = run.demand_forecast_error, run.demand_forecast_coverage
+            rows.append(
+                {
+                    "Planned for": name,
+                    "Cost, EUR": f"{run.cost:.1f}",
+                    "Stored, kWh": f"{run.stored_heat / 3.6e6:.0f}",
+                    "Unmet, kWh": f"{abs(run.unmet_heat) / 3.6e6:.1f}",
+                    "Violation, K h": f"{run.violation_kelvin_hours:.2f}",
+                    "Largest, K": f"{run.max_violation:.2f}",
+                    "Error": "" if missed is None else f"{100 * missed:.1f} %",
+                    "Covered": "" if covered is None else f"{100 * covered:.0f} %",
+                    "Fallbacks": int((run.steps["status"] == "fallback").sum()),
+                }
+            )
+            print(rows[-1], file=sys.stderr, flush=True)
     return rows
 
 

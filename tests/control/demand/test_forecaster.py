@@ -255,7 +255,7 @@ def test_weather_that_is_lacking_or_ends_early(house):
 def test_a_meter_that_has_been_silent_for_a_year_gives_its_mean(house):
     forecast = DemandForecaster(*house).forecast(3, 275, start="2031-01-01")
     np.testing.assert_allclose(forecast.mean, house[0].mean())
-    assert np.isfinite(results(forecast)).all()
+    assert np.isfinite(results(forecast)).all() and forecast.silence.item() >= 7 * 86400
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from thermohydraulic_mpc.control.demand.forecast import DemandForecast
 from thermohydraulic_mpc.control.demand.learning import Learner
 from thermohydraulic_mpc.control.demand.readings import Intervals, Log, Rows
 from thermohydraulic_mpc.control.demand.regression import Calendar
+from thermohydraulic_mpc.control.demand.weather import Weather
 from thermohydraulic_mpc.dynamics.signals import as_numbers
 from thermohydraulic_mpc.errors import InputError, some_of, within
 from thermohydraulic_mpc.series.defects import usual_steps
@@ -67,7 +68,7 @@ class DemandForecaster:
         self.step = float(step or self._spacing)
         intervals = Intervals.suiting(self.step, self._spacing, rows.ends[-1], rows.ends[-1])
         self._loads = Log(intervals, len(self.names))
-        self._weather = Log(intervals, 1), Log(intervals, 1)
+        self._weather = Weather(intervals)
         calendar = Calendar(intervals, _zone(timezone, table.index.tz), _dates(holidays))
         self._blind = Learner(self._loads, None, calendar)
         self._sighted = Learner(self._loads, self._weather, calendar)
@@ -91,7 +92,7 @@ class DemandForecaster:
         for name, given, log in zip(
             ("temperature", "forecast_temperature"),
             (temperature, forecast_temperature),
-            self._weather,
+            (self._weather.measured, self._weather.forecast),
             strict=True,
         ):
             if given is not None:
@@ -144,7 +145,7 @@ class DemandForecaster:
         earlier = copy.deepcopy(self)
         if step is not None:
             earlier.step = earlier._spacing = float(step)
-        for log in (earlier._loads, *earlier._weather):
+        for log in (earlier._loads, earlier._weather.measured, earlier._weather.forecast):
             log.cut(_seconds(time))
         for learner in (earlier._blind, earlier._sighted):
             learner.learnt.clear()

@@ -11,10 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
-from thermohydraulic_mpc.control.demand.readings import DAY, Log
+from thermohydraulic_mpc.control.demand.readings import Log, last_known
 from thermohydraulic_mpc.control.demand.regression import (
     FITTED_DAYS,
     Calendar,
@@ -23,6 +22,7 @@ from thermohydraulic_mpc.control.demand.regression import (
 )
 from thermohydraulic_mpc.control.demand.screening import USUAL_DAYS, believed
 from thermohydraulic_mpc.control.demand.spread import Errors
+from thermohydraulic_mpc.control.demand.weather import Temperatures, Weather
 
 HOUR, WEEK_DAYS = 3600.0, 7
 # The leads at which forecasts are rehearsed. Between them the results are interpolated.
@@ -31,9 +31,8 @@ LEAD_HOURS = (0.25, 0.5, 1, 2, 3, 5, 8, 12, 18, 24, 48, 96)
 CORRECTION_DAYS, SPREAD_DAYS = 21, 28
 #: No older reading changes a forecast, unless a meter has no other.
 REMEMBERED_DAYS = SPREAD_DAYS + CORRECTION_DAYS + 2 * 5 + FITTED_DAYS + USUAL_DAYS
-# In seconds: how slowly walls follow the air, how long a temperature holds in a gap, and how
-# soon a residual is taken to fade until the readings show better.
-WALL_LAG, LONGEST_HOLD, FADING = DAY, 6 * HOUR, 6 * HOUR
+# The seconds in which a residual is taken to fade, until the readings show better.
+FADING = 6 * HOUR
 # The corrections are shrunk to that assumption with the weight of so many days.
 PRIOR_DAYS = 3.0
 # A residual corrects a forecast by at most so many times the usual scatter.
@@ -68,13 +67,9 @@ class Rehearsal:
 
 
 class Learner:
-    """Intervals and days go by number. A lead of 1 is the interval that begins at the origin.
+    """Intervals and days go by number. A lead of 1 is the interval that begins at the origin."""
 
-    Args:
-        weather: the measured temperature and the one that had been forecast, if any is used.
-    """
-
-    def __init__(self, loads: Log, weather: tuple[Log, Log] | None, calendar: Calendar) -> None:
+    def __init__(self, loads: Log, weather: Weather | None, calendar: Calendar) -> None:
         self._loads, self._weather, self._calendar = loads, weather, calendar
         self._length, self._day = loads.intervals.length, loads.intervals.per_day
         self._meters = loads.rows.values.shape[1]
@@ -84,13 +79,13 @@ class Learner:
 
     def forget_from(self, interval: int) -> None:
         """Drop what depends on readings from then on, and what is too old to be needed again."""
-        day = interval // self._day
-        self.learnt = {
-            (name, of): found
-            for (name, of), found in self.learnt.items()
-            if day - REMEMBERED_DAYS < of < day + (name in ("usual", "weights", "errors"))
-            and (name != "rehearsal" or of >= day - SPREAD_DAYS)
-        }
+        changed = interval // self._day
+        for name, day in list(self.learnt):
+            # These are what a day starts with. The others hold its own readings.
+            last_used = day - 1 if name in ("usual", "weights", "errors") else day
+            kept_days = SPREAD_DAYS if name == "rehearsal" else REMEMBERED_DAYS
+            if last_used >= changed or day < changed - kept_days:
+                del self.learnt[name, day]
 
     def forecast(self, origin: int, air: Vector) -> tuple[Vector, Vector]:
         """A row of loads for each temperature or NaN, and the age of each meter's last reading."""
@@ -125,33 +120,11 @@ class Learner:
     def _calendar_terms(self, day: int) -> Vector:
         return self._calendar.terms(day * self._day + np.arange(self._day))
 
-    def _terms(self, numbers: Indices, air: tuple[Vector, Vector] | None) -> Vector:
+    def _terms(self, numbers: Indices, air: Temperatures | None) -> Vector:
         first, last = numbers.min() // self._day, numbers.max() // self._day
         days = np.concatenate([*map(self._calendar_terms, range(first, last + 1))])
         terms = days[numbers - first * self._day]
         return terms if air is None else with_weather(terms, *air)
-
-    def _air(
-        self, first: int, end: int, told: Vector | None = None
-    ) -> tuple[Vector, Vector, Vector]:
-        """The temperature, NaN in long gaps; the same with all gaps filled; and that smoothed.
-
-        `told` replaces the last values, where it has any.
-        """
-        assert self._weather is not None
-        lead_in = WEEK_DAYS * self._day
-        measured, forecast = (log.between(first - lead_in, end)[:, 0] for log in self._weather)
-        air = np.where(np.isnan(measured), forecast, measured)
-        if told is not None:
-            air[-len(told) :] = told
-        last = _last_known(air)
-        is_held = (last >= 0) & (np.arange(len(air)) - last <= LONGEST_HOLD / self._length)
-        filled = air[np.where(last >= 0, last, np.isnan(air).argmin())]
-        for row in np.flatnonzero(~is_held & (last >= 0)):
-            filled[row] = filled[max(int(row) - self._day, 0)]
-        kept = np.exp(-self._length / WALL_LAG)
-        smoothed = lfilter([1 - kept], [1, -kept], filled - filled[0]) + filled[0]
-        return np.where(is_held, filled, np.nan)[lead_in:], filled[lead_in:], smoothed[lead_in:]
 
     @_daily
     def usual(self, day: int) -> tuple[UsualLoad, bool]:
@@ -163,10 +136,11 @@ class Learner:
         loads, air = self.believed(int(numbers[0]), end), None
         rows = ~np.isnan(loads).all(axis=1)
         if self._weather and rows.any():
-            known, _, smoothed = self._air(numbers[0], end)
+            past = self._weather.past(int(numbers[0]), end)
+            with_air = rows & ~np.isnan(past.air)
             # Weather that covers less than a week is not worth the readings that it would shut out.
-            if np.sum(rows & ~np.isnan(known)) >= min(rows.sum() / 2, WEEK_DAYS * self._day):
-                air, rows = (known, smoothed), rows & ~np.isnan(known)
+            if with_air.sum() >= min(rows.sum() / 2, WEEK_DAYS * self._day):
+                air, rows = past, with_air
         # Ages count from the last reading, or else after a long gap the penalty would be all.
         days_old = (numbers[rows].max(initial=numbers[0]) - numbers[rows]) / self._day
         terms, hours = self._terms(numbers, air)[rows], min(self._length / HOUR, 24.0)
@@ -175,41 +149,24 @@ class Learner:
     def _parts(
         self, day: int, origins: Indices, leads: Indices, told: Vector | None
     ) -> tuple[Vector, Vector, Vector]:
-        """For forecasts made on this day: the usual load, the recent residuals, and their age.
-
-        `told` is the temperature from the origin on. A rehearsal has None, and takes what had been
-        forecast, or else what was measured.
-        """
-        (usual, uses_weather), targets = self.usual(day), origins + leads - 1
+        """For forecasts made on this day: the usual load, the recent residuals, and the age of
+        the last reading. `told` is as for `Weather.ahead`."""
+        usual, uses_weather = self.usual(day)
         first, end = (day - WEEK_DAYS) * self._day, int(origins.max())
         past = ahead = None
         if uses_weather and self._weather:
-            known, _, smoothed = self._air(first, end)
-            past, last = (known, smoothed), int(targets.max()) + 1
-            if is_rehearsal := told is None:
-                measured, forecast = (log.between(first, last)[:, 0] for log in self._weather)
-                told = np.where(np.isnan(forecast), measured, forecast)
-            expected, filled, lagging = self._air(first, last, told)
-            # Up to the origin, the walls have followed the measured air.
-            offset = smoothed[origins - first - 1] - lagging[origins - first - 1]
-            offset = np.nan_to_num(offset) * np.exp(-leads * self._length / WALL_LAG)
-            ahead = (
-                (expected if is_rehearsal else filled)[targets - first],
-                lagging[targets - first] + offset,
-            )
-        loads = self.believed(first, end)
-        before, expected = (
-            usual(self._terms(np.arange(first, end), past)),
-            usual(self._terms(targets, ahead)),
-        )
+            past = self._weather.past(first, end)
+            ahead = self._weather.ahead(first, origins, leads, told)
+        before = usual(self._terms(np.arange(first, end), past))
+        expected = usual(self._terms(origins + leads - 1, ahead))
+        loads, rows = self.believed(first, end), origins - first
         bound, floor = FURTHEST * usual.scatter + usual.level / 2, LEAST_SIZE * usual.level
-        residuals, sizes = np.clip(loads - before, -bound, bound), before + floor
-        recent, ages = self._recent(residuals, sizes, expected + floor, origins - first, leads)
+        residuals = np.clip(loads - before, -bound, bound)
+        recent = self._recent(residuals, before + floor, expected + floor, rows, leads)
         # Without a regression, as on a meter's first day, the mean of its readings has to do.
         if (is_new := np.isnan(usual.level)).any():
-            expected[:, is_new] = _means_before(loads[:, is_new], origins - first, len(loads))
-            ages[:, is_new] = 0
-        return expected, recent, ages
+            expected[:, is_new] = _means_before(loads[:, is_new], rows, len(loads))
+        return expected, recent, rows[:, None] - 1.0 - last_known(loads)[rows - 1]
 
     def _recent(
         self,
@@ -218,22 +175,17 @@ class Learner:
         sizes_ahead: Vector,
         origins: Indices,
         leads: Indices,
-    ) -> tuple[Vector, Vector]:
+    ) -> Vector:
         """A residual is carried to another time of day in proportion to the usual load's size."""
         sizes = np.where((sizes > 0) & ~np.isnan(residuals), sizes, np.nan)
-        last = _last_known(residuals)[origins - 1]
-        ages = origins[:, None] - 1.0 - last
+        last = last_known(residuals)[origins - 1]
+        fading = np.exp(-(origins[:, None] - 1.0 - last) * self._length / FADING)
         latest = np.take_along_axis(residuals / sizes, np.maximum(last, 0), 0)
-        of_day = _means_before(residuals, origins, self._day) / _means_before(
-            sizes, origins, self._day
-        )
-        columns = [
-            sizes_ahead * latest * np.exp(-ages * self._length / FADING),
-            sizes_ahead * of_day,
-        ]
+        residual, size = (_means_before(one, origins, self._day) for one in (residuals, sizes))
+        columns = [sizes_ahead * latest * fading, sizes_ahead * (residual / size)]
         for period in (self._day, WEEK_DAYS * self._day):
             columns.append(residuals[origins - period + (leads - 1) % period])
-        return np.nan_to_num(np.stack(columns, axis=-1)), ages
+        return np.nan_to_num(np.stack(columns, axis=-1))
 
     @_daily
     def rehearsal(self, day: int) -> Rehearsal | None:
@@ -305,12 +257,6 @@ class Learner:
 
 def _corrected(usual: Vector, recent: Vector, weights: Vector) -> Vector:
     return np.maximum(usual + (recent * weights).sum(axis=-1), 0.0)
-
-
-def _last_known(values: Vector) -> Indices:
-    """For each row, the last one up to it that has a value, or -1."""
-    rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
-    return np.maximum.accumulate(np.where(np.isnan(values), -1, rows), axis=0)
 
 
 def _means_before(values: Vector, ends: Indices, count: int) -> Vector:

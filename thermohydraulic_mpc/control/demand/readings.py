@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 
 DAY = 86400.0
 # In seconds. Finer readings are averaged, as they would add work and tell nothing of tomorrow.
@@ -123,3 +123,9 @@ class Log:
                 edges = self.intervals.edges(day * per_day, (day + 1) * per_day)
                 self._days[day] = self.rows.means(edges)
         return np.concatenate([self._days[day] for day in days])[first % per_day :][: end - first]
+
+
+def last_known(values: Vector) -> Indices:
+    """For each row, the last one up to it that has a value, or -1."""
+    rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    return np.maximum.accumulate(np.where(np.isnan(values), -1, rows), axis=0)

@@ -56,9 +56,8 @@ class Calendar:
         )
 
 
-def with_weather(calendar: Vector, air: Vector, smoothed: Vector) -> Vector:
-    """`smoothed` lags behind the air, as walls do."""
-    both = np.column_stack([air, smoothed])
+def with_weather(calendar: Vector, air: Vector, walls: Vector) -> Vector:
+    both = np.column_stack([air, walls])
     below_knees = np.maximum(KNEES - both[:, :, None], 0).reshape(len(both), 2 * len(KNEES))
     heating = np.maximum(HEATING_LIMIT - both, 0)
     # The daily and weekly habits grow with the cold.
