@@ -186,7 +186,8 @@ def test_energyplus_is_checked_without_running_and_is_shipped_and_resumed(
     write, tmp_path, monkeypatch, no_report
 ):
     (tmp_path / "hut.idf").write_text(huts.IDF.replace(f"Room, {huts.AIR_MULTIPLIER}", "Room, 300"))
-    (tmp_path / "air.epw").write_text(huts.epw(celsius=lambda _: 0.0))
+    # The model's own RunPeriod is not in these days, and the case's start is.
+    (tmp_path / "air.epw").write_text(huts.epw("2030-01-06", celsius=lambda _: 0.0))
     path = write(HOUSE + ENERGYPLUS)
     with monkeypatch.context() as patch:
         patch.delattr(energyplus_plant, "Process")

@@ -12,7 +12,6 @@ import thermohydraulic_mpc as th
 from tests.simulation.external import huts
 from tests.simulation.external.huts import HEATER, OUTSIDE, ROOM
 from thermohydraulic_mpc.simulation.external import energyplus_process
-from thermohydraulic_mpc.simulation.external.energyplus_plant import EnergyPlusPlant
 
 HOUR, ZERO = 3600, 273.15
 SET_POINT = {"schedule": "set point"}
@@ -33,7 +32,7 @@ def hut(tmp_path, monkeypatch):
         for name, text in written.items():
             (own / name).write_bytes(text.encode())
         options = {"inputs": {"heater.heat": HEATER}, "outputs": SENSORS, **options}
-        return EnergyPlusPlant("hut", "air.epw", step, **options)
+        return th.EnergyPlusPlant("hut", "air.epw", step, **options)
 
     yield make
     assert {path.name: path.read_bytes().decode() for path in own.iterdir()} == written

@@ -31,8 +31,16 @@ FIELDS = {
     ),
     "Output:VariableDictionary": ("key_field",),
 }
-# A model may switch off the files in which EnergyPlus reports its variables' names.
-FILE_SWITCHES = "OutputControl:Files"
+# Nobody reads the first five's reports, which can fill a disk. The last may
+# switch off the files that hold EnergyPlus's errors and its variables' names.
+REPORTS = (
+    "Output:Variable",
+    "Output:Meter",
+    "Output:Table:SummaryReports",
+    "Output:SQLite",
+    "Output:JSON",
+    "OutputControl:Files",
+)
 EPW_HEADER_LINES = 8
 
 
@@ -166,7 +174,8 @@ def read_model(path: Path, days: tuple[date, date] | None) -> JsonModel | IdfMod
             run_simulation_for_weather_file_run_periods="Yes",
         )
     model.keep_one("Output:VariableDictionary", key_field="regular")
-    model.remove(FILE_SWITCHES)
+    for kind in REPORTS:
+        model.remove(kind)
     return model
 
 
