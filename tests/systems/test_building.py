@@ -229,6 +229,15 @@ def test_the_methods_agree_from_one_compiled_time_point(control):
     assert costs["decomposition"] == pytest.approx(costs["monolithic"], rel=0.01)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"method": "subgradient", "max_iterations": 10}, {"method": "monolithic", "solver": "pounce"}],
+)
+def test_the_methods_that_read_row_by_row_come_near_the_same_plan(settings):
+    plans = [th.Controller(house(), 6, **s).step(293.65, forecast(6)) for s in ({}, settings)]
+    assert not plans[1].violations and plans[1].cost == pytest.approx(plans[0].cost, rel=0.1)
+
+
 def test_set_points_from_room_sensors_alone_keep_a_finer_plant_warm():
     settings = {"sensors": ROOMS[:2], "send": "set_points", "substeps": "auto", "restarts": 0}
     controller = th.Controller(house(), 12, beyond_horizon=True, **settings)
