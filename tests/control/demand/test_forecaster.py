@@ -18,6 +18,12 @@ def house(town):
     return town[0][0], town[1]
 
 
+@pytest.fixture(scope="module")
+def usual(house):
+    """The forecast of a sound meter."""
+    return next_day(*house)
+
+
 def results(forecast):
     parts = (
         forecast.mean,
@@ -54,7 +60,7 @@ def test_it_beats_simple_forecasts_and_its_quantiles_hold():
     assert came.between(found[0.05], found[0.95]).mean() == pytest.approx(0.9, abs=0.05)
 
 
-@pytest.mark.parametrize("now", [5, 24 * 3 + 1, 24 * 20 + 13])
+@pytest.mark.parametrize("now", [5, 24 * 3 + 1, 24 * 8 + 13])
 def test_no_later_value_changes_a_forecast(town, now):
     loads, air = (part.iloc[: now + 120] for part in town)
     random, found = np.random.default_rng(now), []
@@ -109,9 +115,9 @@ def test_a_known_law_is_found_and_the_cold_raises_the_forecast(house):
         )
 
 
-def test_the_spread_grows_with_the_lead_and_with_the_weathers_errors(house):
+def test_the_spread_grows_with_the_lead_and_with_the_weathers_errors(house, usual):
     load, air = house
-    spread = next_day(load, air).spread / next_day(load, air).mean
+    spread = usual.spread / usual.mean
     assert spread.iloc[0] < spread.iloc[12:].mean()
     wrong = air + np.repeat(np.random.default_rng(0).normal(0, 4, 40), 24)
     sure, unsure = (
@@ -163,14 +169,14 @@ def test_any_spacing_and_any_step(house, spacing, step):
     load, air = house[0].tz_convert("UTC"), house[1]
     now = pd.Timestamp("2029-12-10", tz="UTC")
     finer = load.resample("1min").ffill()
-    readings = finer["2029-11-20":].resample(spacing, origin=now).mean()
+    readings = finer["2029-11-25":].resample(spacing, origin=now).mean()
     forecaster = DemandForecaster(readings[readings.index < now], air, step=step)
     mean = forecaster.forecast(round(2 * 86400 / forecaster.step), air).mean
     came = finer.resample(pd.Timedelta(seconds=forecaster.step), origin=now).mean()[mean.index]
     assert mean.index[0] == now and error(mean, came) < 0.12
 
 
-def test_uneven_unsorted_and_repeated_times(house):
+def test_uneven_unsorted_and_repeated_times(house, usual):
     load, air = house
     random = np.random.default_rng(0)
     uneven = load.set_axis(
@@ -179,7 +185,7 @@ def test_uneven_unsorted_and_repeated_times(house):
     uneven = uneven.iloc[: 24 * 35].sample(frac=0.9, random_state=0)
     forecaster = DemandForecaster(pd.concat([uneven, uneven.iloc[:9]]), air, step=3600)
     found = forecaster.forecast(24, air, start=air.index[24 * 35]).mean
-    assert error(found, next_day(load, air).mean) < 0.04
+    assert error(found, usual.mean) < 0.04
 
 
 @pytest.mark.parametrize(
@@ -196,19 +202,19 @@ def test_uneven_unsorted_and_repeated_times(house):
 @pytest.mark.parametrize(
     "hours", [slice(24 * 30, 24 * 32), slice(24 * 33, 24 * 35)], ids=["past", "now"]
 )
-def test_a_faulty_meter_hardly_moves_the_forecast(house, fault, hours):
+def test_a_faulty_meter_hardly_moves_the_forecast(house, usual, fault, hours):
     load, air = house
     faulty = load.copy()
     faulty.iloc[hours] = fault(load.iloc[hours])
-    assert error(next_day(faulty, air).mean, next_day(load, air).mean) < 0.06
+    assert error(next_day(faulty, air).mean, usual.mean) < 0.06
 
 
-def test_a_load_that_is_switched_off_or_grows_is_believed_in_the_end(house):
+def test_a_load_that_is_switched_off_or_grows_is_believed_in_the_end(house, usual):
     load, air = house
     is_late = np.arange(len(load)) >= 24 * 28
-    usual = next_day(load, air).mean.mean()
-    assert next_day(load.mask(is_late, 0.0), air).mean.mean() < 0.25 * usual
-    assert next_day(load.mask(is_late, 8 * load), air).mean.mean() > 6 * usual
+    level = usual.mean.mean()
+    assert next_day(load.mask(is_late, 0.0), air).mean.mean() < 0.25 * level
+    assert next_day(load.mask(is_late, 8 * load), air).mean.mean() > 6 * level
 
 
 def test_a_load_that_is_often_off_is_forecast_off_and_never_below(house):
@@ -223,7 +229,7 @@ def test_a_load_that_is_often_off_is_forecast_off_and_never_below(house):
 
 @pytest.mark.parametrize("level", [0.0, 2500.0])
 def test_a_constant_load_is_no_stuck_meter(house, level):
-    forecast = next_day(0 * house[0] + level, house[1])
+    forecast = next_day(0 * house[0] + level, house[1], 24 * 10)
     np.testing.assert_allclose(forecast.mean, level, rtol=1e-9)
     assert forecast.quantile(0.99).max() == pytest.approx(level)
 
@@ -237,7 +243,7 @@ def test_a_short_history_gives_about_its_mean_and_a_wide_spread(house, count):
 
 
 def test_weather_that_is_lacking_or_ends_early(house):
-    load, air = house
+    load, air = (part.iloc[: 24 * 16] for part in house)
     blind = DemandForecaster(load).forecast(48)
     np.testing.assert_array_equal(results(blind), results(DemandForecaster(load, air).forecast(48)))
     np.testing.assert_array_equal(blind.mean, DemandForecaster(load).forecast(48, 270).mean)

@@ -100,7 +100,7 @@ class Learner:
         if np.isnan(loads).any():
             rows = self._loads.rows.until(self._loads.intervals.edges(origin, origin)[0])
             loads = np.where(np.isnan(loads), pd.DataFrame(rows.values).mean().to_numpy(), loads)
-        return loads, ages[0]
+        return loads, np.minimum(ages[0], WEEK_DAYS * self._day)
 
     def believed(self, first: int, end: int) -> Vector:
         days = range(first // self._day, end // self._day + 1)
