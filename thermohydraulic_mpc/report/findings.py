@@ -68,6 +68,7 @@ class Findings:
     Attributes:
         units, sources: the SI unit of each measured quantity, and where it and each input is from.
         remarks: what else the reader has to know.
+        warnings: those that were given on the way, such as of gaps in the log.
     """
 
     fit: Fit
@@ -76,6 +77,7 @@ class Findings:
     units: dict[str, str]
     sources: dict[str, str]
     remarks: Sequence[str]
+    warnings: Sequence[str]
 
     def shown(self, name: str) -> Shown:
         return Shown.of(self.units[name])

@@ -1,13 +1,13 @@
 """The report of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from itertools import combinations
 from typing import Any
 
 import pandas as pd
 
-from thermohydraulic_mpc.report.findings import Findings
+from thermohydraulic_mpc.report.findings import Estimate, Findings
 from thermohydraulic_mpc.report.fit_plots import Shown, Trace, plot_errors_ahead, plot_traces
 from thermohydraulic_mpc.report.markup import document, image, table, tiles_of
 from thermohydraulic_mpc.report.time_axis import DAY, HOUR, TimeAxis
@@ -29,6 +29,7 @@ def fit_page(title: str, findings: Findings, settings: Mapping[str, Any]) -> str
             fit.measured[name],
             fit.outliers[name],
             fit.simulated[name],
+            fit.residuals[name],
             fit.errors_ahead[name],
         )
         for name in names[:MOST_PLOTTED]
@@ -42,6 +43,7 @@ def fit_page(title: str, findings: Findings, settings: Mapping[str, Any]) -> str
         _period(findings, step),
         _tiles(findings),
         *(f'<p class="note">{escape(note)}</p>' for note in findings.notes),
+        _warnings(findings),
         "<h2>Values</h2>",
         _values(findings),
         _correlations(findings),
@@ -72,6 +74,10 @@ def fit_page(title: str, findings: Findings, settings: Mapping[str, Any]) -> str
     return document(title, body)
 
 
+def _figures(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
+    return f'<div class="figures">{table(header, rows, MOST_LISTED)}</div>'
+
+
 def _period(findings: Findings, step: float) -> str:
     edges, held_out_from = findings.edges, findings.fit.held_out_from
     seconds = (edges[-1] - edges[0]).total_seconds()
@@ -98,20 +104,20 @@ def _tiles(findings: Findings) -> str:
     return tiles_of(tiles)
 
 
+def _warnings(findings: Findings) -> str:
+    items = "".join(f"<li>{escape(warning)}</li>" for warning in findings.warnings)
+    return f"<h2>Warnings</h2><ul>{items}</ul>" * bool(items)
+
+
 def _values(findings: Findings) -> str:
-    rows = (
-        (
-            one.name,
-            one.rounded + (f", at the {one.bound} bound" if one.bound else ""),
-            one.error,
-            one.bias,
-            one.with_unit(one.old),
-            f"{one.lower:.6g} to {one.with_unit(one.upper)}",
-        )
-        for one in findings.estimates
-    )
-    header = "Key", "Fitted", "Standard error", "Step error", "Before", "Bounds"
-    return table(header, rows, MOST_LISTED) + (
+    def row(one: Estimate) -> tuple[str, ...]:
+        bare = one._replace(unit="")
+        value = bare.rounded + " (bound)" * one.is_at_bound
+        bounds = f"{one.lower:.6g} to {one.upper:.6g}"
+        return one.name, one.unit, value, bare.error, bare.bias, bare.with_unit(one.old), bounds
+
+    header = "Key", "Unit", "Fitted", "Standard error", "Step error", "Before", "Bounds"
+    return _figures(header, map(row, findings.estimates)) + (
         "<p>If the model has the system's form and the inputs are right, the true value lies "
         "within two standard errors about 19 times in 20. The step error comes on top: it is "
         "about how much too high a value is because the steps are not shorter.</p>"
@@ -138,7 +144,7 @@ def _errors(findings: Findings) -> str:
         for name in findings.worst_first
     )
     header = "Measured", "RMSE, fitted", "RMSE, held out", "Readings", "Outliers"
-    return table(header, rows, MOST_LISTED)
+    return _figures(header, rows)
 
 
 def _errors_ahead(traces: list[Trace]) -> str:
@@ -165,4 +171,4 @@ def _starts(findings: Findings) -> str:
     return (
         f"<p>The search set out from the case's values, and from others within the bounds. "
         f"{verdict} The best was then refined without the outliers.</p>"
-    ) + table(("Start", *shown.index), rows, MOST_LISTED)
+    ) + _figures(("Start", *shown.index), rows)

@@ -37,8 +37,8 @@ class Shown:
         }
         return usual.get(si_unit, cls(si_unit, si_unit))
 
-    def __call__(self, values: pd.Series) -> Vector:
-        return np.asarray(self.factor * (values.to_numpy(float) - self.zero))
+    def __call__(self, values: pd.Series) -> pd.Series:
+        return self.factor * (values - self.zero)
 
     def difference(self, size: float) -> str:
         return f"{self.factor * size:.3g} {self.difference_unit}".strip()
@@ -53,11 +53,16 @@ class Trace:
     measured: pd.Series
     outliers: pd.Series
     simulated: pd.Series
+    residuals: pd.Series
     errors_ahead: pd.Series
 
-    def residuals(self, samples: pd.Series) -> Vector:
-        expected = np.interp(samples.index, self.simulated.index, self.simulated)
-        return np.asarray(self.shown.factor * (samples.to_numpy(float) - expected))
+    def dots(self, residuals: bool) -> tuple[pd.Series, pd.Series]:
+        """The readings and the outliers as they are shown, or else their residuals."""
+        if not residuals:
+            return self.shown(self.measured), self.shown(self.outliers)
+        # An outlier is too far off for the model's course within a step to matter.
+        expected = np.interp(self.outliers.index, self.simulated.index, self.simulated)
+        return self.shown.factor * self.residuals, self.shown.factor * (self.outliers - expected)
 
 
 def plot_traces(
@@ -71,18 +76,18 @@ def plot_traces(
         return np.asarray(time.edges[0] + series.index.to_numpy(float) / DAY)
 
     for axis, trace in zip(axes, traces, strict=True):
-        shown = trace.residuals if residuals else trace.shown
-        dots = trace.measured.iloc[:: math.ceil(len(trace.measured) / MOST_DOTS) or 1]
+        dots, outliers = trace.dots(residuals)
+        dots = dots.iloc[:: math.ceil(len(dots) / MOST_DOTS) or 1]
         size = 3.5 if len(dots) < 500 else 2
-        axis.plot(days(dots), shown(dots), ".", color="0.35", markersize=size, label="measured")
+        axis.plot(days(dots), dots, ".", color="0.35", markersize=size, label="measured")
         if residuals:
             axis.axhline(0, color="C0", linewidth=1.2, label="simulated")
         else:
-            line = trace.simulated
-            axis.plot(days(line), shown(line), color="C0", linewidth=1.2, label="simulated")
-        if len(outliers := trace.outliers):
+            line = trace.shown(trace.simulated)
+            axis.plot(days(line), line, color="C0", linewidth=1.2, label="simulated")
+        if len(outliers):
             axis.set_ylim(limits := axis.get_ylim())
-            marks = days(outliers), np.clip(shown(outliers), *limits)
+            marks = days(outliers), np.clip(outliers, *limits)
             axis.plot(*marks, "x", color="C3", clip_on=False, label="outlier")
         if held_out_from is not None:
             span = time.edges[0] + held_out_from / DAY, time.edges[-1]

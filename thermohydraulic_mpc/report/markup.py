@@ -21,6 +21,8 @@ th, td { text-align: left; padding: .25rem 1.2rem .25rem 0; border-bottom: 1px s
   background: #eef2f7; border-radius: 6px }
 .tiles b { display: block; font-size: 1.35rem } .tiles .bad { background: #fde7e4 }
 .note { border-left: 4px solid #e0a526; padding-left: .8rem }
+.figures { overflow-x: auto; overflow-wrap: normal; font-size: .9rem }
+.figures td { white-space: nowrap; padding-right: .8rem }
 """
 
 

@@ -188,8 +188,8 @@ def _draw(axis: Axes, time: TimeAxis, panel: Panel) -> None:
 def _short(name: object) -> str:
     short = re.sub(r"[._](temperature|mass_flow|heat)(_set_point)?$", "", str(name))
     # A zone's name tells its wall from the others.
-    kept = 3 if re.search(r"\.(wall|radiator|floor)\.", short) else 2
-    return literal(".".join(short.split(".")[-kept:]))
+    in_zone = re.search(r"[^.]+\.(wall|radiator|floor|valve)\..*", short)
+    return literal(in_zone[0] if in_zone else ".".join(short.split(".")[-2:]))
 
 
 def _draw_range(

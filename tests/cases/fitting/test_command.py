@@ -159,12 +159,14 @@ def test_doubts_are_told_and_users_text_stays_text(house, log, tmp_path):
         'fit.parameters.slab_heat_capacity=["10 kJ/m2/K", "900 kJ/m2/K"]',
         'fit.parameters.floor_conductance=["1 W/m2/K", "90 W/m2/K"]',
         "fit.held_out=0 %",
+        "system.heat_pump=7.99 kW",
     ]
     summary = fitted(case, tmp_path / "out", *more)
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert summary["parameters"]["loss_conductance"]["at_bound"] == "upper"
     assert any("floor_area" in group for group in summary["confounded"])
     assert "cannot tell apart" in page and "ended at its upper bound" in page
+    assert "cannot do" in summary["warnings"][0] and "cannot do" in page
     assert "Nothing is held out" in page and summary["held_out_from"] is None
     assert "a&amp;b" in page and "&lt;b&gt;room" in page and "<b>room" not in page
     text = (tmp_path / "out" / "fitted.toml").read_text("utf-8")

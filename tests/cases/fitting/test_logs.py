@@ -56,7 +56,7 @@ def test_a_wrong_unit_is_refused_and_not_dropped(house, log):
 
 
 def test_flows_pressures_and_meters(house, log, true_house):
-    log["flow (m3/h)"], log["rise [mbar]"] = 1.08, true_house["pump.pressure_rise"].to_numpy() / 100
+    log["FLOW (M³/H)"], log["Rise [Mbar]"] = 1.08, true_house["pump.pressure_rise"].to_numpy() / 100
     log["meter [kWh]"] = 5000 + log.pop("heat [kW]").shift(fill_value=0).cumsum()
     log["loss [kW]"] = true_house["zone.heat_loss"].to_numpy() / 1e3
     inputs = {"pump.mass_flow": "flow", "heat_pump.heat": {"column": "meter", "meter": True}}

@@ -23,6 +23,9 @@ from thermohydraulic_mpc.series.units import converts, plausible_range, to_si
 from thermohydraulic_mpc.systems.networks.columns import without_unit
 
 MASS_FLOW, VOLUME_FLOW, PLAIN = "kg/s", "m^3/s", "dimensionless"
+SPELLINGS = {"-": PLAIN, "1": PLAIN} | {
+    unit.lower(): unit for unit in ("Pa", "hPa", "kPa", "MPa", "mbar", "bar", "psi")
+}
 # A column with a larger share of rows that cannot be used is misread, and not just faulty.
 MOST_DROPPED = 0.25
 
@@ -181,7 +184,11 @@ class Log:
 
 
 def _spelt(unit: str) -> str:
-    return PLAIN if unit.strip() in ("-", "1") else normalised(unit.strip())
+    """Headers come in any letter case, in which Pint would take a millibar for a megabar."""
+    lowered = unit.replace(" ", "").lower()
+    if any(converts(lowered, flow) for flow in (MASS_FLOW, VOLUME_FLOW)):
+        return lowered
+    return SPELLINGS.get(lowered) or normalised(unit.strip())
 
 
 def _only(record: Record, rows: np.ndarray) -> Record:

@@ -59,7 +59,7 @@ class PlantChoice:
                 "case's model, which fit.keep_plant = true would keep as it was for the plant."
             )
         return (
-            f"The new case's plant has the fitted {names} too. With fit.keep_plant = true it "
+            "The new case's plant has the fitted values too. With fit.keep_plant = true it "
             "stays as it was."
         )
 

@@ -1,8 +1,10 @@
 """A case's `[fit]` table as a problem for `fit`, checked, and its solution."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +35,9 @@ class FitProblem:
 
     def __init__(self, case: Case) -> None:
         self.case = case
-        with within(case.path):
+        #: What has been warned of so far, which a report has to repeat.
+        self.warnings: list[str] = []
+        with within(case.path), _copying_warnings(self.warnings):
             self.table = table = fit_table(case.table.fit)
             self._builder = Builder(case.path.parent, case.table.inputs)
             keys = keys_of(table.parameters, case.table.system)
@@ -94,7 +98,7 @@ class FitProblem:
             values=param_map.values,
             slopes=param_map.slopes,
         )
-        with within(f"{self.case.path}: fit"):
+        with within(f"{self.case.path}: fit"), _copying_warnings(self.warnings):
             return fit(
                 param_map.built.system,
                 parameters=parameters,
@@ -142,3 +146,20 @@ class FitProblem:
                     f"{difference:.3g} in SI units, so no case is written. A key changes more "
                     "than the fit could follow: fit fewer keys to find which."
                 )
+
+
+@contextmanager
+def _copying_warnings(copies: list[str]) -> Iterator[None]:
+    """They are shown as before."""
+    show = warnings.showwarning
+
+    def copy_and_show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, UserWarning):
+            copies.append(str(message))
+        show(message, category, *place, **more)
+
+    warnings.showwarning = copy_and_show
+    try:
+        yield
+    finally:
+        warnings.showwarning = show

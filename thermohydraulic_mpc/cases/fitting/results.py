@@ -22,7 +22,7 @@ from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.report.findings import Estimate, Findings
 from thermohydraulic_mpc.report.fit_page import fit_page
 from thermohydraulic_mpc.series.averaging import stamp
-from thermohydraulic_mpc.simulation.fitting.result import Fit
+from thermohydraulic_mpc.simulation.fitting.result import Fit, described
 
 FORMAT_VERSION = 1
 CASE, SUMMARY = "fitted.toml", "fit.json"
@@ -95,7 +95,12 @@ def _findings(problem: FitProblem, found: Fit) -> Findings:
     ]
     observed = problem.observed
     remarks = [problem.plant.note]
-    return Findings(found, estimates, observed.edges, observed.units, observed.sources, remarks)
+    # The findings speak of these themselves.
+    told = tuple(map(described, found.confounded))
+    warned = [text for text in dict.fromkeys(problem.warnings) if not text.startswith(told)]
+    return Findings(
+        found, estimates, observed.edges, observed.units, observed.sources, remarks, warned
+    )
 
 
 def _new_case(problem: FitProblem, findings: Findings, text: str, folder: Path) -> str:
@@ -177,4 +182,5 @@ def _summary(problem: FitProblem, findings: Findings) -> dict[str, Any]:
         ],
         "sources": observed.sources,
         "notes": findings.notes,
+        "warnings": list(findings.warnings),
     }
