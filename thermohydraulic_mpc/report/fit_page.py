@@ -94,7 +94,8 @@ def _period(findings: Findings, step: float) -> str:
 
 def _tiles(findings: Findings) -> str:
     fit, count = findings.fit, len(findings.estimates)
-    doubtful = {*fit.at_bounds, *(name for group in fit.confounded for name in group)}
+    doubtful = {name for group in fit.confounded for name in group}
+    doubtful.update(one.name for one in findings.estimates if one.is_at_bound)
     tiles = [("Values determined", f"{count - len(doubtful)} of {count}", bool(doubtful))]
     label = "RMSE" if len(findings.units) == 1 else "Largest RMSE"
     for period, errors in (("fitted", fit.rmse), ("held out", fit.held_out_rmse)):

@@ -12,6 +12,7 @@ LAYOUTS = [
     'system.zones.a.floor = true # mine\nsystem.kind = "x"\nsystem.zones.a.floor_area = "1 m2"\n',
     "[system]\nk = 1\n[time]\n# mine\nk = 1\n[system.zones.a]\nfloor = true\n[plant]\nseed = 1",
     "[system]\npipes = “data”  # mine\n[system.zones.a]\n[plant.system.zones.b]\nx = 1\n",
+    '[system.zones]\na = { floor_area = "1 m2" } # mine\n',
     '[system]\npipes = "data\\tables\\x.csv"  # mine\n',
 ]
 

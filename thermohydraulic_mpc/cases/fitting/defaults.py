@@ -3,6 +3,7 @@
 Many defaults follow from other keys, such as a floor area, and only the system's class knows how.
 """
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -36,7 +37,9 @@ def _default(key: Key, usual: Vector, build: Build) -> float | None:
     """By the secant method, on the Param that follows the key most."""
     numbers = [key.start, (key.start + key.upper) / 2]
     # The system refuses a number that is far off, and there is no default then.
-    with suppress(InputError):
+    with suppress(InputError), warnings.catch_warnings():
+        # They would be about systems that nobody has asked for.
+        warnings.simplefilter("ignore", UserWarning)
         values = [build([key], [number]).values for number in numbers]
         if any(len(some) != len(usual) for some in values):
             return None

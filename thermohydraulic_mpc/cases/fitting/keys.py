@@ -57,6 +57,9 @@ class Key:
     def clipped(self, number: float) -> float:
         return float(min(max(number, self.lower or NEARLY_ZERO * self.upper), self.upper))
 
+    def is_at_bound(self, number: float) -> bool:
+        return self.clipped(number) in (self.clipped(self.lower), self.upper)
+
     def written(self, number: float) -> str | float:
         return _written(number, self.unit)
 

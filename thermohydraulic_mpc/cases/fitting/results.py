@@ -89,7 +89,7 @@ def _findings(problem: FitProblem, found: Fit) -> Findings:
             key.lower,
             key.upper,
             key.old,
-            key.name in found.at_bounds,
+            key.name in found.at_bounds or key.is_at_bound(found.values[key.name]),
         )
         for key in problem.keys
     ]

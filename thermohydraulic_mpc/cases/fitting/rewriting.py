@@ -83,7 +83,11 @@ def _update(table: Any, content: Mapping[str, Any]) -> None:
     for key in [key for key in table if key not in content]:
         del table[key]
     for key, given in content.items():
-        if isinstance(given, Mapping) and isinstance(table.get(key), Mapping):
+        is_table = isinstance(given, Mapping) and isinstance(table.get(key), Mapping)
+        if is_table and isinstance(table[key], InlineTable) and given.keys() - table[key].keys():
+            # Keys that are added within braces would not be spaced.
+            table[key] = _inline(given)
+        elif is_table:
             _update(table[key], given)
         elif key not in table or table[key] != given:
             # A new table's header among dotted keys would take over the lines below it.
