@@ -126,6 +126,12 @@ class Findings:
                 f"The length of the steps shifts {some_of(coarse)} by more than the standard "
                 "error. For the values of a real system, raise fit.substeps."
             )
+        unexplained = [name for name, error in fit.rmse.items() if error > fit.measured[name].std()]
+        if len(unexplained) > len(fit.rmse) / 2:
+            doubts.append(
+                f"The model follows {some_of(unexplained)} no better than a constant would. Check "
+                "the columns, their units and times, and the keys that are not fitted."
+            )
         worse = [
             name
             for name, error in fit.held_out_rmse.items()

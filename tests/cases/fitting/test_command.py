@@ -173,6 +173,11 @@ def test_doubts_are_told_and_users_text_stays_text(house, log, tmp_path):
     assert "at its upper bound" in text and "floor_area" in tomllib.loads(text)["system"]
 
 
+def test_a_sensor_that_the_model_cannot_follow_is_told(house, tmp_path, no_fit_report):
+    summary = fitted(house, tmp_path / "out", 'fit.measured={"zone.temperature"="outside"}')
+    assert any("no better than a constant" in note for note in summary["notes"])
+
+
 def test_a_case_that_does_not_simulate_as_the_fit_did_is_not_written(
     house, tmp_path, monkeypatch, no_fit_report
 ):

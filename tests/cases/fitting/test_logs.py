@@ -98,3 +98,23 @@ def test_a_trimmed_trajectory_is_asked_about(house, log):
         problem_of(house, log, fit__measured={})
     problem = problem_of(house, log, fit__measured={}, fit__trajectory=True)
     assert 1e3 * problem.solve().values["loss_conductance"] == pytest.approx(TRUE_LOSS, rel=1e-4)
+
+
+@pytest.mark.parametrize("is_wide", [True, False])
+def test_consumers_demands_come_from_the_log_or_else_from_the_case(case, log, is_wide):
+    log = pd.DataFrame({"T [degC]": 50.0, "school [kW]": 7.0, "flats [kW]": 9.0}, log.index)
+    log.to_csv(case.with_name("log.csv"))
+    wide = {"file": "log.csv", "consumers": ["school", "flats"]}
+    controls = {"heat_pump.heat": "9 kW", "pump.pressure_rise": "1 bar"}
+    changes = {
+        "inputs.heat_demands": wide if is_wide else {"school": {"file": "none"}, "flats": "9 kW"},
+        "fit.file": "log.csv",
+        "fit.parameters.plants.works.tank_loss": ["1 W/K", "99 W/K"],
+        "fit.inputs.plant_works": {**controls, "charging_pump.mass_flow": "1 kg/s"},
+        "fit.inputs.consumer_school.heat_demand": {"column": "flats"},
+        "fit.measured.supply_node_flats.temperature": "T",
+    }
+    inputs = FitProblem(th.Case(case.with_stem("district_heating"), changes)).observed.inputs
+    for consumer in ("school", "flats"):
+        assert inputs[f"consumer_{consumer}.heat_demand"].to_numpy() == pytest.approx(9e3)
+    assert inputs["heat_demand"][0] == pytest.approx(4620)
