@@ -60,6 +60,18 @@ def test_the_model_is_unchanged_until_applied_and_then_simulates_as_the_fit_did(
     assert fit.rmse["room.temperature"] == pytest.approx(np.sqrt(np.mean(residuals**2)))
 
 
+def test_another_model_takes_the_values_by_name(week):
+    bounds = {"*.heat_capacity": (0.1, 10), "skin.conductance": (1, 1e3)}
+    fit, other = fit_room(*week, parameters=bounds, substeps=1, starts=1), guessed_room()
+    fit.apply(other)
+    assert other.wall.heat_capacity.value == pytest.approx(5e6 * fit.values["*.heat_capacity"])
+    assert other.skin.conductance.value == fit.values["skin.conductance"]
+    unlike = fitting.network_of({"room": 1e6}, {})
+    with pytest.raises(th.InputError, match="has no wall.heat_capacity, skin.conductance"):
+        fit.apply(unlike)
+    assert unlike.room.heat_capacity.value == 1e6
+
+
 def test_further_starts_leave_a_local_optimum():
     """A sine's frequency has an optimum at every beat."""
     m = model(20.0)

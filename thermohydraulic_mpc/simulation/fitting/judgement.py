@@ -2,21 +2,19 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Mask, Vector
 from thermohydraulic_mpc.dynamics.signals import Signals
-from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.simulation.fitting import noise
 from thermohydraulic_mpc.simulation.fitting.ahead import Forecasts
 from thermohydraulic_mpc.simulation.fitting.clock import Samples
 from thermohydraulic_mpc.simulation.fitting.finer_steps import FinerSteps
 from thermohydraulic_mpc.simulation.fitting.free_run import FreeRun
 from thermohydraulic_mpc.simulation.fitting.log import Log
-from thermohydraulic_mpc.simulation.fitting.parameters import Parameters, assign
+from thermohydraulic_mpc.simulation.fitting.parameters import apply_values
 from thermohydraulic_mpc.simulation.fitting.readings import Readings
 from thermohydraulic_mpc.simulation.fitting.result import Fit
 from thermohydraulic_mpc.simulation.fitting.search import Descent, Search
@@ -75,7 +73,7 @@ def judged(
         converged=best.converged and is_reached,
         _forecast=lambda: Forecasts(run, readings, residuals, is_sound).errors(estimated, starts),
         _finer=finer,
-        _assign=partial(_assign, parameters, estimated, signals.time),
+        _assign=partial(apply_values, signals, parameters.items, estimated),
     )
 
 
@@ -112,9 +110,3 @@ def _table_of(descents: list[Descent], search: Search, names: list[str]) -> pd.D
         simulations=[descent.simulations for descent in descents],
         converged=[descent.converged for descent in descents],
     )
-
-
-@stepping_over_wires()
-def _assign(parameters: Parameters, values: Vector, time: Any) -> None:
-    for item, number in zip(parameters.items, values.tolist(), strict=True):
-        assign(item, number, time)

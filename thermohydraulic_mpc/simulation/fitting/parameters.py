@@ -13,6 +13,7 @@ from scipy import sparse
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.inputs import input_fault, unnamed
 from thermohydraulic_mpc.dynamics.signals import Signals
+from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion
 from thermohydraulic_mpc.indexing import components, time_position
 
@@ -101,7 +102,24 @@ def named_parameters(signals: Signals, bounds: Mapping[str, Any]) -> Parameters:
     )
 
 
-def assign(item: Any, number: float, time: Any) -> None:
+@stepping_over_wires()
+def apply_values(own: Signals, items: Sequence[Any], values: Vector, model: Any = None) -> None:
+    """Give the items these values, or the items of the same names in another model."""
+    signals = own if model is None else Signals(model)
+    if model is not None:
+        name_of, theirs = {id(item): n for n, item in _fittable(own).items()}, _fittable(signals)
+        names = [name_of[id(item)] for item in items]
+        if lacking := [name for name in names if name not in theirs]:
+            raise InputError(
+                f"'{model.name}' has no {some_of(lacking)}. Pass the block that is built like the "
+                "fitted one."
+            )
+        items = [theirs[name] for name in names]
+    for item, number in zip(items, values.tolist(), strict=True):
+        _assign(item, number, signals.time)
+
+
+def _assign(item: Any, number: float, time: Any) -> None:
     """Give an item its value, at all times if it has any, and at those that are added later."""
     container = item.parent_component()
     if (position := time_position(container, time)) is None:

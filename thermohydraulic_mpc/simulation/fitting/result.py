@@ -50,7 +50,7 @@ class Fit:
     converged: bool
     _forecast: Callable[[], pd.DataFrame] = field(kw_only=True)
     _finer: FinerSteps = field(kw_only=True)
-    _assign: Callable[[], None] = field(kw_only=True)
+    _assign: Callable[[Any], None] = field(kw_only=True)
 
     @cached_property
     def errors_ahead(self) -> pd.DataFrame:
@@ -72,9 +72,9 @@ class Fit:
     def _has_long_steps(self) -> bool:
         return self._finer.matter()
 
-    def apply(self) -> None:
-        """Give the model the fitted values."""
-        self._assign()
+    def apply(self, model: Any = None) -> None:
+        """Give the fitted values to the model, or to another that has Params of the same names."""
+        self._assign(model)
 
     def __repr__(self) -> str:
         values = pd.DataFrame({"value": self.values, "standard error": self.standard_errors})

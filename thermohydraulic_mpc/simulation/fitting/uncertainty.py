@@ -21,6 +21,8 @@ UNKNOWN, UNDETERMINED = 1e3, 10.0
 POOR_OF_VALUE, POOR_OF_SPAN = 0.5, 0.25
 # From this correlation on, poorly determined parameters make up for each other.
 LINKED = 0.3
+# Of the slow noise. Where a fit seems to follow more, the residuals say too little to go by.
+MOST_FOLLOWED = 0.6
 
 
 class Uncertainty:
@@ -56,43 +58,56 @@ def _covariance(search: Search, point: Vector, timeline: Timeline) -> Vector:
     prior = np.append(1 / (UNKNOWN * search.coordinates.widths), np.ones(len(point) - count))
     left, sizes, right = np.linalg.svd(np.vstack([slopes, np.diag(prior)]), full_matrices=False)
     of_readings, of_prior = np.split(left / sizes @ right[:, :count], [used])
-    # A fit follows some of the noise, by as many degrees of freedom as the readings decide.
-    freedom = used - np.sum(left[:used] ** 2)
-    inflation = used / max(freedom, 1.0)
-    all_residuals = np.zeros(len(search.is_used))
-    all_residuals[search.is_used] = residuals
-    influence = np.zeros((len(search.is_used), count))
-    influence[search.is_used] = of_readings
-    noise = _through_noise(influence, all_residuals, search.is_used, search.readings, timeline)
-    return np.asarray(inflation * noise + of_prior.T @ of_prior)
-
-
-def _through_noise(
-    influence: Vector, residuals: Vector, is_used: Mask, readings: Readings, timeline: Timeline
-) -> Vector:
-    """G Ω Gᵀ, for white noise plus slow parts that are correlated as the residuals are."""
-    influence = influence * relative_deviations(readings, residuals, is_used)[:, None]
-    found = memories(readings, residuals, is_used)
-    shares = np.array([memory.share for memory in found])
-    covariance = influence.T @ ((1 - shares[readings.sensor, None]) * influence)
-    slow = [
-        (memory, own)
-        for memory, own in zip(found, readings.of_sensors(is_used), strict=True)
-        if memory.share
-    ]
-    if not slow:
-        return np.asarray(covariance)
-    ends = timeline.ends[: timeline.fitted]
-    courses = np.array([np.interp(ends, readings.times[own], residuals[own]) for _, own in slow])
-    courses /= np.linalg.norm(courses, axis=1, keepdims=True)
-    of_shocks = np.array(
-        [
-            _of_shocks(influence[own], readings.places.substeps[own], memory, timeline)
-            for memory, own in slow
-        ]
+    noise = _Noise(residuals, search.is_used, search.readings, timeline)
+    # A fit follows some of the noise, which its residuals then lack: of white noise as many degrees
+    # of freedom as the readings decide, and of a slow part a far larger share. That share is
+    # missing from its variance, and about as much from the time for which it seems to last.
+    freedom = max(used - np.sum(left[:used] ** 2), 1.0)
+    followed = min(np.trace(noise.slow(left[:used])) / max(noise.slow_variance, 1.0), MOST_FOLLOWED)
+    of_noise = (
+        noise.white(of_readings) * used / freedom + noise.slow(of_readings) / (1 - followed) ** 2
     )
-    mixed = np.tensordot(courses @ courses.T, of_shocks, 1)
-    return np.asarray(covariance + np.tensordot(of_shocks, mixed, ([0, 1], [0, 1])))
+    return np.asarray(of_noise + of_prior.T @ of_prior)
+
+
+class _Noise:
+    """Ω, as white noise plus slow parts that are correlated as the residuals are.
+
+    Its methods take Gᵀ, with a row for each reading that is used, and give their part of G Ω Gᵀ.
+    """
+
+    def __init__(
+        self, residuals: Vector, is_used: Mask, readings: Readings, timeline: Timeline
+    ) -> None:
+        spread = np.zeros(len(is_used))
+        spread[is_used] = residuals
+        found, place = memories(readings, spread, is_used), np.cumsum(is_used) - 1
+        self._deviations = relative_deviations(readings, spread, is_used)[is_used, None]
+        self._shares = np.array([memory.share for memory in found])[readings.sensor[is_used], None]
+        self.slow_variance = float(np.sum(self._shares * self._deviations**2))
+        pairs = zip(found, readings.of_sensors(is_used), strict=True)
+        slow = [(memory, own) for memory, own in pairs if memory.share]
+        self._timeline = timeline
+        self._slow = [(place[own], readings.places.substeps[own], memory) for memory, own in slow]
+        ends = timeline.ends[: timeline.fitted]
+        courses = [np.interp(ends, readings.times[own], spread[own]) for _, own in slow]
+        unit = np.reshape([course / np.linalg.norm(course) for course in courses], (-1, len(ends)))
+        self._correlations = unit @ unit.T
+
+    def white(self, influence: Vector) -> Vector:
+        return np.asarray(influence.T @ ((1 - self._shares) * self._deviations**2 * influence))
+
+    def slow(self, influence: Vector) -> Vector:
+        influence = influence * self._deviations
+        of_shocks = np.reshape(
+            [
+                _of_shocks(influence[rows], at, memory, self._timeline)
+                for rows, at, memory in self._slow
+            ],
+            (-1, self._timeline.fitted, influence.shape[1]),
+        )
+        mixed = np.tensordot(self._correlations, of_shocks, 1)
+        return np.asarray(np.tensordot(of_shocks, mixed, ([0, 1], [0, 1])))
 
 
 def _of_shocks(influence: Vector, substeps: Indices, memory: Memory, timeline: Timeline) -> Vector:
