@@ -159,6 +159,7 @@ def margins(days: int = 7) -> list[dict]:
     common = {"time.steps": 24 * days, "plant.forecast_errors.air_temperature": "1.5 K"}
     mean = {"inputs.heat_demand.history": True, "forecasts.demand.timezone": "Europe/Berlin"}
     high = {**mean, "forecasts.demand.quantile": 0.9}
+    held = {**mean, "controller.send": "set_points"}
     plans = {
         "The true demand": {},
         "The mean": mean,
@@ -166,7 +167,8 @@ def margins(days: int = 7) -> list[dict]:
         "The 99 % quantile": {**mean, "forecasts.demand.quantile": 0.99},
         "The mean, with a margin of 0.3 K": {**mean, "controller.margin": "0.3 K"},
         "The 90 % quantile, with a margin of 0.3 K": {**high, "controller.margin": "0.3 K"},
-        "The mean, sending set points": {**mean, "controller.send": "set_points"},
+        "The mean, sending set points": held,
+        "The 10 % quantile, sending set points": {**held, "forecasts.demand.quantile": 0.1},
     }
     rows = []
     with tempfile.TemporaryDirectory() as folder:
