@@ -175,7 +175,7 @@ def building_table(data: Path) -> list[dict]:
     return rows
 
 
-def verbier(data: Path, splits: int) -> list[dict]:
+def verbier(data: Path, seeds: int) -> list[dict]:
     """One factor on every pipe's loss, from the supply temperatures of half of the substations."""
     m = model(4e9)
     m.system = network = verbier_network(m.time, data, True, "upwind")
@@ -192,22 +192,46 @@ def verbier(data: Path, splits: int) -> list[dict]:
             pipe.loss_conductance = conductance
         return state[supply.index] - supply
 
-    rows, published, too_lossy = [], errors(1.0), errors(1.5)
-    for split in range(splits):
-        order = np.random.default_rng(split // 2).permutation(supply.index)
-        fitted, other = np.array_split(order, 2)[:: 1 - 2 * (split % 2)]
-        measured = {name: pd.Series({3e9: supply[name]}) for name in fitted}
-        fit = th.fit(network, parameters={factor: (0.3, 3)}, measured=measured, starts=1, **steady)
-        after = errors(fit.values[factor])
-        row = {"Factor": fit.values[factor], "Standard error": fit.standard_errors[factor]}
-        for half, names in (("fitted", fitted), ("other", other)):
-            for label, error in (("1.5", too_lossy), ("1", published), ("fit", after)):
-                row[f"RMSE, {half}, {label}"] = np.sqrt(np.mean(error[names] ** 2))
-                row[f"MAE, {half}, {label}"] = error[names].abs().mean()
-        rows.append(row)
-    table = pd.DataFrame(rows)
-    table.loc["mean"] = table.mean()
-    return table.T.round(3).reset_index(names="Split").rename(columns=str).to_dict("records")
+    def row(name: str, factors: list[float], found: list[pd.Series]) -> dict:
+        rmse = np.array(
+            [
+                [_rmse(error[half]) for half in pair]
+                for error, pair in zip(found, halves, strict=True)
+            ]
+        )
+        ratios = rmse[:, 1] / [_rmse(published[other]) for _, other in halves]
+        absolute = [
+            error[other].abs().mean() for error, (_, other) in zip(found, halves, strict=True)
+        ]
+        return {
+            "Losses": name,
+            "Factor": f"{min(factors):.2f} to {max(factors):.2f}",
+            "RMSE, fitted half": f"{rmse[:, 0].mean():.3f}",
+            "RMSE, other half": f"{rmse[:, 1].mean():.3f}",
+            "Over the published, by split": f"{ratios.min():.3f} to {ratios.max():.3f}",
+            "Mean absolute error, other half": f"{np.mean(absolute):.3f}",
+        }
+
+    orders = (np.random.default_rng(seed).permutation(supply.index) for seed in range(seeds))
+    halves = [np.array_split(order, 2)[::side] for order in orders for side in (1, -1)]
+    published = errors(1.0)
+    rows = [row(f"published, times {n}", [n], [errors(n)] * len(halves)) for n in (1.5, 1.0)]
+    power = verbier_case.measured(data, "power")
+    loss = power[list(verbier_case.PLANTS)].sum() - power[list(network.consumers)].sum()
+    for name, further in (("fitted", {}), ("fitted with the total loss", {"heat_loss": loss})):
+        factors = []
+        for fitted, _ in halves:
+            measured = pd.DataFrame([{**supply[fitted], **further}], [3e9])
+            fit = th.fit(
+                network, parameters={factor: (0.3, 3)}, measured=measured, starts=1, **steady
+            )
+            factors.append(fit.values[factor])
+        rows.append(row(name, factors, list(map(errors, factors))))
+    return rows
+
+
+def _rmse(errors: pd.Series) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
 
 
 def _insulated(network) -> list:
@@ -278,7 +302,7 @@ def main() -> None:
     tables = {
         "synthetic": lambda: synthetic(arguments.trials),
         "building": lambda: building_table(arguments.data),
-        "verbier": lambda: verbier(arguments.data, 2 * arguments.seeds),
+        "verbier": lambda: verbier(arguments.data, arguments.seeds),
         "pitch": lambda: pitch(arguments.case, arguments.seeds),
     }
     warnings.filterwarnings("ignore", "The data cannot tell apart")
