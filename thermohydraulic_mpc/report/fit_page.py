@@ -9,7 +9,7 @@ import pandas as pd
 
 from thermohydraulic_mpc.report.findings import Estimate, Findings
 from thermohydraulic_mpc.report.fit_plots import Shown, Trace, plot_errors_ahead, plot_traces
-from thermohydraulic_mpc.report.markup import document, image, table, tiles_of
+from thermohydraulic_mpc.report.markup import MOST_ROWS, document, image, table, tiles_of
 from thermohydraulic_mpc.report.time_axis import DAY, HOUR, TimeAxis
 
 MOST_PLOTTED, MOST_LISTED = 6, 200
@@ -106,7 +106,9 @@ def _tiles(findings: Findings) -> str:
 
 
 def _warnings(findings: Findings) -> str:
-    items = "".join(f"<li>{escape(warning)}</li>" for warning in findings.warnings)
+    shown, rest = findings.warnings[:MOST_ROWS], len(findings.warnings) - MOST_ROWS
+    texts = [*shown, *[f"fit.json lists {rest} more."] * (rest > 0)]
+    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
     return f"<h2>Warnings</h2><ul>{items}</ul>" * bool(items)
 
 

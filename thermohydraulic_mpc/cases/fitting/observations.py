@@ -52,6 +52,7 @@ class Observations:
     measured: dict[str, pd.Series]
     units: dict[str, str]
     sources: dict[str, str]
+    is_trajectory: bool
 
     @property
     def seconds(self) -> float:
@@ -91,7 +92,9 @@ def observations_of(case: Case, table: FitTable, built: BuiltSystem) -> Observat
                 f"{stamp(edges[-1] - pd.Timedelta(seconds=held_out))}, where the fit is made. "
                 "Leave it out, or change fit.start, fit.end or fit.held_out."
             )
-    return Observations(edges, step, held_out, inputs, measured, si_units, sources)
+    return Observations(
+        edges, step, held_out, inputs, measured, si_units, sources, log.is_trajectory
+    )
 
 
 def _si_unit(name: str, signal: Signal, built: BuiltSystem) -> str:

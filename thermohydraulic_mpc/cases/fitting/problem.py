@@ -11,6 +11,7 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.bdf.division import equal_count
 from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.cases.fields import quantity
 from thermohydraulic_mpc.cases.fitting.defaults import with_defaults
 from thermohydraulic_mpc.cases.fitting.keys import Key, keys_of, system_table, with_values
 from thermohydraulic_mpc.cases.fitting.models import Builder, BuiltSystem
@@ -61,6 +62,14 @@ class FitProblem:
         count = table.plant.substeps if table.plant.kind == "model" else table.controller.substeps
         return max(round(equal_count(count or 1) * self.observed.step / table.time.step), 1)
 
+    def _guess(self) -> float | None:
+        """A run of this very case began at a known temperature. Other logs have to tell theirs."""
+        case, observed = self.case, self.observed
+        if not observed.is_trajectory or observed.edges[0] != case.table.time.start:
+            return None
+        own = case.table.plant.system.get("initial_temperature")
+        return case.system.initial_temperature if own is None else quantity(own, "K")
+
     def _build(self, numbers: Vector) -> BuiltSystem:
         return self._build_with(self.keys, numbers)
 
@@ -105,6 +114,7 @@ class FitProblem:
                 inputs=observed.inputs,
                 measured=observed.measured,
                 step=observed.step,
+                initial_temperature=self._guess(),
                 held_out=observed.held_out,
                 starts=starts,
                 seed=self.table.seed,
