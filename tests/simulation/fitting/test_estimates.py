@@ -230,6 +230,26 @@ def test_soil_from_four_sensors_and_an_uneven_start(pipes, cells):
     assert max(fit.rmse.values()) < 0.12
 
 
+@pytest.mark.filterwarnings("ignore:The data hardly determine")
+def test_an_unknown_start_of_many_measured_states_does_not_bias_the_fit():
+    m = model(40 * 600)
+    m.source, m.sink = th.Source(time=m.time), th.Sink(time=m.time)
+    m.pipe = th.Pipe(time=m.time, length=300, inner_diameter=0.05, cells=150, loss_coefficient=0.5)
+    m.feed = Arc(source=m.source.outlet, destination=m.pipe.inlet)
+    m.drain = Arc(source=m.pipe.outlet, destination=m.sink.inlet)
+    inputs = {"source.mass_flow": 0.05, "source.temperature": 350, "pipe.ambient_temperature": 280}
+    cells = [f"pipe.cell_{number}.temperature" for number in range(1, 151)]
+    start = pd.Series(np.random.default_rng(0).uniform(300, 330, 150), cells)
+    true = th.simulate(m, step=600, initial_temperature=start, inputs=inputs)[cells]
+    options = {"parameters": {"pipe.loss_conductance": (0.1, 10)}, "inputs": inputs, "step": 600}
+    m.pipe.loss_conductance = 2.0
+    fit = th.fit(m, measured=noisy(true.iloc[1:]), starts=1, **options)
+    error = fit.standard_errors["pipe.loss_conductance"]
+    assert error < 1e-3 and fit.values["pipe.loss_conductance"] == pytest.approx(1, abs=3 * error)
+    with pytest.warns(UserWarning, match="more starting states than can be fitted"):
+        th.fit(m, measured=true.iloc[:1].set_axis([1.0]), starts=1, **{**options, "step": 1})
+
+
 @pytest.mark.filterwarnings("ignore:The data cannot tell apart")
 def test_a_measured_building(real_data):
     fit = fitting.building(real_data)

@@ -91,7 +91,7 @@ def fit(
         best = search.refine(min(descents, key=lambda descent: descent.cost).point)
     report("judging the result")
     result = judged(signals, log, run, search, descents, best)
-    _warn(result)
+    _warn(result, search.start_is_unknown)
     return result
 
 
@@ -142,19 +142,30 @@ def _refuse_unused(run: FreeRun, parameters: Parameters) -> None:
         )
 
 
-def _warn(result: Fit) -> None:
+def _warn(result: Fit, start_is_unknown: bool) -> None:
     for group in result.confounded:
         if any(np.isinf(result.standard_errors[name]) for name in group):
             remedy = "Leave one out" if len(group) > 1 else "Leave it out"
             warnings.warn(f"{described(group)} {remedy}, or measure more.", stacklevel=4)
-    for name, aside in result.outliers.items():
-        count = len(aside) + len(result.measured[name])
-        if len(aside) > max(MANY_OUTLIERS * count, 1):
-            warnings.warn(
-                f"{len(aside)} of the {count} readings of '{name}' are set aside as outliers, and "
-                "are not in its RMSE. Check the sensor, and whether the model lacks something.",
-                stacklevel=4,
-            )
+    counts = {
+        name: (len(aside), len(result.measured[name])) for name, aside in result.outliers.items()
+    }
+    if many := [
+        f"{aside} of the {aside + kept} readings of '{name}'"
+        for name, (aside, kept) in counts.items()
+        if aside > max(MANY_OUTLIERS * (aside + kept), 1)
+    ]:
+        warnings.warn(
+            f"{some_of(many, 3)} are set aside as outliers, and are in no RMSE. Check the sensors, "
+            "and whether the model lacks something.",
+            stacklevel=4,
+        )
+    if start_is_unknown:
+        warnings.warn(
+            "The model has more starting states than can be fitted, and they affect nearly every "
+            "reading. The values may be off by more than their standard errors. Give a longer log.",
+            stacklevel=4,
+        )
     if not result.converged:
         warnings.warn(
             "The fit has not converged. Apply it and fit again, or fit fewer parameters.",

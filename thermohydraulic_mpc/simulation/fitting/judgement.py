@@ -42,7 +42,8 @@ def judged(
     estimated, starts = search.unpack(best.point)
     at_nodes = run.sensed_at_nodes(estimated, starts)
     residuals = readings.interpolation @ at_nodes.ravel() - readings.values
-    is_sound = np.where(readings.is_fitted, search.is_used, ~noise.outliers(readings, residuals))
+    is_spike = noise.outliers(readings, residuals, search.is_compared)
+    is_sound = np.where(readings.is_fitted, search.is_used | ~search.is_compared, ~is_spike)
     # Equations with several solutions can lead the search to one that a plant would not reach.
     is_reached = np.allclose(
         (residuals / search.levels[readings.sensor])[search.is_used],

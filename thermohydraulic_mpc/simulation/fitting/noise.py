@@ -40,10 +40,10 @@ def spreads(readings: Readings) -> Vector:
         values = readings.values[own if len(own) >= FEWEST_READINGS else alike]
         centres[sensor] = np.median(values) if len(values) else 0.0
     found = _scales(readings, readings.values - centres[readings.sensor], chosen, robust=True)
-    return np.maximum(found, _usual_noise(readings))
+    return np.maximum(found, usual_noise(readings))
 
 
-def _usual_noise(readings: Readings) -> Vector:
+def usual_noise(readings: Readings) -> Vector:
     sizes = _scales(readings, readings.values, readings.is_fitted, robust=False)
     return np.where(readings.is_temperature, USUAL_KELVINS, USUAL_SHARE * np.where(sizes, sizes, 1))
 
@@ -53,7 +53,7 @@ def noise_levels(readings: Readings, residuals: Vector, chosen: Mask, robust: bo
     kinds = readings.kinds
     counts = np.bincount(kinds[readings.sensor[chosen]], minlength=kinds.max() + 1)[kinds]
     least = np.where(
-        counts < FEWEST_OF_A_KIND, _usual_noise(readings), LEAST_NOISE * spreads(readings)
+        counts < FEWEST_OF_A_KIND, usual_noise(readings), LEAST_NOISE * spreads(readings)
     )
     return np.maximum(_scales(readings, residuals, chosen, robust), least)
 
@@ -78,19 +78,19 @@ def _scales(readings: Readings, numbers: Vector, chosen: Mask, robust: bool) -> 
     )
 
 
-def outliers(readings: Readings, residuals: Vector) -> Mask:
-    """Fitted readings that lie far from the model.
+def outliers(readings: Readings, residuals: Vector, compared: Mask) -> Mask:
+    """Readings that lie far from the model, by the noise of those `compared`.
 
     In the held-out period the model may be what is far off, so only spikes count there.
     """
-    noise = noise_levels(readings, residuals, readings.is_fitted, robust=True)
+    noise = noise_levels(readings, residuals, compared, robust=True)
     modelled = readings.values + residuals
     ranges = [
         np.ptp(modelled[own]) if len(own) else 0.0
         for own in readings.of_sensors(readings.is_fitted)
     ]
     least = np.where(readings.is_temperature, OF_TEMPERATURES, OF_OTHERS) * np.array(ranges)
-    most = np.max([OUTLIER * noise, least, _usual_noise(readings)], axis=0)[readings.sensor]
+    most = np.max([OUTLIER * noise, least, usual_noise(readings)], axis=0)[readings.sensor]
     is_far = np.abs(residuals) > most
     for own in readings.of_sensors(~readings.is_fitted):
         around = median_filter(residuals[own], NEIGHBOURS, mode="mirror")

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
-from thermohydraulic_mpc.algebra.arrays import Mask, Vector
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.simulation.fitting import noise
 from thermohydraulic_mpc.simulation.fitting.parameters import Coordinates, Parameters
@@ -30,6 +30,8 @@ CANDIDATES_PER_START = 5
 # Simulations and relative tolerance: of the descent from one start, and of one refinement.
 EXPLORING, REFINING = (60, 1e-4), (200, 1e-7)
 MOST_REWEIGHTINGS = 5
+# Random starts that show how long a run-up lasts, and the share of readings that it must leave.
+PROBES, LEAST_CLEAR = 8, 0.1
 
 
 class Descent(NamedTuple):
@@ -46,7 +48,9 @@ class Search:
 
     Attributes:
         levels: the noise of each sensor.
-        is_used: for each reading, whether it is fitted and no outlier.
+        is_compared: for each reading, whether it is fitted and not in a run-up.
+        is_used: whether it is moreover no outlier.
+        start_is_unknown: whether states that could not be fitted affect most readings.
     """
 
     def __init__(
@@ -70,7 +74,8 @@ class Search:
         self._prior_weights = np.append(1 / coordinates.widths, np.ones(states.size))
         self.size = len(self._prior_weights)
         self.levels = FIRST_NOISE * noise.spreads(readings)
-        self.is_used: Mask = readings.is_fitted.copy()
+        self.is_compared = self.is_used = readings.is_fitted
+        self.start_is_unknown = False
         self._solved: tuple[Vector, Vector] | None = None
 
     def unpack(self, point: Vector) -> tuple[Vector, Vector]:
@@ -111,6 +116,7 @@ class Search:
                 weights * random.standard_normal((len(weights), sums))
             )
         )
+        self._leave_out_run_up(points[0])
         descents, failure = [], None
         for number, point in enumerate(points, 1):
             report(f"start {number} of {len(points)}")
@@ -121,6 +127,21 @@ class Search:
         if failure and not descents:
             raise failure
         return descents
+
+    def _leave_out_run_up(self, point: Vector) -> None:
+        """Of many starting states only some directions are fitted. Readings that the others still
+        affect would pass their error on to the parameters."""
+        readings, states = self.readings, self.states
+        if states.rank == len(states.names):
+            return
+        self.residuals(point)
+        nothing = np.zeros((len(self.parameters.items), 1))
+        changes = sum(self._unrolled.slopes(nothing, states.unfitted_errors(PROBES))[1])
+        is_clear = readings.is_fitted.copy()
+        usual = noise.usual_noise(readings)[readings.sensor[is_clear]]
+        is_clear[readings.is_fitted] = np.sqrt(np.mean(np.square(changes), axis=1)) < usual
+        self.start_is_unknown = is_clear.sum() < LEAST_CLEAR * readings.is_fitted.sum()
+        self.is_compared = self.is_used = readings.is_fitted if self.start_is_unknown else is_clear
 
     def _starting_points(self, count: int, random: np.random.Generator) -> list[Vector]:
         shares = qmc.LatinHypercube(self.count, rng=random).random(
@@ -142,11 +163,12 @@ class Search:
     def refine(self, point: Vector) -> Descent:
         """Iteratively reweighted: each sensor by its residuals, and outliers not at all."""
         readings = self.readings
+        self._leave_out_run_up(point)
         self.levels = noise.noise_levels(readings, self.residuals(point), self.is_used, robust=True)
         descent = self._descend(point, True, *EXPLORING)
         for number in range(MOST_REWEIGHTINGS):
             residuals = self.residuals(descent.point)
-            is_used = readings.is_fitted & ~noise.outliers(readings, residuals)
+            is_used = self.is_compared & ~noise.outliers(readings, residuals, self.is_compared)
             levels = noise.noise_levels(readings, residuals, is_used, robust=False)
             is_settled = np.array_equal(is_used, self.is_used) and np.allclose(
                 levels, self.levels, rtol=0.05, atol=0

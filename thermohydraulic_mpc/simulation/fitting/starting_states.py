@@ -50,7 +50,8 @@ class StartingStates:
         self.rank = min(
             len(columns), MOST_DIRECTIONS, max(MOST_IN_ALL // len(times), FEWEST_DIRECTIONS)
         )
-        self.factor = self._spread(np.eye(len(columns), self.rank))
+        self._basis = np.eye(len(columns), self.rank)
+        self.factor = self._spread(self._basis)
 
     def _guess(self, run: FreeRun, readings: Readings, time: float, in_model: Vector) -> Vector:
         """A state's own first readings, or else the mean of all first temperatures."""
@@ -87,7 +88,13 @@ class StartingStates:
         """
         if self.rank < len(self.names):
             seen = self._spread(gradient_of_sums(2 * self.rank))
-            self.factor = self._spread(np.linalg.svd(seen, full_matrices=False)[0][:, : self.rank])
+            self._basis = np.linalg.svd(seen, full_matrices=False)[0][:, : self.rank]
+            self.factor = self._spread(self._basis)
+
+    def unfitted_errors(self, count: int) -> Vector:
+        """Columns of errors in the other directions, drawn from the prior."""
+        drawn = np.random.default_rng(0).standard_normal((len(self.names), count))
+        return self._spread(drawn - self._basis @ (self._basis.T @ drawn))
 
     def at(self, z: Vector) -> Vector:
         """A row of states for each start."""
