@@ -197,3 +197,12 @@ def test_a_workbook_of_several_tables_asks_for_what_can_be_done(tmp_path):
 def test_what_would_go_without_effect_is_refused(options, message):
     with pytest.raises(th.InputError, match=message):
         network(empty(), **options)
+
+
+@pytest.mark.parametrize("join_pipes", [False, True])
+def test_a_loss_factor_scales_every_pipes_loss(join_pipes):
+    plain, aged = (network(empty(), loss_factor=n, join_pipes=join_pipes) for n in (1.0, 1.4))
+    for side in ("supply_pipes", "return_pipes"):
+        for name, pipe in getattr(plain, side).items():
+            scaled = getattr(aged, side)[name].loss_conductance.value
+            assert scaled == pytest.approx(1.4 * pipe.loss_conductance.value)

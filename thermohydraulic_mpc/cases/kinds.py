@@ -298,6 +298,7 @@ class DistrictHeatingTable(NetworkTable):
     static_pressure: Pressure | None = None
     transport: Literal["upwind", "limited"] | None = None
     join_pipes: Switch | None = None
+    loss_factor: PositiveNumber | None = None
     pipe_defaults: PipeDefaultsTable | None = None
     node_columns: dict[str, str] | None = None
     pipe_columns: dict[str, str] | None = None

@@ -20,7 +20,7 @@ from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.series.grids import as_text
 from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS, VALVE_FIELDS
 from thermohydraulic_mpc.systems.networks.demands import demand_factors, own_demands_of
-from thermohydraulic_mpc.systems.networks.heat_loss import OUTSIDE
+from thermohydraulic_mpc.systems.networks.heat_loss import OUTSIDE, loss_coefficient
 from thermohydraulic_mpc.systems.networks.network import Branch, Network
 from thermohydraulic_mpc.systems.networks.network_tables import CELL_LENGTH, NetworkTables
 from thermohydraulic_mpc.systems.networks.plant_options import check_plants
@@ -64,6 +64,7 @@ class DistrictHeating(Network):
         cell_length: m, the most for a control volume.
         transport: that of every Pipe, "upwind" or "limited".
         join_pipes: whether pipes in series become one, of the same volume, loss and friction.
+        loss_factor: on the heat loss of every pipe, for insulation that has aged.
         pipe_defaults: by column, the value where the pipe table has none.
         node_columns, pipe_columns, substation_columns: by field, headers that are not recognised.
         sheets: by table, such as "pipes", its sheet in a workbook.
@@ -108,9 +109,13 @@ class DistrictHeating(Network):
         air_temperature: Any = None,
         soil_temperature: Any = None,
         fluid: Fluid = HOT_WATER,
+        loss_factor: float = 1.0,
     ) -> None:
         super().__init__(time=time)
-        require_positive(self, cell_length=cell_length, static_pressure=static_pressure)
+        require_positive(
+            self, cell_length=cell_length, static_pressure=static_pressure, loss_factor=loss_factor
+        )
+        self._loss_factor = loss_factor
         require_choice(self, TRANSPORTS, transport=transport)
         if static_pressure < LEAST_PRESSURE:
             raise InputError(
@@ -237,11 +242,16 @@ class DistrictHeating(Network):
         self, name: str, row: Row, cells: int, rise: float, transport: str, fluid: Fluid
     ) -> Pipe:
         dimensions = {field: number for field, number in row.items() if field not in NO_DIMENSIONS}
+        if self._loss_factor != 1:
+            dimensions["loss_coefficient"] = self._loss_factor * loss_coefficient(row)
         section = math.pi * row["inner_diameter"] ** 2 / 4
         dimensions.setdefault("nominal_mass_flow", fluid.density * section * NOMINAL_SPEED)
         around = self.air_temperature if row.get("in_air") else self.soil_temperature
         if 0 < row.get("in_air", 0) < 1:
-            mean = Expression(self.time, rule=partial(_between_air_and_soil, row["in_air"]))
+            # It follows the pipes' insulation and soil, which a fit may vary.
+            share = self.parameter(row["in_air"], units.dimensionless)
+            share_name = self.add_named("air_share", name, share).local_name
+            mean = Expression(self.time, rule=partial(_between_air_and_soil, share_name))
             around = self.add_named("surroundings", name, mean)
         with within(row["place"]):
             return Pipe(
@@ -287,5 +297,6 @@ def _own_substation(node: Row, shared: Mapping[str, Any]) -> dict[str, Any]:
     return {**shared, **(held if own.keys() & held.keys() else {}), **own}
 
 
-def _between_air_and_soil(air_share: float, b: Any, t: float) -> Any:
+def _between_air_and_soil(share_name: str, b: Any, t: float) -> Any:
+    air_share = b.component(share_name)
     return air_share * b.air_temperature[t] + (1 - air_share) * b.soil_temperature[t]
