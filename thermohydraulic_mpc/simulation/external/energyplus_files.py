@@ -114,7 +114,7 @@ class JsonModel:
         self._objects[kind] = {name: kept}
 
     def text(self) -> str:
-        return json.dumps(self._objects, ensure_ascii=False)
+        return json.dumps(self._objects, ensure_ascii=False, indent=1)
 
 
 class IdfModel:
@@ -123,12 +123,13 @@ class IdfModel:
     name = "model.idf"
 
     def __init__(self, text: str) -> None:
-        *self._objects, self._rest = re.sub("!.*", "", text).split(";")
-        if not self._objects:
+        # Objects that are copied from a web page bring its unbreakable spaces along.
+        *objects, rest = re.sub("!.*", "", text).replace("\xa0", " ").split(";")
+        if not objects:
             raise InputError("this is neither an IDF nor an epJSON file. Give one of these.")
-        if self._rest.strip():
+        if rest.strip():
             raise InputError("its last object does not end in a semicolon. Is the file cut short?")
-        self._objects = [written + ";" for written in self._objects]
+        self._objects = [written + ";" for written in objects]
 
     def _places(self, kind: str) -> list[int]:
         start = re.compile(rf"\s*{kind}\s*[,;]", re.IGNORECASE)

@@ -120,7 +120,10 @@ class Process:
         severe, fatal = ([t for kind, t in found if kind == k] for k in ("Severe", "Fatal"))
         reasons = [*list(dict.fromkeys(severe))[-MOST_ERRORS:], *fatal[:1]]
         reasons = reasons or self._text("console.txt").strip().splitlines()[-1:]
-        return " | ".join(reason[:LONGEST_ERROR] for reason in reasons).rstrip(".")
+        return (
+            " | ".join(reason[:LONGEST_ERROR] for reason in reasons).rstrip(".")
+            or "it gives no reason"
+        )
 
 
 def _messages_in(lines: Iterable[str]) -> list[tuple[str, str]]:
