@@ -32,15 +32,13 @@ PRICES = {
     2019: ("smard_de_2019.csv", {"column": "Deutschland", "timezone": "Europe/Berlin"}),
     2021: ("energy_charts_2021.csv", {"column": "Day Ahead"}),
 }
-# The first day of control, and a surcharge in EUR/MWh. The controller's model and settings were
-# chosen on the first of these, before any other had been run.
+# The first day of control. The controller's model and settings were chosen on the first of these,
+# before any other had been run.
 PERIODS = {
-    "january-2021": ("2021-01-18", 0.0),
-    "february-2021": ("2021-02-08", 0.0),
-    "november-2021": ("2021-11-15", 0.0),
-    "march-2019": ("2019-03-04", 0.0),
-    "december-2019": ("2019-12-02", 0.0),
-    "february-2021-surcharge": ("2021-02-08", 150.0),
+    "january-2021": "2021-01-18",
+    "february-2021": "2021-02-08",
+    "november-2021": "2021-11-15",
+    "march-2019": "2019-03-04",
 }
 # A curve may have this many kelvin-hours, or this many times the controller's if that is more.
 ALLOWANCE, ALLOWANCE_FACTOR = 2.0, 1.25
@@ -51,6 +49,7 @@ CURVES = {
     "and a night shift": {"night": 0.0},
     "and a room sensor": {"room_influence": 2.0},
 }
+MOST_RESTARTS, RESTART_GAIN = 2, 2e-3
 FITTED, UNFITTED = "MPC, fitted", "MPC, not fitted"
 
 
@@ -114,6 +113,17 @@ def tuned_curves(period: Period, allowance: float) -> dict[str, Curve]:
         # What a simpler curve can do, this one can too.
         found[kind] = min([*found.values(), last], key=rank)
         print(f"{kind}: {found[kind]}", file=sys.stderr)
+    # The slopes of a search go stale, so the one that decides the result starts afresh.
+    for _ in range(MOST_RESTARTS):
+        before = found[kind]
+        search = CurveSearch(names, period.under, period.cost, allowance)
+        found[kind] = min(before, search.best(before), key=rank)
+        gain = 1 - rank(found[kind])[1] / rank(before)[1]
+        print(f"a restart gains {gain:.2%}", file=sys.stderr)
+        if gain < RESTART_GAIN:
+            break
+    if not found[kind].room_influence:
+        found["and a night shift"] = found[kind]
     return found
 
 
@@ -191,15 +201,15 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="holds the folders building, weather and prices")
     parser.add_argument("--only", choices=PERIODS, action="append")
     parser.add_argument("--allowance", type=float, default=ALLOWANCE, help="a curve's, in K h")
+    parser.add_argument("--surcharge", type=float, default=0.0, help="in EUR/MWh")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the curves' runs")
     arguments = parser.parse_args()
     if arguments.cache:
         arguments.cache.mkdir(parents=True, exist_ok=True)
     rows = []
     for name in arguments.only or PERIODS:
-        day, surcharge = PERIODS[name]
-        start = pd.Timestamp(day, tz=STANDARD_TIME)
-        period = Period(arguments.data, start, surcharge, arguments.cache)
+        start = pd.Timestamp(PERIODS[name], tz=STANDARD_TIME)
+        period = Period(arguments.data, start, arguments.surcharge, arguments.cache)
         rows.append(compare(name, period, arguments.allowance))
     print(*(markdown(list(table)) for table in zip(*rows, strict=True)), sep="\n\n")
 
