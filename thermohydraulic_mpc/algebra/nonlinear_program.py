@@ -32,6 +32,8 @@ class NonlinearProgram(ABC):
     limit_upper: Vector
     row_lower: Vector
     row_upper: Vector
+    #: The columns that must be whole numbers. A continuous method passes over that.
+    integer: Indices = np.zeros(0, np.intp)
 
     @cached_property
     @abstractmethod

@@ -22,6 +22,7 @@ class Program(Reduction, NonlinearProgram):
 
     Args:
         limits: constraints on single Vars that a method may soften.
+        allows_integers: whether its user decides the `integer` columns. If not, it refuses them.
         keep, options: those of a Reduction. Its outputs become the function `outputs`.
     """
 
@@ -34,6 +35,7 @@ class Program(Reduction, NonlinearProgram):
         *,
         limits: Sequence[Any] = (),
         keep: Iterable[VarData] = (),
+        allows_integers: bool = False,
         **options: Any,
     ) -> None:
         with collector_paused():
@@ -45,16 +47,20 @@ class Program(Reduction, NonlinearProgram):
             self.outputs = self.compile(self.observed)
             # The polynomials of a whole horizon take more memory than their compiled form.
             del self.rows, self.observed
-            self._require_continuous()
+            self._find_integers(allows_integers)
             self._index_bounds([limit for limit in limits if self._reader.is_free(limit.body)])
 
-    def _require_continuous(self) -> None:
-        for variable in self.bounded:
-            if not variable.is_continuous():
+    def _find_integers(self, are_allowed: bool) -> None:
+        discrete = [variable for variable in self.bounded if not variable.is_continuous()]
+        for variable in discrete:
+            if not (are_allowed and variable.is_integer()):
+                reason = "Ipopt solves only continuous problems"
                 raise InputError(
-                    f"'{variable.name}' is discrete, and Ipopt solves only continuous problems. "
+                    f"'{variable.name}' is discrete, and "
+                    f"{'its domain is no range of integers' if are_allowed else reason}. "
                     "Fix it, or relax its domain."
                 )
+        self.integer = np.unique(self.columns(discrete))
 
     def _index_bounds(self, limits: Sequence[Any]) -> None:
         self._limit_columns = self.columns(limit.body for limit in limits)

@@ -330,6 +330,7 @@ class Case:
             horizon,
             method="thermostat",
             set_point=table.controller.set_point,
+            hysteresis=Settings(**self._settings).hysteresis,
             send="set_points" if holds else "controls",
             **{name: self._settings[name] for name in shared if name in self._settings},
         )

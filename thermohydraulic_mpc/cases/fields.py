@@ -71,6 +71,8 @@ Positive, NonNegative = Field(gt=0), Field(ge=0)
 Area = Annotated[float, Positive, in_unit("m^2")]
 HeatCapacity = Annotated[float, Positive, in_unit("J/K")]
 Duration = Annotated[float, Positive, in_unit("s")]
+Wait = Annotated[float, NonNegative, in_unit("s")]
+Money = Annotated[float, NonNegative, in_unit("EUR")]
 Length = Annotated[float, Positive, in_unit("m")]
 MassFlow = Annotated[float, NonNegative, in_unit("kg/s")]
 Power = Annotated[float, NonNegative, in_unit("W")]

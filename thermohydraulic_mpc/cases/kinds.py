@@ -14,6 +14,7 @@ from thermohydraulic_mpc.cases.fields import (
     Fraction,
     Length,
     MassFlow,
+    Money,
     NonNegative,
     NonNegativeNumber,
     Positive,
@@ -27,6 +28,7 @@ from thermohydraulic_mpc.cases.fields import (
     TemperatureDifference,
     Thickness,
     Volume,
+    Wait,
     in_unit,
     quantity,
 )
@@ -96,7 +98,14 @@ def _one_or_each(given: Any) -> float | list[float]:
     return quantity(given, "Pa")
 
 
-class UndergroundHeatingTable(SystemTable):
+class OnOffTable(Table):
+    min_heat: Power | None = None
+    min_on_time: Wait | None = None
+    min_off_time: Wait | None = None
+    start_cost: Money | None = None
+
+
+class UndergroundHeatingTable(OnOffTable, SystemTable):
     block = UndergroundHeating
     inputs = {
         "price": InputKind(PRICE),
@@ -129,7 +138,7 @@ class UndergroundHeatingTable(SystemTable):
         return 2 * (self.cells_per_pipe or 3) * (2 * (self.pipes or 2) + 1)
 
 
-class FloorHeatingTable(SystemTable):
+class FloorHeatingTable(OnOffTable, SystemTable):
     block = FloorHeating
     inputs = {
         "price": InputKind(PRICE),
@@ -160,7 +169,7 @@ class FloorHeatingTable(SystemTable):
         return 2 * (self.cells or 4) + 2
 
 
-class BuildingTable(SystemTable):
+class BuildingTable(OnOffTable, SystemTable):
     block = Building
 
     initial_temperature: Temperature = 294.15
@@ -206,6 +215,15 @@ class BuildingTable(SystemTable):
         return 1 + sum(zone.volumes() for zone in self.zones.values())
 
 
+def _for_all_or_by_name(unit: str) -> BeforeValidator:
+    def read(given: Any) -> float | dict[str, float]:
+        if isinstance(given, dict):
+            return {name: quantity(one, unit) for name, one in given.items()}
+        return quantity(given, unit)
+
+    return BeforeValidator(read)
+
+
 class SupplyPlantTable(Table):
     heat_pump: Power | None = None
     chiller: Power | None = None
@@ -223,6 +241,10 @@ class SupplyPlantTable(Table):
     supply_temperature: Temperature | None = None
     pressure_rise: Pressure | None = None
     mass_flow: MassFlow | None = None
+    min_heat: Annotated[Any, _for_all_or_by_name("W")] = None
+    min_on_time: Annotated[Any, _for_all_or_by_name("s")] = None
+    min_off_time: Annotated[Any, _for_all_or_by_name("s")] = None
+    start_cost: Annotated[Any, _for_all_or_by_name("EUR")] = None
 
 
 class NetworkPlantTable(SupplyPlantTable):

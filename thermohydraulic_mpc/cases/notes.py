@@ -81,7 +81,7 @@ def _thermostat(baseline: Run) -> str:
             f"broke temperature limits by up to {baseline.max_violation:.2g} K, for "
             f"{baseline.violation_kelvin_hours:.3g} K h"
         )
-    if any(violation.unit != "K" for violation in baseline.violations):
+    if any(violation.unit not in ("K", "s", "W") for violation in baseline.violations):
         failings.append("broke limits of pressure or flow")
     if (unmet := baseline.unmet_heat / JOULES_PER_KWH) > 1e-3:
         failings.append(f"left {unmet:.4g} kWh of demand unmet")

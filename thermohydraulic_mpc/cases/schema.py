@@ -114,6 +114,7 @@ class ControllerTable(Table):
     sensors: list[str] | None = None
     sensor_noise: TemperatureDifference | None = None
     set_point: Temperature | None = None
+    hysteresis: TemperatureDifference | None = None
     substeps: Substeps | None = None
     send: str | None = None
 

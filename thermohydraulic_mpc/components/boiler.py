@@ -22,8 +22,8 @@ class Boiler(Generator):
     Args:
         max_heat: W.
         efficiency: heat over the fuel's heating value.
-        options: `control`, `min_temperature`, `max_temperature`, `volume` and `fluid`, as for
-            every generator.
+        options: `control`, `min_temperature`, `max_temperature`, `volume`, `fluid`, and
+            `min_heat` with its rules, as for every generator.
     """
 
     def __init__(

@@ -12,6 +12,7 @@ from thermohydraulic_mpc.components.base.arguments import (
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.envelope import SetPoint
 from thermohydraulic_mpc.components.base.hazards import add_freezing_point, keep_from_freezing
+from thermohydraulic_mpc.components.base.on_off import add_on_off
 from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.base.quantities import JOULES_PER_KELVIN, SPECIFIC_HEAT
 from thermohydraulic_mpc.components.base.ramps import larger, positive_part
@@ -33,6 +34,9 @@ class Generator(Component):
         min_temperature, max_temperature: of the outlet, in K.
         volume: the liquid inside in m³, by default a litre for each kW. It takes up the heat while
             the flow stops. A unit that holds its outlet temperature has none.
+        min_heat: W. With it the unit is off, or gives at least this.
+        min_on_time, min_off_time: the seconds for which it must then run, and pause.
+        start_cost: EUR for each start.
     """
 
     #: 1 for a unit that heats, and -1 for one that cools.
@@ -48,6 +52,10 @@ class Generator(Component):
         max_temperature: Any = None,
         volume: float | None = None,
         fluid: Fluid | None = None,
+        min_heat: Any = None,
+        min_on_time: float = 0.0,
+        min_off_time: float = 0.0,
+        start_cost: Any = 0.0,
     ) -> None:
         super().__init__(time=time)
         require_choice(self, ("heat", "outlet_temperature"), control=control)
@@ -88,6 +96,16 @@ class Generator(Component):
             self.regulate(self.heat, duty, own)
             self.envelope.floored.append(self.heat)
             self.envelope.capped.append(self.heat)
+        add_on_off(
+            self,
+            self.heat if control == "heat" else None,
+            self.heat,
+            1.0,
+            min_heat=min_heat,
+            min_on_time=min_on_time,
+            min_off_time=min_off_time,
+            start_cost=start_cost,
+        )
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:

@@ -21,8 +21,8 @@ class HeatPump(Generator):
     Args:
         max_heat: W.
         min_lift: K. A smaller lift counts as this, since a compressor needs some pressure ratio.
-        options: `control`, `min_temperature`, `max_temperature`, `volume` and `fluid`, as for
-            every generator.
+        options: `control`, `min_temperature`, `max_temperature`, `volume`, `fluid`, and
+            `min_heat` with its rules, as for every generator.
     """
 
     def __init__(

@@ -7,6 +7,7 @@ from pyomo.dae import ContinuousSet
 from thermohydraulic_mpc.components.base.arguments import require_fraction, require_non_negative
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.envelope import SetPoint
+from thermohydraulic_mpc.components.base.on_off import add_on_off
 from thermohydraulic_mpc.components.base.ports import forward_flow
 from thermohydraulic_mpc.components.base.quantities import SPECIFIC_HEAT, units
 from thermohydraulic_mpc.components.base.ramps import larger
@@ -22,6 +23,7 @@ class ElectricHeater(Component):
         max_temperature_lift: K.
         max_power: the most `electric_power` in W, or None for no bound.
         efficiency: heat over `electric_power`.
+        min_heat, min_on_time, min_off_time, start_cost: as for every generator.
     """
 
     def __init__(
@@ -32,6 +34,10 @@ class ElectricHeater(Component):
         max_power: float | None = None,
         efficiency: float = 1.0,
         fluid: Fluid | None = None,
+        min_heat: Any = None,
+        min_on_time: float = 0.0,
+        min_off_time: float = 0.0,
+        start_cost: Any = 0.0,
     ) -> None:
         super().__init__(time=time)
         require_non_negative(self, max_temperature_lift=max_temperature_lift, max_power=max_power)
@@ -53,6 +59,16 @@ class ElectricHeater(Component):
         if max_power is not None:
             set_point = SetPoint(self.temperature_lift, self.electric_power, _lift_reached)
             self.envelope.set_points.append(set_point)
+        add_on_off(
+            self,
+            self.temperature_lift,
+            self.electric_power,
+            self.efficiency,
+            min_heat=min_heat,
+            min_on_time=min_on_time,
+            min_off_time=min_off_time,
+            start_cost=start_cost,
+        )
 
         @self.expression
         def heat(b: Any, t: float) -> Any:

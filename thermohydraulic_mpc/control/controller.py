@@ -202,8 +202,12 @@ class Controller:
                 f"the model's values of {some_of(still)} vary in time but have not moved on since "
                 "the last step, and count from now again. Give them in the forecast"
             )
+        self._fallback.keep_rules(plan, estimate)
         remaining = plan.trajectory.to_numpy(float)[1:, : len(plan.controls)]
-        self._memory = Memory(estimate, forecasts, self._acting(plan.commands), remaining)
+        switches = self._fallback.switching.after(
+            self._memory.switches, plan.controls, self.step_length
+        )
+        self._memory = Memory(estimate, forecasts, self._acting(plan.commands), remaining, switches)
         answering = self.signals.former_names.answering
         plan.controls, plan.trajectory = answering(plan.controls), answering(plan.trajectory)
         plan.seconds = time.perf_counter() - started
@@ -321,6 +325,8 @@ class Controller:
             size = int(np.sum(problem.stage == 1)) * problem.steps
             self._divide(auto_counts(self.signals, self.step_length, *now, size))
         self._write_last_step()
+        self._planner.commitment.take(last.switches)
+        self._fallback.switches = last.switches
         return estimate, forecasts
 
     def _write(
@@ -380,6 +386,7 @@ class Controller:
     def _fall_back(self, estimate: Estimate, reason: str) -> Plan:
         self._is_warm = False
         plan = self._fallback.after(reason, estimate, self._memory)
+        self._fallback.keep_rules(plan, estimate)
         requirements = self._planner.diagnosis.requirements
         predict = partial(self._observer.after_a_step, estimate, self._acting(plan.commands))
         broken = breaches(self.signals, self._grid, requirements, plan.controls, predict)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pyomo.core import value
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
@@ -15,19 +16,29 @@ from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signals, as_numbers, screened
 from thermohydraulic_mpc.errors import InputError, SolveError
 from thermohydraulic_mpc.series.time_index import in_steps
+from thermohydraulic_mpc.simulation.switching import ROUNDING, Switch, Switches, Switching
 
 
 class Fallback:
-    """Reads the inputs from the grid, on which the controller has put them."""
+    """Reads the inputs from the grid, on which the controller has put them.
+
+    Attributes:
+        switches: how the generators stand now, which the controller says too.
+    """
 
     def __init__(self, signals: Signals, grid: Grid, settings: Settings) -> None:
         self._signals, self._settings = signals, settings
         self._grid, self._points, self._seconds = grid, grid.horizon, grid.seconds
         self._is_tuned, self._sends_set_points = False, settings.send == "set_points"
+        self.switching = Switching(signals)
+        self.switches: Switches = {}
 
     @cached_property
     def _thermostat(self) -> Thermostat:
-        return Thermostat(self._signals.model, self._seconds[0], self._settings.set_point)
+        settings = self._settings
+        return Thermostat(
+            self._signals.model, self._seconds[0], settings.set_point, settings.hysteresis
+        )
 
     def tune(self, estimate: Estimate, rows: pd.DataFrame | None) -> None:
         """Choose the set points for good, on these inputs if they reach beyond the model's."""
@@ -44,6 +55,7 @@ class Fallback:
         """Start the thermostat's model from the estimate, and give its inputs, a row a step."""
         plant, horizon = self._thermostat.plant, len(self._points)
         plant.start_from(estimate.past)
+        plant.switches = self.switches
         values = {name: self._grid.read_horizon(s) for name, s in self._signals.inputs.items()}
         if rows is not None:
             rows = self._plausible_steps(rows)
@@ -86,6 +98,35 @@ class Fallback:
         plan.status, plan.message = "fallback", reason
         plan.faults.append(f"{reason}, so {plan.route} is followed")
         return plan
+
+    def keep_rules(self, plan: Plan, estimate: Estimate) -> None:
+        """Let each generator be off exactly, or give its least heat, as its past allows.
+
+        An optimiser's plan changes only by its rounding. The bounds come before the past.
+        """
+        for name, unit in self.switching.units.items():
+            item = self._grid.item(self._signals.controls[name], self._points[0])
+            if item.fixed:
+                continue
+            wanted, switch = plan.controls[name], self.switches.get(name, Switch())
+            least = self._least_control(name, plan, estimate, item.ub)
+            is_on = switch.is_on if switch.wait(unit) else wanted >= least / 2
+            if item.lb > 0 or (is_on and least <= item.ub * (1 + ROUNDING)):
+                plan.controls[name] = min(max(wanted, least), item.ub)
+            else:
+                plan.controls[name] = 0.0
+            plan.trajectory.loc[plan.trajectory.index[0], name] = plan.controls[name]
+
+    def _least_control(self, name: str, plan: Plan, estimate: Estimate, most: float) -> float:
+        unit = self.switching.units[name]
+        if unit.control is unit.effort:
+            return float(value(unit.min_heat))
+        inputs = {n: self._grid.read_first(s) for n, s in self._signals.inputs.items()}
+        # So small that no capacity cuts it short, which would spoil the proportion.
+        trial = ROUNDING * most
+        found = self._observer.after_a_step(estimate, {**inputs, **plan.controls, name: trial})
+        heat = found.get(self.switching.heats[name], 0.0)
+        return trial * float(value(unit.min_heat)) / heat if heat > 0 else np.inf
 
     def _last_sent(self, last: Memory) -> dict[str, float]:
         given = self._signals.inputs.keys() | self._signals.controls.keys()

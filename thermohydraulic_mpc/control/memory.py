@@ -14,6 +14,7 @@ from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
 from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.numerics.square_root import factor_of
+from thermohydraulic_mpc.simulation.switching import Switch, Switches
 
 FORMAT_VERSION = 2
 # Beyond it, a number in a file is damage: the product of three would overflow.
@@ -24,12 +25,16 @@ LARGEST_DEVIATION = 1e20
 
 @dataclass(frozen=True)
 class Memory:
-    """`acted` holds the last step's controls and inputs, and `remaining` its plan's later rows."""
+    """`acted` holds the last step's controls and inputs, and `remaining` its plan's later rows.
+
+    `switches` say how the generators stand after that step.
+    """
 
     estimate: Estimate | None = None
     forecasts: HeldForecasts = field(default_factory=HeldForecasts)
     acted: Mapping[str, float] = field(default_factory=dict)
     remaining: Vector = field(default_factory=lambda: np.zeros((0, 0)))
+    switches: Switches = field(default_factory=dict)
 
 
 def saved(memory: Memory, layout: Mapping[str, Any], warm_start: Any) -> dict[str, Any]:
@@ -47,6 +52,11 @@ def saved(memory: Memory, layout: Mapping[str, Any], warm_start: Any) -> dict[st
         "forecasts": memory.forecasts.saved(),
         "acted": {name: number for name, number in memory.acted.items() if np.isfinite(number)},
         "remaining": memory.remaining.tolist(),
+        **(
+            {"switches": {n: s._asdict() for n, s in memory.switches.items()}}
+            if memory.switches
+            else {}
+        ),
         "warm_start": warm_start and {**warm_start, "digest": _digest(warm_start)},
     }
 
@@ -84,6 +94,7 @@ def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
             # An input may be as large as a float can be, to say that it limits nothing.
             {name: float(_numbers(number, (), np.inf)) for name, number in state["acted"].items()},
             remaining[:, order["controls"]],
+            {name: _switch(entry) for name, entry in state.get("switches", {}).items()},
         )
     except InputError:
         raise
@@ -91,6 +102,13 @@ def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
         raise InputError(
             f"the state is damaged ({error!r:.200}). Restore it, or start afresh."
         ) from None
+
+
+def _switch(entry: Mapping[str, Any]) -> Switch:
+    seconds = float(_numbers(entry["seconds"], ()))
+    if not isinstance(entry["is_on"], bool) or seconds < 0:
+        raise ValueError("a generator is neither on nor off for some time")
+    return Switch(entry["is_on"], seconds)
 
 
 def _order(key: str, theirs: Any, own: Any) -> list[int]:

@@ -28,6 +28,7 @@ class Plan:
         seconds: the time that planning took.
         iteration_count: solves of the subproblems, or the embedded Ipopt's iterations.
         set_points: with `send = "set_points"`, what the plant's own loops are to hold now.
+        gap: with on/off decisions, the share of the cost that their relaxation would save.
     """
 
     controls: dict[str, float]
@@ -42,6 +43,7 @@ class Plan:
     iteration_count: int = 0
     _log: Sequence[Iteration] = ()
     set_points: dict[str, float] = field(default_factory=dict)
+    gap: float = float("nan")
 
     @property
     def commands(self) -> dict[str, float]:
@@ -56,6 +58,7 @@ class Plan:
 
     def _repr_html_(self) -> str:
         notes = [f"{self.status}: {self.message}", f"cost {self.cost:.6g}", *self.faults]
+        notes += [f"gap {self.gap:.1%}"] if self.gap >= 0 else []
         notes += [f"{len(self.violations)} violations"] if self.violations else []
         table = self.trajectory[list(self.controls)].to_html(
             float_format="{:.5g}".format, max_rows=30, max_cols=12

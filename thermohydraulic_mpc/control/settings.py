@@ -44,6 +44,8 @@ class Settings:
             Kalman filter estimates the states. By default each is measured and taken as it is.
         sensor_noise: the standard deviation that the filter assumes of a temperature, in K.
         set_point: the thermostat's, in K. By default the lowest that keeps the limits.
+        hysteresis: K. The width of the band around it in which the thermostat leaves a generator
+            with a `min_heat` on, or off.
         substeps: model steps in one control step, at each of which the limits are kept: a count,
             or "auto" to choose them from an error estimate, finer near the present.
         send: what a plan's `commands` hold: "controls", or "set_points" for the plant's own loops.
@@ -66,6 +68,7 @@ class Settings:
     substeps: int | str = 1
     send: str = "controls"
     pressure_margin: float = 0.0
+    hysteresis: float = 2.0
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("limits", LIMITS), ("send", COMMANDS)):
@@ -82,6 +85,7 @@ class Settings:
         require_substeps(self, self.substeps)
         require_kelvins(self, set_point=self.set_point)
         require_non_negative(self, margin=self.margin, pressure_margin=self.pressure_margin)
+        require_non_negative(self, hysteresis=self.hysteresis)
         if isinstance(self.sensors, str):
             raise InputError(f"sensors is '{self.sensors}'. Give a list of names.")
         if self.max_iterations is not None:

@@ -15,6 +15,7 @@ from thermohydraulic_mpc.algebra.kinds import owners
 from thermohydraulic_mpc.algebra.structure import active_constraints
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
 from thermohydraulic_mpc.control.minor_consumers import limited_consumers, waived
+from thermohydraulic_mpc.control.relays import Relays
 from thermohydraulic_mpc.dynamics.physics import difference_formulas, equations_at
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError
@@ -28,6 +29,7 @@ RANGES = {
     # Last, as valves that follow the supply temperature change the flows.
     Duty.PRESSURE: (0.0, 1e7, 100.0),
 }
+FURTHER_TRIES = 5
 
 
 class Thermostat:
@@ -38,11 +40,14 @@ class Thermostat:
         set_points: by duty.
     """
 
-    def __init__(self, model: BlockData, step: float, set_point: float | None = None) -> None:
+    def __init__(
+        self, model: BlockData, step: float, set_point: float | None = None, hysteresis: float = 0.0
+    ) -> None:
         self.plant = plant = RegulatedPlant(model, step)
         signals = plant.signals
         self._names = {id(signal.component): name for name, signal in signals.reported.items()}
         outputs = {name: position for position, name in enumerate(signals.reported)}
+        self._relays = Relays(plant, hysteresis)
         limits = {name: position for position, name in enumerate(plant.limited)}
         self._heeded = np.ones(len(plant.limited), bool)
         #: For each consumer, the position of its supply's limit and that of its demand.
@@ -95,7 +100,7 @@ class Thermostat:
 
     def regulate(self, given: Vector) -> Vector:
         """The controls, in order, that hold the set points for a step with these inputs."""
-        given = self.plant.set_regulators(given, self.set_points)
+        given = self._relays.set(given, self.set_points)
         return self.plant.controls(given, self.plant.preview(given))
 
     def commission(self, table: Vector) -> None:
@@ -105,7 +110,7 @@ class Thermostat:
         temperature, the one that breaks them equally is taken.
         """
         start = self.plant.checkpoint()
-        self.plant.advance(self.plant.set_regulators(table[0], self.set_points))
+        self.plant.advance(self._relays.set(table[0], self.set_points))
         ranges = {duty: self._within_own_limits(duty) for duty in self._duties}
         self.plant.restore(start)
         starts_outside = self._is_outside_limits()
@@ -114,7 +119,12 @@ class Thermostat:
         for duty, (least, most) in ranges.items():
             margins = cache(partial(self._margins, duty, table))
             self.set_points[duty] = _least_effort(
-                margins, least, most, RANGES[duty][2], starts_outside and duty is not Duty.PRESSURE
+                margins,
+                least,
+                most,
+                RANGES[duty][2],
+                starts_outside and duty is not Duty.PRESSURE,
+                bool(self.plant.switching.units),
             )
 
     def _is_outside_limits(self) -> bool:
@@ -147,7 +157,7 @@ class Thermostat:
         room, peaks = [], np.zeros(len(plant.signals.reported))
         try:
             for row in table:
-                peaks = np.fmax(peaks, plant.advance(plant.set_regulators(row, self.set_points)))
+                peaks = np.fmax(peaks, plant.advance(self._relays.set(row, self.set_points)))
                 room.append(plant.room)
         finally:
             plant.restore(start)
@@ -169,6 +179,7 @@ def _least_effort(
     most: float,
     fineness: float,
     starts_outside: bool,
+    switches: bool,
 ) -> float:
     helped = margins(most)[0]
     # What the most effort cannot keep is no guide, and after a bad start it takes time to recover.
@@ -187,8 +198,12 @@ def _least_effort(
     if surplus(least) >= 0:
         return least
     root = brentq(surplus, least, most, xtol=fineness)
-    safe = root if surplus(root) >= 0 else root + np.copysign(fineness, most - least)
-    return float(np.clip(safe, min(least, most), max(least, most)))
+    # A generator that switches on and off can break a limit again just past the root.
+    for further in (0.0, *np.copysign(fineness, most - least) * 4.0 ** np.arange(FURTHER_TRIES)):
+        safe = float(np.clip(root + further, min(least, most), max(least, most)))
+        if (further and not switches) or surplus(safe) >= 0:
+            break
+    return safe
 
 
 def refuse_constraints(signals: Signals) -> None:
@@ -198,6 +213,8 @@ def refuse_constraints(signals: Signals) -> None:
     """
     time, physics = signals.time, equations_at(signals, signals.time.last())
     limits = {id(limit) for part in signals.parts for limit in part.limits}
+    switched = (unit.rows for part in signals.parts for unit in part.envelope.on_off)
+    limits.update(id(rows.rules) for rows in switched if rows is not None)
     repeated = {*difference_formulas(signals), *map(id, owners(physics))}
     others = [
         row

@@ -75,6 +75,7 @@ class DiscretisedProblem(Problem):
                 [*rows, *self._held.rows.values(), *self.saturation.block.rows.values()],
                 cost,
                 limits=limits,
+                allows_integers=True,
                 frozen=present,
                 varied=self.saturation.controls,
                 keep=[*controls, *states],

@@ -36,6 +36,9 @@ class Outcome:
     iteration_count: int = 0
     iterations: list[Iteration] = field(default_factory=list)
     nearest: Vector | None = None
+    #: With on/off decisions: the gap to the relaxation, and what the problem's cost leaves out.
+    gap: float = float("nan")
+    cost_of_starts: float = 0.0
 
 
 class _OutOfTime(Exception):

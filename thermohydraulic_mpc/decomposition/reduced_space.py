@@ -113,6 +113,7 @@ class ReducedSpace:
         self._bound = bounds[finite]
         is_upper = np.isin(kind, (Side.UPPER_BOUND, Side.UPPER_LIMIT))
         self.is_limit = np.isin(kind, (Side.LOWER_LIMIT, Side.UPPER_LIMIT))
+        self.is_of_row = self._source >= program.size
         # residual = (quantity - bound) / scale on an upper side, and the negative on a lower one.
         scales = np.append(program.scale, self.row_sizes[free])
         self._factor = np.where(is_upper, 1.0, -1.0) / scales[self._source]

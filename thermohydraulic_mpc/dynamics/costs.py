@@ -24,6 +24,7 @@ def total_cost(model: BlockData) -> Any:
     """The Pyomo expression, in EUR, for every `cost_rate` in a discretised block over its time.
 
     Each step counts with the rate at its end, like the controls and inputs that act in it.
+    Generators' starts are added.
     """
     time = time_set(model)
     if not is_discretized(time):
@@ -33,11 +34,13 @@ def total_cost(model: BlockData) -> Any:
 
 def cost_over(model: BlockData, points: list[float]) -> Any:
     rates, unit = quantities_named(model, "cost_rate"), seconds_in(time_set(model))
-    return quicksum(
+    running = quicksum(
         (end - start) * unit * units.s * rate[end]
         for start, end in pairwise(points)
         for rate in rates
     )
+    switched = (generator for part in parts(model) for generator in part.envelope.on_off)
+    return sum((generator.cost_of_starts(points[1:]) for generator in switched), running)
 
 
 def objective(model: BlockData) -> Any:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from functools import cache
 
 import numpy as np
+from pyomo.core import value
 from scipy.optimize import brentq
 
 from thermohydraulic_mpc.algebra.arrays import Vector
@@ -13,6 +14,7 @@ from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.simulation.safeguards import capacity_of
 from thermohydraulic_mpc.simulation.set_points import WORST_PRESSURE_DIFFERENCE, SetPoints, levelled
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep
+from thermohydraulic_mpc.simulation.switching import Switching
 
 # In Pa, by which the worst pressure difference may miss its set point.
 PRESSURE_TOLERANCE = 1e-3
@@ -46,7 +48,7 @@ class Loops:
         self.overruled = np.array([list(plain.given).index(c) for c in self._controls], np.intp)
         self._pumps = slice(len(self._heaters), None)
         self._set_pressure: float | None = None
-        self._is_held = False
+        self._is_held, self._switched = False, Switching(dynamics.signals).units
         if pumps:
             sides = (dynamics.sections[side].start for side in ("limited", "lower"))
             self._pressures = np.add.outer(list(sides), offered.limits)
@@ -79,13 +81,22 @@ class Loops:
         usual = np.where(np.isfinite(given[self.overruled]), given[self.overruled], self._usual)
         given[self.overruled] = usual = np.clip(usual, self._lower, self._upper)
         for i, (control, name) in enumerate(self._heaters.items()):
-            numbers = self._lower[i], self._upper[i], usual[i], set_points[name]
+            numbers = *self._range(i, control, usual[i]), usual[i], set_points[name]
             for setting in self._dynamics.feedback.tuning(control, *numbers, self._capacities[i]):
                 equations.set_parameter(*setting)
         self._set_pressure = set_points.get(WORST_PRESSURE_DIFFERENCE)
         # From above no consumer is starved, so the flows are those of the answer.
         self._shift = self._shifts(given)[1] if self._set_pressure is not None else 0.0
         return given
+
+    def _range(self, i: int, control: str, commanded: float) -> tuple[float, float]:
+        """A generator with a least heat is switched by its control, and its loop only modulates."""
+        if (unit := self._switched.get(control)) is None:
+            return self._lower[i], self._upper[i]
+        if commanded <= 0:
+            return 0.0, 0.0
+        least = value(unit.min_heat) if unit.control is unit.effort else commanded
+        return min(least, self._upper[i]), self._upper[i]
 
     def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:
         if (wanted := self._set_pressure) is None:

@@ -29,6 +29,7 @@ from thermohydraulic_mpc.simulation.safeguards import Safeguards
 from thermohydraulic_mpc.simulation.set_points import SetPoints
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep
 from thermohydraulic_mpc.simulation.substeps import AdaptiveSubsteps, EqualSubsteps, Substep
+from thermohydraulic_mpc.simulation.switching import Switches, Switching
 from thermohydraulic_mpc.simulation.violation import Violation
 
 ROUNDING_WATTS = 1e-4
@@ -82,6 +83,9 @@ class Plant:
         self.set_points = self._offered.controls
         self._loops: dict[frozenset[str], Loops] = {}
         self._sections = dynamics.sections
+        self.switching = Switching(signals)
+        #: How each generator with a `min_heat` stands.
+        self.switches: Switches = {}
         self._usual = {
             n: control.at(dynamics.point).value for n, control in signals.controls.items()
         }
@@ -236,8 +240,19 @@ class Plant:
         self.violations, self.kelvin_hours = self._judged.judge(
             np.array([lower, upper]), limited, lengths.cumsum(), self.time
         )
+        if self.switching.units:
+            self._switch(table)
         self.time += self.step_length
         return table[-1, : len(self._names)]
+
+    def _switch(self, table: Vector) -> None:
+        """Pay for the starts of this step, and note the rules that it has broken."""
+        switching, before, place = self.switching, self.switches, self._names.get_loc
+        controls = {name: table[-1, place(name)] for name in switching.units}
+        heats = {name: table[:, place(name)].min() for name in switching.heats.values()}
+        self.switches = after = switching.after(before, controls, self.step_length)
+        self.cost += switching.cost_of_starts(before, after)
+        self.violations += switching.broken(before, after, heats, self.time)
 
     def table(self, inputs: Mapping[str, Any] | pd.DataFrame, steps: int) -> Vector:
         """A row for `advance` in each of these steps. What is left out keeps its last value."""
@@ -250,10 +265,16 @@ class Plant:
 
     def checkpoint(self) -> dict[str, Any]:
         """All that the next step depends on, for `restore`."""
-        return {"time": self.time, "past": self._past, "x": self.unknowns, "given": self._given}
+        return {
+            "time": self.time,
+            "past": self._past,
+            "x": self.unknowns,
+            "given": self._given,
+            "switches": self.switches,
+        }
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
-        self.time = float(checkpoint["time"])
+        self.time, self.switches = float(checkpoint["time"]), checkpoint.get("switches", {})
         self._past, self.unknowns, self._given = (
             np.array(checkpoint[key], float) for key in ("past", "x", "given")
         )

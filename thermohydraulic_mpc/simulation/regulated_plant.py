@@ -33,11 +33,19 @@ class RegulatedPlant(Plant):
         lower, upper = (control.value,) * 2 if control.fixed else control.bounds
         return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
-    def set_regulators(self, given: Vector, set_points: Mapping[Duty, float]) -> Vector:
-        """Take the set points, and return `given` with the controls that need no feedback."""
+    def set_regulators(
+        self,
+        given: Vector,
+        set_points: Mapping[Duty, float],
+        ranges: Mapping[str, tuple[float, float]],
+    ) -> Vector:
+        """Take the set points, and return `given` with the controls that need no feedback.
+
+        `ranges` narrow the bounds of some controls.
+        """
         given = given.copy()
         for name, regulator in self.regulators.items():
-            lower, upper = self.bounds(name)
+            lower, upper = ranges.get(name) or self.bounds(name)
             usual = float(np.clip(regulator.usual, lower, upper))
             set_point = set_points.get(regulator.duty, usual) if regulator.duty else usual
             given[self.position(name)] = np.clip(set_point, lower, upper)

@@ -39,6 +39,7 @@ class FloorHeating(System):
         heat_pump: its most heat, in W.
         nominal_pressure_loss: Pa, at the flow that carries this heat with a difference of 5 K.
         max_floor_temperature, max_supply_temperature: limits in K.
+        min_heat, min_on_time, min_off_time, start_cost: the rules of its heat pump.
     """
 
     def __init__(
@@ -65,6 +66,10 @@ class FloorHeating(System):
         price: Any = None,
         surcharge: float = 0.0,
         fluid: Fluid = WATER,
+        min_heat: Any = None,
+        min_on_time: float = 0.0,
+        min_off_time: float = 0.0,
+        start_cost: Any = 0.0,
     ) -> None:
         super().__init__(time=time)
         require_count(self, cells=cells)
@@ -97,6 +102,10 @@ class FloorHeating(System):
                 carnot_fraction=carnot_fraction,
                 ambient_temperature=self.air_temperature,
                 max_temperature=max_supply_temperature,
+                min_heat=min_heat,
+                min_on_time=min_on_time,
+                min_off_time=min_off_time,
+                start_cost=start_cost,
                 fluid=fluid,
             ),
         )

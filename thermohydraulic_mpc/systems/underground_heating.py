@@ -43,6 +43,7 @@ class UndergroundHeating(System):
         pipe_conductance: from a water cell to each soil cell that it touches, in W/K.
         nominal_pressure_loss: at `nominal_mass_flow`; one for all pipes, or one for each.
         min_temperature, max_temperature: the limits of every soil cell.
+        min_heat, min_on_time, min_off_time, start_cost: the rules of its heater.
     """
 
     def __init__(
@@ -72,6 +73,10 @@ class UndergroundHeating(System):
         air_temperature: Any = None,
         soil_temperature: Any = None,
         fluid: Fluid = WATER,
+        min_heat: Any = None,
+        min_on_time: float = 0.0,
+        min_off_time: float = 0.0,
+        start_cost: Any = 0.0,
     ) -> None:
         super().__init__(time=time)
         require_count(self, pipes=pipes, cells_per_pipe=cells_per_pipe)
@@ -96,6 +101,10 @@ class UndergroundHeating(System):
                 max_temperature_lift=max_temperature_lift,
                 max_power=max_heater_power,
                 efficiency=heater_efficiency,
+                min_heat=min_heat,
+                min_on_time=min_on_time,
+                min_off_time=min_off_time,
+                start_cost=start_cost,
                 fluid=fluid,
             )
             self.pumps: list[Pump] = []

@@ -52,7 +52,7 @@ def discretize(
     at all time points, and is no state, stays so at the new ones. `steps`, `order` and `history`
     are the `nfe`, `order` and `history` of `dae.bdf`. `beyond_horizon` extends the time set by
     the coarse steps of the controller's setting of that name, and `substeps` divides each step as
-    that setting does.
+    that setting does. A generator with a `min_heat` gets the block `on_off`, with its binaries.
     """
     time = time_set(model)
     model = model.model()
@@ -72,3 +72,7 @@ def discretize(
             )
         ExpandArcs().apply_to(model)
         circuits.close()
+        for part in parts(model):
+            for generator in part.envelope.on_off if part.time is time else ():
+                if generator.rows is None:
+                    generator.write_rows(time)

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from thermohydraulic_mpc.components.base.on_off import OnOff
+
 
 @dataclass
 class SetPoint:
@@ -37,6 +39,7 @@ class Envelope:
         capped: controls that cannot pass their upper bound.
         one_way: flows that the equations take to run forwards.
         mixed: flows that mix without a volume, so that they must not all stop.
+        on_off: the rules of a generator that cannot run below some heat.
     """
 
     set_points: list[SetPoint] = field(default_factory=list)
@@ -45,3 +48,4 @@ class Envelope:
     one_way: list[Any] = field(default_factory=list)
     mixed: list[Any] = field(default_factory=list)
     limits: list[PhysicalLimit] = field(default_factory=list)
+    on_off: list[OnOff] = field(default_factory=list)

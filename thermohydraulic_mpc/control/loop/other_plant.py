@@ -18,6 +18,7 @@ from thermohydraulic_mpc.errors import InputError, SolveError, some_of
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.simulation.resampling import on_own_cells
+from thermohydraulic_mpc.simulation.switching import Switches
 
 TOTALS = ("cost_rate", "electric_power", "unmet_heat", "stored_heat")
 
@@ -59,6 +60,7 @@ class OtherPlant:
         self._names = pd.Index(list(signals.reported))
         self._capacities = pd.Series(model.heat_capacities, list(signals.states), float)
         self._model_start = start
+        self._switches: Switches = {}
         self.limited = self._limits.names
         self.states: list[str] = []
         self.modelled: list[str] = []
@@ -119,6 +121,11 @@ class OtherPlant:
         self._is_unjudged |= limited.isna().any().to_numpy() | np.isnan(limits).any(axis=0)
         violations, kelvin_hours = self._limits.judge(limits, limited.to_numpy(), ends, self._time)
         cost, energy, generation = self._bill(means, commands, inputs)
+        switching, before = self._model.switching, self._switches
+        self._switches = after = switching.after(before, commands, length)
+        cost += switching.cost_of_starts(before, after)
+        # A real generator takes time to ramp up, so its heat is judged by the command.
+        violations += switching.broken(before, after, commands, self._time)
         self._time += length
         return Outcome(
             cost,

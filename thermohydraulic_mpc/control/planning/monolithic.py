@@ -13,6 +13,7 @@ from thermohydraulic_mpc.control.planning.decomposed import Decomposed, restarts
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem
+from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.solvers.choice import EMBEDDED, is_ipopt
 from thermohydraulic_mpc.solvers.embedded import EmbeddedIpopt
 from thermohydraulic_mpc.solvers.flat_model import FlatModel
@@ -92,6 +93,10 @@ class Monolithic:
         restarts = restarts_for(problem, settings) * (3 if settings.restarts is None else 1)
         scouting = replace(settings, method="decomposition", restarts=restarts, max_iterations=None)
         return Decomposed(problem, scouting, self._solver, self._typical)
+
+    @property
+    def space(self) -> ReducedSpace:
+        return self._decomposed.space
 
     def simulated(self, start: Vector) -> Vector | None:
         return self._decomposed.simulated(start)

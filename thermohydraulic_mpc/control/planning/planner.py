@@ -21,6 +21,7 @@ from thermohydraulic_mpc.control.conflicts.requirements import Conflict
 from thermohydraulic_mpc.control.horizon import require_substeps_of
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.commands import Commands
+from thermohydraulic_mpc.control.planning.commitment import Commitment, Solve
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
@@ -68,6 +69,7 @@ class Planner:
         self._from_state = from_state
         self._waivers = Waivers(problem)
         self._commands = Commands(problem) if settings.send == "set_points" else None
+        self.commitment = Commitment(problem, settings)
         put_generators_first(problem)
         guards_fronts = from_state and settings.substeps == "auto" and settings.limits == "soft"
         self._feeds = feed_limits(problem) if guards_fronts else None
@@ -169,6 +171,7 @@ class Planner:
         )
         if outcome.x is not None:
             plan.cost = problem.cost(self.x) - problem.cost_beyond_horizon(self.x)
+            plan.cost, plan.gap = plan.cost + outcome.cost_of_starts, outcome.gap
             plan.violations = self._violations()
             plan.set_points = self._commands.set_points(self.x) if self._commands else {}
         plan.violations += [self.diagnosis.requirements.violation(*m) for m in conflict.missed]
@@ -181,9 +184,12 @@ class Planner:
         assert self.method is not None
         expected = self.method.simulated(start) if warm and settings.margin else None
         with self._margins.applied(expected, self._from_state and settings.limits == "soft"):
-            solve = partial(self.method.solve, start, warm, deadline)
+            method: Solve = self.method.solve
+            if self.commitment.is_needed:
+                method = partial(self.commitment.solve, self.method.space, method)
+            solve_from = partial(method, deadline=deadline)
+            solve = partial(solve_from, start, warm)
             if self._feeds:
-                solve_from = partial(self.method.solve, deadline=deadline)
                 solve = partial(self._feeds.solve, solve_from, start, warm)
             solve = partial(holding_set_points, problem, solve)
             if settings.limits == "soft":

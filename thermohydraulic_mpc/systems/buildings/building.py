@@ -70,6 +70,7 @@ class Building(System):
         curve_slope, room_influence: the kelvins by which a thermostat's supply rises for each
             kelvin that the air outside, or the rooms, are colder. The slope is by default what the
             zones need in a steady state.
+        min_heat, min_on_time, min_off_time, start_cost: the rules of its generator.
     """
 
     def __init__(
@@ -99,6 +100,10 @@ class Building(System):
         fuel_price: Any = None,
         surcharge: float = 0.0,
         fluid: Fluid = WATER,
+        min_heat: Any = None,
+        min_on_time: float = 0.0,
+        min_off_time: float = 0.0,
+        start_cost: Any = 0.0,
     ) -> None:
         super().__init__(time=time)
         require_positive(
@@ -131,6 +136,12 @@ class Building(System):
         most = boiler or heat_pump or USUAL_HEAT * _area(described)
         shared: dict[str, Any] = {"time": time, "max_heat": most, "control": control}
         shared.update(max_temperature=max_supply_temperature or hottest, fluid=fluid)
+        shared.update(
+            min_heat=min_heat,
+            min_on_time=min_on_time,
+            min_off_time=min_off_time,
+            start_cost=start_cost,
+        )
         if boiler:
             self.fuel_price = self.input(fuel_price, units.EUR / units.J)
             burner = Boiler(efficiency=boiler_efficiency, fuel_price=self.fuel_price, **shared)

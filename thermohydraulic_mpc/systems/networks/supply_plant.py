@@ -1,5 +1,6 @@
 """A plant that feeds a district heating or cooling network."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -17,7 +18,7 @@ from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Circulator, Pump
 from thermohydraulic_mpc.components.tank import StorageTank
-from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.errors import InputError, suggestion
 from thermohydraulic_mpc.former_names import HasFormerNames
 
 # The charging pump is sized to carry the machine's full heat at this temperature difference.
@@ -41,6 +42,8 @@ class SupplyPlant(HasFormerNames, Assembly):
         supply_temperature, pressure_rise, mass_flow: values at which these are fixed, in place of
             being chosen. A plant with a supply temperature needs no generator.
         check_valve: whether a controller must keep the flow from reversing.
+        min_heat, min_on_time, min_off_time, start_cost: the rules of its generators. Each is one
+            number for all of them, or a dictionary like `{"heat_pump": 20e3}`.
     """
 
     def __init__(
@@ -67,6 +70,10 @@ class SupplyPlant(HasFormerNames, Assembly):
         air_temperature: Any = None,
         fuel_price: Any = None,
         fluid: Fluid = HOT_WATER,
+        min_heat: Any = None,
+        min_on_time: Any = 0.0,
+        min_off_time: Any = 0.0,
+        start_cost: Any = 0.0,
     ) -> None:
         super().__init__(time=time)
         require_positive(self, heat_pump=heat_pump, chiller=chiller, boiler=boiler)
@@ -85,17 +92,30 @@ class SupplyPlant(HasFormerNames, Assembly):
         if max_temperature != HOTTEST or (not chiller and supply_temperature is None):
             options["max_temperature"] = max_temperature
         self.generators: list[Any] = []
+        sizes = {"heat_pump": heat_pump, "chiller": chiller, "boiler": boiler or not machine_heat}
+        rules = _rules_by_generator(
+            [name for name, size in sizes.items() if size],
+            min_heat=min_heat,
+            min_on_time=min_on_time,
+            min_off_time=min_off_time,
+            start_cost=start_cost,
+        )
         if machine_heat:
             machine = (Chiller if chiller else HeatPump)(
                 max_heat=machine_heat,
                 carnot_fraction=carnot_fraction,
                 ambient_temperature=air_temperature,
                 **options,
+                **rules["chiller" if chiller else "heat_pump"],
             )
             self.generators.append(self.add("chiller" if chiller else "heat_pump", machine))
         if boiler or not machine_heat:
             self.boiler = Boiler(
-                max_heat=boiler, efficiency=boiler_efficiency, fuel_price=fuel_price, **options
+                max_heat=boiler,
+                efficiency=boiler_efficiency,
+                fuel_price=fuel_price,
+                **options,
+                **rules["boiler"],
             )
             self.generators.append(self.boiler)
         feeds_a_flow = mass_flow is not None or max_mass_flow is not None
@@ -160,6 +180,22 @@ class SupplyPlant(HasFormerNames, Assembly):
         self.join("charging_discharge", pump.outlet, line.inlet)
         self.join("charging_feed", line.outlet, machine.inlet)
         self.join("charging_supply", machine.outlet, self.tank.charge_inlet)
+
+
+def _rules_by_generator(names: list[str], **rules: Any) -> dict[str, dict[str, Any]]:
+    """Where only some have a `min_heat`, the plain numbers of the other rules are theirs."""
+    for rule, given in rules.items():
+        for name in given.keys() - names if isinstance(given, Mapping) else ():
+            raise InputError(f"SupplyPlant: {rule}: it has no '{name}'. {suggestion(name, names)}")
+    switched = rules["min_heat"] if isinstance(rules["min_heat"], Mapping) else names
+    return {
+        name: {
+            rule: given[name] if isinstance(given, Mapping) else given
+            for rule, given in rules.items()
+            if name in (given if isinstance(given, Mapping) else switched)
+        }
+        for name in names
+    }
 
 
 def _check_equipment(
