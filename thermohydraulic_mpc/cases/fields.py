@@ -9,7 +9,13 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from scipy.constants import zero_Celsius
 
 from thermohydraulic_mpc.errors import InputError, suggestion
-from thermohydraulic_mpc.series.units import PRICE, parse_quantity, plausible, plausible_range
+from thermohydraulic_mpc.series.units import (
+    MONEY,
+    PRICE,
+    parse_quantity,
+    plausible,
+    plausible_range,
+)
 
 # Far beyond any plant, and yet no product of a few such numbers overflows or vanishes.
 LARGEST = 1e20
@@ -72,7 +78,7 @@ Area = Annotated[float, Positive, in_unit("m^2")]
 HeatCapacity = Annotated[float, Positive, in_unit("J/K")]
 Duration = Annotated[float, Positive, in_unit("s")]
 Wait = Annotated[float, NonNegative, in_unit("s")]
-Money = Annotated[float, NonNegative, in_unit("EUR")]
+Money = Annotated[float, NonNegative, in_unit(MONEY)]
 Length = Annotated[float, Positive, in_unit("m")]
 MassFlow = Annotated[float, NonNegative, in_unit("kg/s")]
 Power = Annotated[float, NonNegative, in_unit("W")]

@@ -1,15 +1,24 @@
 """The bill for electricity."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pyomo.common.errors import PyomoException
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core import Var
 from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_finite
+from thermohydraulic_mpc.components.base.circuits import quantities_named
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import units
+from thermohydraulic_mpc.components.tariff import INPUTS, Tariff
 from thermohydraulic_mpc.errors import InputError
+
+# In W, for loads whose bounds do not tell their size.
+USUAL_RATING = 1e5
 
 
 class Meter(Component):
@@ -17,6 +26,11 @@ class Meter(Component):
 
     No ports and no controls. The input `price` is in EUR/J: EUR/MWh divided by 3.6e9. So is the
     fixed `surcharge`, for grid fees and taxes, which is added to it.
+
+    With a `tariff` it has that tariff's inputs, and the Var `net_power` that comes from the grid.
+    Its `cost_rate` then counts all of this at the `buying_price`, and the CO2 of the `fuel_power`
+    of its `burners`. What export and the peak change in that belongs to a whole step, and is in
+    `total_cost` and in a plant's `cost`.
     """
 
     def __init__(
@@ -26,6 +40,8 @@ class Meter(Component):
         loads: Iterable[BlockData],
         price: Any = None,
         surcharge: Any = 0.0,
+        tariff: Tariff | Mapping[str, Any] | None = None,
+        burners: Iterable[BlockData] = (),
     ) -> None:
         super().__init__(time=time)
         self.loads = list(loads)
@@ -45,6 +61,92 @@ class Meter(Component):
         def electric_power(b: Any, t: float) -> Any:
             return sum(load.electric_power[t] for load in b.loads)
 
+        self.tariff = None if tariff is None else Tariff.of(tariff)
+        self.burners = list(burners)
+        if self.tariff:
+            self._add_tariff(self.tariff)
+            return
+
         @self.expression
         def cost_rate(b: Any, t: float) -> Any:
             return (b.price[t] + b.surcharge) * b.electric_power[t]
+
+    def _add_tariff(self, tariff: Tariff) -> None:
+        for burner in self.burners:
+            if not hasattr(burner, "fuel_power"):
+                raise InputError(f"Meter: '{burner}' has no fuel_power. Take it out of burners.")
+        for name, unit in INPUTS.items():
+            self.add_component(name, self.input(getattr(tariff, name), unit))
+        self.peak_price = self.parameter(tariff.peak_price, units.EUR / units.W)
+        self.co2_price = self.parameter(tariff.co2_price, units.EUR / units.kg)
+        self.fuel_co2 = self.parameter(tariff.fuel_co2, units.kg / units.J)
+        #: In W, about the most that the loads take or give.
+        self.rating = sum(map(_rating, self._metered())) or USUAL_RATING
+        self.net_power = self.variable("power", start=self.rating / 10, scale=self.rating / 10)
+        if tariff.max_import is not None:
+            self.max_import = self.parameter(tariff.max_import, units.W)
+            self.limit(self.net_power, maximum=self.max_import)
+
+        @self.expression
+        def base_load(b: Any, t: float) -> Any:
+            return b.other_load[t] - b.own_generation[t]
+
+        @self.equation
+        def power_balance(b: Any, t: float) -> Any:
+            return b.net_power[t] == b.electric_power[t] + b.base_load[t]
+
+        @self.expression
+        def buying_price(b: Any, t: float) -> Any:
+            return b.price[t] + b.surcharge + b.fee[t] + b.co2_price * b.co2_intensity[t]
+
+        @self.expression
+        def export_loss(b: Any, t: float) -> Any:
+            """How much less a joule earns when it is exported than when it replaces import."""
+            return b.buying_price[t] - b.export_price[t]
+
+        @self.expression
+        def burnt_power(b: Any, t: float) -> Any:
+            return sum((burner.fuel_power[t] for burner in b.burners), 0.0 * units.W)
+
+        @self.expression
+        def cost_rate(b: Any, t: float) -> Any:
+            bought = b.buying_price[t] * (b.electric_power[t] + b.base_load[t])
+            return bought + b.co2_price * b.fuel_co2 * b.burnt_power[t]
+
+    def _metered(self) -> list[Any]:
+        """The `electric_power` of each load, or of its parts if it only adds theirs up."""
+        return [
+            power
+            for load in self.loads
+            for power in quantities_named(load, "electric_power") or [load.electric_power]
+        ]
+
+    def most_generated(self) -> float:
+        """The W that the loads can feed in, as far as their bounds tell, or else infinity."""
+        total = 0.0
+        for power in self._metered():
+            least, most = _range_of(power)
+            # The bounds of a pump's or a heat pump's variables do not show that it only takes.
+            is_ours = type(power.parent_block()).__module__.startswith(__package__)
+            total += 0.0 if is_ours and most > 0 else max(-least, 0.0)
+        return total
+
+
+def _range_of(quantity: Any) -> tuple[float, float]:
+    """By interval arithmetic, at the last time point."""
+    try:
+        least, most = compute_bounds_on_expr(quantity[quantity.index_set().last()])
+    except (PyomoException, ArithmeticError, ValueError, TypeError):
+        # An input has no value yet, or a function has no rule for intervals.
+        return -math.inf, math.inf
+    return (
+        -math.inf if least is None or math.isnan(least) else least,
+        math.inf if most is None or math.isnan(most) else most,
+    )
+
+
+def _rating(power: Any) -> float:
+    """A generator's most heat stands in for its power, which depends on temperatures."""
+    heat = power.parent_block().component("heat")
+    sized = heat if getattr(heat, "ctype", None) is Var else power
+    return max((abs(end) for end in _range_of(sized) if math.isfinite(end)), default=0.0)

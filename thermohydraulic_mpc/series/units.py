@@ -11,12 +11,13 @@ from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.currencies import CODES, Money, money_named
 
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?) ?(.*)")
-_SIGN_FIRST = re.compile(r"([-+]?)([^-+\d/]{1,4}?) ?([-+]?\d[\d.,]*) ?(/.*|(?<= )per .*)")
+_SIGN_FIRST = re.compile(r"([-+]?)([^-+\d/]{1,4}?) ?([-+]?\d[\d.,]*) ?(/.*|(?<= )per .*|)")
 _DECIMAL_COMMA = re.compile(r"^(\s*[-+]?(?:\d+(?!,\d{3}(?!\d))|0)),(?=\d+(?![\d.,]))")
 # Pint evaluates its text as arithmetic, so powers are kept to one digit.
 _PLAIN_UNIT = re.compile(r"(?:[^\d*^]|\*(?!\*)|(?:\^|\*\*)-?\d(?![\d\s]*[*^]{2}|[\d\s]*\^|\d))*")
 _SPELLINGS = [
     ("€", "EUR"),
+    (r"(?<=[gt])[ _]?CO[2₂](?:-?eq?)?", ""),
     (r"/\s*\(?(m[2²]?)[ ·*]?K\)?$", r"/\1/K"),
     (r"(?<=[A-Za-z])([23])\b", r"^\1"),
     (r"^\s*(°|deg)?\s*C\s*$", "degC"),
@@ -25,7 +26,11 @@ _SPELLINGS = [
 PLAUSIBLE_KELVINS = (173.15, 473.15)
 PLAUSIBLE_WEATHER = (183.15, 343.15)
 
-PRICE = "currency/J"
+MONEY = "currency"
+PRICE = f"{MONEY}/J"
+CO2_INTENSITY = "kg/J"
+#: Money in any currency: alone, and for energy, for power and for a mass.
+IN_MONEY = (PRICE, MONEY, f"{MONEY}/W", f"{MONEY}/kg")
 IRRADIANCE = "W/m^2"
 #: The unit of what a rate adds up to.
 AMOUNTS = {"W": "J", IRRADIANCE: "J/m^2"}
@@ -50,8 +55,8 @@ def is_price(target: str) -> bool:
 def _money_and_rest(unit: str) -> tuple[Money, str]:
     """The money that a price is in, and its unit as Pint knows it."""
     name, *energy = re.split(r"/|\sper\s", unit, maxsplit=1)
-    if energy and (money := money_named(name)):
-        return money, f"EUR/{energy[0]}"
+    if money := money_named(name):
+        return money, "/".join(["EUR", *energy])
     return Money(("EUR",)), unit
 
 
@@ -77,21 +82,23 @@ def to_si(values: Any, unit: str, target: str) -> Any:
     """Convert numbers in `unit` to `target`. A target of "delta_K" is a temperature difference.
 
     `PRICE` takes a price in any currency, and leaves it in that; `currency_of` tells which.
+    So do the other targets of `IN_MONEY`.
     A target such as "EUR/J" or "GBP/J" refuses every other currency.
     """
-    money, spelt = _money_and_rest(unit) if is_price(target) else (None, unit)
+    is_money = is_price(target) or target in IN_MONEY
+    money, spelt = _money_and_rest(unit) if is_money else (None, unit)
     quantity = _quantity(values, spelt, target)
     try:
         if target == "delta_K":
             return (quantity - registry().Quantity(0.0, quantity.units)).m_as("K")
-        converted = quantity.m_as("EUR/J" if money else target)
+        converted = quantity.m_as(re.sub(r"^\w+", "EUR", target) if money else target)
     except (pint.PintError, ArithmeticError):
         raise InputError(
             f"'{unit}' is the wrong kind of unit here. Write one like {_example(target)}."
         ) from None
     if money is None:
         return converted
-    if target != PRICE:
+    if target not in IN_MONEY:
         money.check_is(target[:3], f"'{unit}'")
     return converted * money.worth
 
@@ -136,6 +143,14 @@ def currencies_of(price: object) -> tuple[str, ...]:
     found = number_and_unit(price)
     unit = found[1] if found else str(price)
     return _money_and_rest(unit)[0].currencies if converts(unit, PRICE) else ()
+
+
+def currencies_in_quantity(given: str) -> tuple[str, ...]:
+    """The same for any of `IN_MONEY` with its number, such as "2 CHF" or "£9/kW"."""
+    found = number_and_unit(given)
+    if found and any(converts(found[1], target) for target in IN_MONEY):
+        return _money_and_rest(found[1])[0].currencies
+    return currencies_of(given)
 
 
 def currency_of(price: object) -> str | None:
@@ -193,7 +208,8 @@ def plausible(kelvins: float, name: str = "") -> float:
 def _usual(target: str) -> str:
     if is_price(target):
         return f"{'EUR' if target == PRICE else target[:3]}/MWh"
-    return {"delta_K": "K", "s": "h"}.get(target, target)
+    usual = {"delta_K": "K", "s": "h", CO2_INTENSITY: "g/kWh", MONEY: "EUR"}
+    return {**usual, f"{MONEY}/W": "EUR/kW", f"{MONEY}/kg": "EUR/t"}.get(target, target)
 
 
 def _example(target: str) -> str:

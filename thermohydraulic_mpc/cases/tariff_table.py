@@ -1,0 +1,47 @@
+"""The table `[system.tariff]`, and the inputs that come with it."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from thermohydraulic_mpc.cases.fields import NonNegative, Positive, Power, Table, in_unit
+from thermohydraulic_mpc.cases.schema import instant
+from thermohydraulic_mpc.errors import InputError
+from thermohydraulic_mpc.series.units import CO2_INTENSITY, MONEY, PRICE
+
+#: None of them is required.
+TARIFF_INPUTS = {
+    "fee": PRICE,
+    "export_price": PRICE,
+    "other_load": "W",
+    "own_generation": "W",
+    "co2_intensity": CO2_INTENSITY,
+}
+
+
+class TariffTable(Table):
+    """Keys that are left out are None here, and take the defaults of `Tariff`."""
+
+    peak_price: Annotated[float, NonNegative, in_unit(f"{MONEY}/W")] | None = None
+    peak_so_far: Power | None = None
+    expected_peak: Power | None = None
+    billing_period: Literal["day", "week", "month", "quarter", "year"] | None = None
+    timezone: str | None = None
+    start: Annotated[datetime, BeforeValidator(instant)] | None = None
+    max_import: Annotated[float, Positive, in_unit("W")] | None = None
+    co2_price: Annotated[float, NonNegative, in_unit(f"{MONEY}/kg")] | None = None
+    fuel_co2: Annotated[float, NonNegative, in_unit(CO2_INTENSITY)] | None = None
+
+
+def with_tariff(
+    system: dict[str, Any], inputs: Mapping[str, Any], start: datetime
+) -> dict[str, Any]:
+    """A `[system]` table with the tariff that its inputs call for, which begins with the run."""
+    tariff = system.get("tariff", {} if inputs.keys() & TARIFF_INPUTS else None)
+    if not isinstance(tariff, dict):
+        return system
+    if "start" in tariff:
+        raise InputError("system.tariff.start is always time.start. Leave it out.")
+    return {**system, "tariff": {**tariff, "start": start}}

@@ -1,0 +1,136 @@
+"""What a connection to the grid costs beyond the price of its energy."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import datetime
+from typing import Any
+
+from thermohydraulic_mpc.components.base.arguments import (
+    require_choice,
+    require_finite,
+    require_non_negative,
+    require_positive,
+)
+from thermohydraulic_mpc.components.base.quantities import units
+from thermohydraulic_mpc.errors import InputError, suggestion, within
+from thermohydraulic_mpc.series.zones import time_zone
+
+#: The inputs that come with a tariff, and their units.
+INPUTS = {
+    "fee": units.EUR / units.J,
+    "export_price": units.EUR / units.J,
+    "other_load": units.W,
+    "own_generation": units.W,
+    "co2_intensity": units.kg / units.J,
+}
+#: The fewest hours of each billing period, with a change of the clocks.
+SHORTEST_HOURS = {"day": 23, "week": 167, "month": 671, "quarter": 2159, "year": 8759}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tariff:
+    """The terms of a Meter. It nets import against export within each step.
+
+    The first five are inputs: each is a number, None until a forecast gives it, or another
+    block's input. A forecast may replace a number too.
+
+    Attributes:
+        fee: EUR/J on what is imported, beside the price and the surcharge.
+        export_price: EUR/J for what is exported.
+        other_load, own_generation: W behind the same meter, which no plan can change.
+        co2_intensity: kg/J of what is imported.
+        fuel_co2: kg/J of the fuel that is burnt.
+        co2_price: EUR/kg, on both.
+        max_import: W. A limit on what the connection carries.
+        peak_price: EUR/W in each billing period, on the highest mean import of a step.
+        peak_so_far: W that have been reached, and paid for, in the period of the first step.
+        expected_peak: W that each period will reach anyway, so that plans use them freely.
+        billing_period: "day", "week", "month", "quarter" or "year" of the calendar. With None the
+            peak is never reset.
+        start, timezone: when the first step begins, and the zone of the calendar.
+    """
+
+    fee: Any = 0.0
+    export_price: Any = 0.0
+    other_load: Any = 0.0
+    own_generation: Any = 0.0
+    co2_intensity: Any = 0.0
+    fuel_co2: float = 0.0
+    co2_price: float = 0.0
+    max_import: float | None = None
+    peak_price: float = 0.0
+    peak_so_far: float = 0.0
+    expected_peak: float = 0.0
+    billing_period: str | None = None
+    start: datetime | str | None = None
+    timezone: str | None = None
+
+    def __post_init__(self) -> None:
+        amounts = ("fuel_co2", "co2_price", "peak_price", "peak_so_far", "expected_peak")
+        require_finite(self, **{name: getattr(self, name) for name in amounts})
+        require_non_negative(self, **{name: getattr(self, name) for name in amounts})
+        require_positive(self, max_import=self.max_import)
+        if self.timezone is not None:
+            with within("Tariff: timezone"):
+                time_zone(self.timezone)
+        if self.billing_period is not None:
+            require_choice(self, tuple(SHORTEST_HOURS), billing_period=self.billing_period)
+            if self.timezone is None:
+                raise InputError(
+                    "Tariff: billing_period needs the calendar's zone. Give timezone, such as "
+                    "'Europe/Berlin'."
+                )
+            if self.start is None:
+                raise InputError(
+                    "Tariff: billing_period needs the date of the first step. Give start, such as "
+                    "'2030-01-07T00:00:00Z'."
+                )
+        if self.start is not None:
+            with within("Tariff: start"):
+                posix_seconds(self.start)
+
+    @classmethod
+    def of(cls, given: "Tariff | Mapping[str, Any]") -> "Tariff":
+        if isinstance(given, Tariff):
+            return given
+        if not isinstance(given, Mapping):
+            raise InputError(f"tariff is {given!r}. Give a Tariff.")
+        known = [field.name for field in fields(cls)]
+        for name in given.keys() - known:
+            raise InputError(f"'{name}' is no part of a Tariff. {suggestion(name, known)}")
+        return cls(**given)
+
+    @property
+    def first_second(self) -> float:
+        """The `start` as a POSIX time, or zero without one."""
+        return 0.0 if self.start is None else posix_seconds(self.start)
+
+    def period_at(self, second: float) -> int:
+        """The number of the billing period at a POSIX time. The next one's is one more."""
+        if self.billing_period is None:
+            return 0
+        # Steps that add up to a midnight may miss it by rounding.
+        local = datetime.fromtimestamp(second + 1e-4, time_zone(str(self.timezone)))
+        month, day = 12 * local.year + local.month - 1, local.toordinal()
+        # The first of all days was a Monday.
+        numbers = {"day": day, "week": (day - 1) // 7, "month": month, "quarter": month // 3}
+        return numbers.get(self.billing_period, local.year)
+
+    def most_periods(self, seconds: float) -> int:
+        """How many billing periods a span of this length can touch."""
+        if self.billing_period is None:
+            return 1
+        return 1 + math.ceil(seconds / 3600 / SHORTEST_HOURS[self.billing_period])
+
+
+def posix_seconds(moment: datetime | str) -> float:
+    example = "Write it like '2030-01-07T00:00:00Z'."
+    try:
+        parsed = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
+        zone = parsed.tzinfo
+    except (ValueError, AttributeError):
+        raise InputError(f"{moment!r} is not a time. {example}") from None
+    if zone is None:
+        raise InputError(f"{moment} has no time zone. {example}")
+    return parsed.timestamp()
