@@ -4,10 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
-
 from thermohydraulic_mpc.cases.fields import NonNegative, Positive, Power, Table, in_unit
-from thermohydraulic_mpc.cases.schema import instant
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.units import CO2_INTENSITY, MONEY, PRICE
 
@@ -29,10 +26,12 @@ class TariffTable(Table):
     expected_peak: Power | None = None
     billing_period: Literal["day", "week", "month", "quarter", "year"] | None = None
     timezone: str | None = None
-    start: Annotated[datetime, BeforeValidator(instant)] | None = None
     max_import: Annotated[float, Positive, in_unit("W")] | None = None
     co2_price: Annotated[float, NonNegative, in_unit(f"{MONEY}/kg")] | None = None
     fuel_co2: Annotated[float, NonNegative, in_unit(CO2_INTENSITY)] | None = None
+    #: These two come from `with_tariff`.
+    start: datetime | None = None
+    export_price: float | None = None
 
 
 def with_tariff(
@@ -42,6 +41,8 @@ def with_tariff(
     tariff = system.get("tariff", {} if inputs.keys() & TARIFF_INPUTS else None)
     if not isinstance(tariff, dict):
         return system
-    if "start" in tariff:
-        raise InputError("system.tariff.start is always time.start. Leave it out.")
-    return {**system, "tariff": {**tariff, "start": start}}
+    for key, place in (("start", "time"), *((name, "inputs") for name in TARIFF_INPUTS)):
+        if key in tariff:
+            raise InputError(f"system.tariff.{key} is an unknown key. It belongs in [{place}].")
+    awaited = {"export_price": 0.0} if "export_price" in inputs else {}
+    return {**system, "tariff": {**tariff, **awaited, "start": start}}

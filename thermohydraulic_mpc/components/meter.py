@@ -14,7 +14,7 @@ from thermohydraulic_mpc.components.base.arguments import require_finite
 from thermohydraulic_mpc.components.base.circuits import quantities_named
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import units
-from thermohydraulic_mpc.components.tariff import INPUTS, Tariff
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.errors import InputError
 
 # In W, for loads whose bounds do not tell their size.
@@ -30,7 +30,8 @@ class Meter(Component):
     With a `tariff` it has that tariff's inputs, and the Var `net_power` that comes from the grid.
     Its `cost_rate` then counts all of this at the `buying_price`, and the CO2 of the `fuel_power`
     of its `burners`. What export and the peak change in that belongs to a whole step, and is in
-    `total_cost` and in a plant's `cost`.
+    `total_cost` and in a plant's `cost`. A load that `generates_electricity` brings the default
+    tariff with it, so that export earns no surcharge.
     """
 
     def __init__(
@@ -61,6 +62,8 @@ class Meter(Component):
         def electric_power(b: Any, t: float) -> Any:
             return sum(load.electric_power[t] for load in b.loads)
 
+        if tariff is None and any(map(_generates, self._metered())):
+            tariff = Tariff()
         self.tariff = None if tariff is None else Tariff.of(tariff)
         self.burners = list(burners)
         if self.tariff:
@@ -75,8 +78,10 @@ class Meter(Component):
         for burner in self.burners:
             if not hasattr(burner, "fuel_power"):
                 raise InputError(f"Meter: '{burner}' has no fuel_power. Take it out of burners.")
-        for name, unit in INPUTS.items():
+        for name, unit in tariff.inputs.items():
             self.add_component(name, self.input(getattr(tariff, name), unit))
+        if "export_price" not in tariff.inputs:
+            self.export_price = self.input(self.price, units.EUR / units.J)
         self.peak_price = self.parameter(tariff.peak_price, units.EUR / units.W)
         self.co2_price = self.parameter(tariff.co2_price, units.EUR / units.kg)
         self.fuel_co2 = self.parameter(tariff.fuel_co2, units.kg / units.J)
@@ -125,11 +130,15 @@ class Meter(Component):
         """The W that the loads can feed in, as far as their bounds tell, or else infinity."""
         total = 0.0
         for power in self._metered():
-            least, most = _range_of(power)
+            least = _range_of(power)[0]
             # The bounds of a pump's or a heat pump's variables do not show that it only takes.
             is_ours = type(power.parent_block()).__module__.startswith(__package__)
-            total += 0.0 if is_ours and most > 0 else max(-least, 0.0)
+            total += 0.0 if is_ours and not _generates(power) else max(-least, 0.0)
         return total
+
+
+def _generates(power: Any) -> bool:
+    return getattr(power.parent_block(), "generates_electricity", False)
 
 
 def _range_of(quantity: Any) -> tuple[float, float]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
 
+from pyomo.core.base.indexed_component import IndexedComponent
+
 from thermohydraulic_mpc.components.base.arguments import (
     require_choice,
     require_finite,
@@ -24,6 +26,7 @@ INPUTS = {
     "own_generation": units.W,
     "co2_intensity": units.kg / units.J,
 }
+AT_PRICE = "price"
 #: The fewest hours of each billing period, with a change of the clocks.
 SHORTEST_HOURS = {"day": 23, "week": 167, "month": 671, "quarter": 2159, "year": 8759}
 
@@ -37,7 +40,7 @@ class Tariff:
 
     Attributes:
         fee: EUR/J on what is imported, beside the price and the surcharge.
-        export_price: EUR/J for what is exported.
+        export_price: EUR/J for what is exported. By default, "price", it earns the plain price.
         other_load, own_generation: W behind the same meter, which no plan can change.
         co2_intensity: kg/J of what is imported.
         fuel_co2: kg/J of the fuel that is burnt.
@@ -52,7 +55,7 @@ class Tariff:
     """
 
     fee: Any = 0.0
-    export_price: Any = 0.0
+    export_price: Any = AT_PRICE
     other_load: Any = 0.0
     own_generation: Any = 0.0
     co2_intensity: Any = 0.0
@@ -70,6 +73,11 @@ class Tariff:
         amounts = ("fuel_co2", "co2_price", "peak_price", "peak_so_far", "expected_peak")
         require_finite(self, **{name: getattr(self, name) for name in amounts})
         require_non_negative(self, **{name: getattr(self, name) for name in amounts})
+        for name in INPUTS:
+            given = getattr(self, name)
+            is_default = isinstance(given, str) and (name, given) == ("export_price", AT_PRICE)
+            if not (is_default or given is None or isinstance(given, IndexedComponent)):
+                require_finite(self, **{name: given})
         require_positive(self, max_import=self.max_import)
         if self.timezone is not None:
             with within("Tariff: timezone"):
@@ -100,6 +108,12 @@ class Tariff:
         for name in given.keys() - known:
             raise InputError(f"'{name}' is no part of a Tariff. {suggestion(name, known)}")
         return cls(**given)
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """The unit of each that does not just follow the price."""
+        follows = isinstance(self.export_price, str)
+        return {n: unit for n, unit in INPUTS.items() if not (follows and n == "export_price")}
 
     @property
     def first_second(self) -> float:

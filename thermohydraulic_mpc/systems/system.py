@@ -11,7 +11,7 @@ from thermohydraulic_mpc.components.base.assembly import Assembly
 from thermohydraulic_mpc.components.base.circuits import quantities_named
 from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.meter import Meter
-from thermohydraulic_mpc.components.tariff import INPUTS, Tariff
+from thermohydraulic_mpc.components.tariff import Tariff
 
 
 class System(Assembly):
@@ -36,9 +36,9 @@ class System(Assembly):
         burners = [power.parent_block() for power in quantities_named(self, "fuel_power")]
         if tariff is not None:
             tariff = Tariff.of(tariff)
-            for name, unit in INPUTS.items():
+            for name, unit in tariff.inputs.items():
                 self.add_component(name, self.input(getattr(tariff, name), unit))
-            tariff = replace(tariff, **{name: self.component(name) for name in INPUTS})
+            tariff = replace(tariff, **{name: self.component(name) for name in tariff.inputs})
         self.meter = Meter(
             time=self.time,
             loads=loads,
