@@ -35,6 +35,8 @@ class Feedback:
         self.regulators = signals.regulators
         self._point = point
         self._capacities = self._have_capacities()
+        ceilings = (pair for part in signals.parts for pair in part.envelope.ceilings)
+        self._ceilings = {id(control): ceiling for control, ceiling in ceilings}
         closed = [name for name in self.regulators if self._has_feedback(name)]
         self._block = block = ConcreteModel()
         for setting in SETTINGS:
@@ -96,4 +98,8 @@ class Feedback:
             excess = 100 * (regulator.capacity[point] - capacity) / (abs(capacity) + 1e-12)
             error = larger(error, excess + INSIDE_CAPACITY)
         push = GAIN * (upper - lower) * error + DROOP * (control - usual)
-        return larger(control - upper, -larger(lower - control, -push)) == 0
+        residual = larger(control - upper, -larger(lower - control, -push))
+        if (ceiling := self._ceilings.get(id(regulator.control))) is not None:
+            # It comes before the lower bound, since no least heat adds to what a unit can give.
+            residual = larger(residual, control - ceiling[point])
+        return residual == 0
