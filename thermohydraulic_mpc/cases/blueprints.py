@@ -8,8 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pyomo.dae import ContinuousSet
 
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.fields import validated
 from thermohydraulic_mpc.cases.kinds import SystemTable, files_of
 from thermohydraulic_mpc.cases.schema import WideInput
@@ -83,6 +85,10 @@ class Blueprint:
     def inputs_by_key(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
         """A table of inputs with the keys that the system's table has for them."""
         return given
+
+    def scheduled_inputs(self, edges: pd.DatetimeIndex) -> dict[str, Vector]:
+        """The inputs that follow from the system's table and the calendar, for these steps."""
+        return self.table.scheduled_inputs(edges)
 
     def input_name(self, key: str) -> str:
         """The model's name for a key below `inputs`."""

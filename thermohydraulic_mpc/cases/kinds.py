@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal
 
+import pandas as pd
 from pydantic import BeforeValidator, Field
 
+from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.fields import (
     Area,
     Conductance,
@@ -40,6 +42,7 @@ from thermohydraulic_mpc.series.units import IRRADIANCE, PRICE
 from thermohydraulic_mpc.systems.buildings.building import Building
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
+from thermohydraulic_mpc.systems.networks.network import waste_heat_inputs
 from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
@@ -90,6 +93,9 @@ class SystemTable(Table):
 
     def required_inputs(self) -> set[str]:
         return {name for name, kind in self.inputs.items() if kind.required}
+
+    def scheduled_inputs(self, edges: pd.DatetimeIndex) -> dict[str, Vector]:
+        return {}
 
 
 def _one_or_each(given: Any) -> float | list[float]:
@@ -228,6 +234,16 @@ class SupplyPlantTable(Table):
     heat_pump: Power | None = None
     chiller: Power | None = None
     boiler: Power | None = None
+    chp: Power | None = None
+    electric_boiler: Power | None = None
+    waste_heat: Power | None = None
+    chp_thermal_efficiency: PositiveNumber | None = None
+    chp_electrical_efficiency: Fraction | None = None
+    electric_boiler_efficiency: Fraction | None = None
+    waste_heat_price: Price | None = None
+    mixing_valve: Switch | None = None
+    max_mixed_temperature: Temperature | None = None
+    tank_charged_by: list[str] | None = None
     tank_volume: Volume | None = None
     tank_layers: Annotated[Count, Field(le=1000)] | None = None
     tank_loss: Conductance | None = None
@@ -276,6 +292,7 @@ class PipeDefaultsTable(Table):
 
 class NetworkTable(SystemTable):
     usual_fluid = HOT_WATER
+    usual_inputs: ClassVar[dict[str, InputKind]]
 
     initial_temperature: Temperature = 328.15
     plants: Mapping[str, SupplyPlantTable]
@@ -293,14 +310,22 @@ class NetworkTable(SystemTable):
         required = super().required_inputs()
         for plant in self.plants.values():
             has_machine = plant.heat_pump or plant.chiller
-            required.update(["air_temperature"] if has_machine else [])
-            required.update(["fuel_price"] if plant.boiler or not has_machine else [])
+            needs_no_fuel = has_machine or plant.electric_boiler or plant.waste_heat
+            burns = plant.boiler or plant.chp or not needs_no_fuel
+            required.update(["air_temperature"] if has_machine or plant.tank_volume else [])
+            required.update(["fuel_price"] if burns else [])
         return required
+
+    @property
+    def inputs(self) -> dict[str, InputKind]:  # type: ignore[override]
+        sizes = {name: {"waste_heat": plant.waste_heat} for name, plant in self.plants.items()}
+        offered = dict.fromkeys(waste_heat_inputs(sizes).values(), InputKind("W"))
+        return {**self.usual_inputs, **offered}
 
 
 class DistrictHeatingTable(NetworkTable):
     block = DistrictHeating
-    inputs = {
+    usual_inputs = {
         "price": InputKind(PRICE),
         "fuel_price": InputKind(PRICE, required=False),
         "air_temperature": InputKind("K", required=False),
@@ -331,7 +356,10 @@ class DistrictHeatingTable(NetworkTable):
 
 class PandapipesTable(NetworkTable):
     block = PandapipesNetwork
-    inputs = {**DistrictHeatingTable.inputs, "soil_temperature": InputKind("K", required=False)}
+    usual_inputs = {
+        **DistrictHeatingTable.usual_inputs,
+        "soil_temperature": InputKind("K", required=False),
+    }
 
     net: str
 

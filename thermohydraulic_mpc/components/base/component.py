@@ -125,7 +125,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
         if control:
             self.controls.append(variable)
             self.regulators.append(Regulator(variable, start))
-            if quantity == "setting" and bounds is None:
+            if quantity in ("setting", "share") and bounds is None:
                 self.envelope.floored.append(variable)
                 self.envelope.capped.append(variable)
         scale = kind.scale if scale is None else scale

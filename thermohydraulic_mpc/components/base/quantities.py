@@ -40,6 +40,8 @@ QUANTITIES = {
     "temperature": Quantity(units.K, Role.THERMAL, 283.15, 1.0, (0.0, None)),
     "temperature_difference": Quantity(units.K, Role.THERMAL, 1.0, 1.0),
     "power": Quantity(units.W, Role.THERMAL, 1e3, 1e4),
+    # A part of some heat. Unlike a setting, it decides no flow.
+    "share": Quantity(units.dimensionless, Role.THERMAL, 1.0, 0.3, (0.0, 1.0)),
     "mass_flow": Quantity(KILOGRAMS_PER_SECOND, Role.FLOW, 1.0, 1.0),
     # A valve's opening or a pump's speed decides a flow, so it is held whenever flows are.
     "setting": Quantity(units.dimensionless, Role.FLOW, 1.0, 0.3, (0.0, 1.0)),

@@ -17,3 +17,8 @@ def positive_part(x: Any) -> Any:
 def larger(first: Any, second: Any) -> Any:
     """The larger of two expressions, with a sharp kink."""
     return (first + second + abs(first - second)) / 2
+
+
+def smaller(first: Any, second: Any) -> Any:
+    """The smaller of two expressions, with a sharp kink."""
+    return (first + second - abs(first - second)) / 2

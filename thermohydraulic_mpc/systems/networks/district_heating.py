@@ -21,7 +21,7 @@ from thermohydraulic_mpc.series.grids import as_text
 from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS, VALVE_FIELDS
 from thermohydraulic_mpc.systems.networks.demands import demand_factors, own_demands_of
 from thermohydraulic_mpc.systems.networks.heat_loss import OUTSIDE, loss_coefficient
-from thermohydraulic_mpc.systems.networks.network import Branch, Network
+from thermohydraulic_mpc.systems.networks.network import Branch, Network, waste_heat_inputs
 from thermohydraulic_mpc.systems.networks.network_tables import CELL_LENGTH, NetworkTables
 from thermohydraulic_mpc.systems.networks.plant_options import check_plants
 from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
@@ -39,9 +39,9 @@ LEAST_PRESSURE = 600.0
 class DistrictHeating(Network):
     """The supply and return pipes of a table, with Consumers and SupplyPlants between them.
 
-    Inputs: `price`, `fuel_price`, `air_temperature`, `soil_temperature`, `heat_demand` and
-    `supply_temperature_limit`. Controls: those of the plants. Beside a System's totals it has
-    `heat_loss`, of the pipes, and `unmet_heat`, in W.
+    Inputs: `price`, `fuel_price`, `air_temperature`, `soil_temperature`, `heat_demand`,
+    `supply_temperature_limit`, and with waste heat `available_heat`. Controls: those of the plants.
+    Beside a System's totals it has `heat_loss`, of the pipes, and `unmet_heat`, in W.
 
     Args:
         nodes, pipes: CSV files or DataFrames. Without nodes, they are the pipes' ends. Each
@@ -187,8 +187,10 @@ class DistrictHeating(Network):
         self, topology: Topology, plants: Mapping[str, Mapping[str, Any]], fluid: Fluid
     ) -> list[Branch]:
         self.plants: dict[str, SupplyPlant] = {}
-        for name, options in plants.items():
+        offered = waste_heat_inputs(plants)
+        for name, stated in plants.items():
             with within(f"plants.{name}"):
+                options = self.with_waste_heat(stated, offered.get(name))
                 plant = SupplyPlant(
                     time=self.time,
                     air_temperature=self.air_temperature,

@@ -14,6 +14,7 @@ from pyomo.core import Expression, Param
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.declarations import arc_between
+from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.junction import Junction
 from thermohydraulic_mpc.errors import InputError
@@ -56,6 +57,13 @@ class Network(HasFormerNames, System):
         """A multiple of the network's input `heat_demand`."""
         scaled = Expression(self.time, rule=partial(_scaled_demand, factor))
         return self.add_named("demand", consumer, scaled)
+
+    def with_waste_heat(self, options: Mapping[str, Any], name: str | None) -> dict[str, Any]:
+        """A plant's options, with its `available_heat` made the network's input of this name."""
+        if name is None:
+            return dict(options)
+        offered = self.add(name, self.input(options.get("available_heat"), units.W))
+        return {**options, "available_heat": offered}
 
     def share_the_flow(self, feeding: Iterable[Any], pumps: list[Any]) -> None:
         """Under a thermostat, each `feeding` pump takes an equal share of the flow of all."""
@@ -110,6 +118,17 @@ class Network(HasFormerNames, System):
             for part, port in zip(outlets, junction.outlets, strict=True):
                 self.add_named("into", part.local_name, arc_between(port, part.inlet))
         return junctions
+
+
+def waste_heat_inputs(plants: Mapping[Any, Mapping[str, Any]]) -> dict[Any, str]:
+    """By plant, the name of its input: `available_heat`, or `available_heat_PLANT` if several."""
+    offering = [plant for plant, options in plants.items() if options.get("waste_heat")]
+    if len(offering) == 1:
+        return {offering[0]: "available_heat"}
+    names: dict[Any, str] = {}
+    for plant in offering:
+        names[plant] = part_name("available_heat", plant, {}, lambda name: name in names.values())
+    return names
 
 
 def _scaled_demand(factor: float, b: Any, t: float) -> Any:

@@ -335,7 +335,8 @@ class _Builder:
 
     def _equipped_plant(self, element: Element) -> SupplyPlant:
         """Its pump does the job of the net's: it holds a pressure rise, or it feeds a flow."""
-        row, options = element.row, dict(self._reading.equipment[element])
+        row, offered = element.row, self._reading.waste_heat_inputs[element]
+        options = self._network.with_waste_heat(self._reading.equipment[element], offered)
         flows = [name for name in ("mass_flow", "max_mass_flow") if options.get(name) is not None]
         if element.table == "circ_pump_pressure" and flows:
             raise InputError(

@@ -6,6 +6,7 @@ from typing import Any
 
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.systems.networks.network import waste_heat_inputs
 from thermohydraulic_mpc.systems.networks.pandapipes_additions import (
     consumers_of,
     equipment_of,
@@ -32,6 +33,7 @@ class NetReading:
 
     Attributes:
         equipment: by circulation pump, the arguments of the SupplyPlant that takes its place.
+        waste_heat_inputs: by the same pumps, the name of the input with its waste heat, or None.
         own_limits, own_demands: by consumer.
         demands: in W at the design point, of the consumers whose demand can be given.
     """
@@ -54,6 +56,10 @@ class NetReading:
         self.given_fluid, self._cell_length = fluid, cell_length
         self.consumers = consumers_of(self.layout)
         self.equipment = equipment_of(self.layout, plants)
+        offered = waste_heat_inputs(plants or {})
+        self.waste_heat_inputs = dict(
+            zip(self.equipment, map(offered.get, plants or {}), strict=True)
+        )
         self._check_directions()
         self.own_limits = own_limits_among(
             self.consumers, consumer_values, read_grid or GridReader()

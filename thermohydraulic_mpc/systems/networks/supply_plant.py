@@ -1,6 +1,7 @@
 """A plant that feeds a district heating or cooling network."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,30 +13,57 @@ from thermohydraulic_mpc.components.base.arguments import (
     require_positive,
 )
 from thermohydraulic_mpc.components.base.assembly import Assembly
+from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.boiler import Boiler
+from thermohydraulic_mpc.components.combined_heat_and_power import (
+    ELECTRICAL_EFFICIENCY,
+    THERMAL_EFFICIENCY,
+    CombinedHeatAndPower,
+)
+from thermohydraulic_mpc.components.electric_boiler import EFFICIENCY, ElectricBoiler
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
 from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump
+from thermohydraulic_mpc.components.junction import Splitter
+from thermohydraulic_mpc.components.mixing_valve import MixingValve
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Circulator, Pump
 from thermohydraulic_mpc.components.tank import StorageTank
-from thermohydraulic_mpc.errors import InputError, suggestion
+from thermohydraulic_mpc.components.waste_heat import WasteHeat
+from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.former_names import HasFormerNames
+from thermohydraulic_mpc.systems.networks.plant_layout import (
+    charging_generators,
+    check_generators,
+    rules_by_generator,
+)
 
-# The charging pump is sized to carry the machine's full heat at this temperature difference.
+# The charging pump and the mixing valve are sized for the full heat at this temperature difference.
 CHARGING_DIFFERENCE = 10.0
 CHARGING_PRESSURE_LOSS = 3e4
+MIXING_PRESSURE_LOSS = 2e4
+# By how much a thermostat lowers the electric boiler's set point while the other boiler is idle.
+HELD_BACK = 200.0 * units.K
 COLDEST, HOTTEST = 276.15, 358.15
 
 
 class SupplyPlant(HasFormerNames, Assembly):
-    """From `inlet` to `outlet`: a heat pump or chiller, behind a tank if any, a boiler, a pump.
+    """From `inlet` to `outlet`: a tank if any, the generators that do not charge it, and a pump.
 
-    Controls: each generator's `heat`, `charging_pump.mass_flow` if there is a tank, and
-    `pump.pressure_rise`, or `pump.mass_flow` if the plant has a `max_mass_flow`.
+    The generators are in series, in the order `waste_heat`, `heat_pump` or `chiller`, `chp`,
+    `boiler`, `electric_boiler`. That is also the order in which a thermostat calls on them.
+
+    Controls: each generator's `heat`, `waste_heat.used_share`, `charging_pump.mass_flow` if there
+    is a tank, `mixing_valve.opening` if it has one, and `pump.pressure_rise`, or `pump.mass_flow`
+    if the plant has a `max_mass_flow`.
 
     Args:
-        heat_pump, chiller, boiler: the most heat of each in W, or None for none.
+        heat_pump, chiller, boiler, chp, electric_boiler, waste_heat: the most heat of each in W,
+            or None for none.
+        available_heat, waste_heat_price: the input of a `WasteHeat` in W, and its price in EUR/J.
         tank_volume: m³. `tank_loss` is in W/K, to the air.
+        tank_charged_by: the names of the generators behind the tank. By default all but the boiler.
+        mixing_valve: whether return water can be mixed into the supply, before the pump.
+        max_mixed_temperature: a limit behind that valve, in K.
         max_pressure_rise: Pa.
         max_mass_flow: kg/s, for a plant that feeds a flow while another holds the pressure.
         min_temperature, max_temperature: limits of the generators' outlets, in K.
@@ -74,15 +102,40 @@ class SupplyPlant(HasFormerNames, Assembly):
         min_on_time: Any = 0.0,
         min_off_time: Any = 0.0,
         start_cost: Any = 0.0,
+        chp: float | None = None,
+        chp_thermal_efficiency: float = THERMAL_EFFICIENCY,
+        chp_electrical_efficiency: float = ELECTRICAL_EFFICIENCY,
+        electric_boiler: float | None = None,
+        electric_boiler_efficiency: float = EFFICIENCY,
+        waste_heat: float | None = None,
+        available_heat: Any = None,
+        waste_heat_price: Any = 0.0,
+        tank_charged_by: Sequence[str] | None = None,
+        mixing_valve: bool = False,
+        max_mixed_temperature: float | None = None,
     ) -> None:
         super().__init__(time=time)
-        require_positive(self, heat_pump=heat_pump, chiller=chiller, boiler=boiler)
-        require_positive(self, supply_temperature=supply_temperature)
+        stated = {
+            "waste_heat": waste_heat,
+            "heat_pump": heat_pump,
+            "chiller": chiller,
+            "chp": chp,
+            "boiler": boiler,
+            "electric_boiler": electric_boiler,
+        }
+        require_positive(self, **stated, supply_temperature=supply_temperature)
         require_non_negative(
             self, tank_volume=tank_volume, pressure_rise=pressure_rise, mass_flow=mass_flow
         )
-        machine_heat = heat_pump or chiller
-        _check_equipment(heat_pump, chiller, boiler, tank_volume, supply_temperature)
+        sizes = {name: size for name, size in stated.items() if size}
+        check_generators(list(sizes), tank_volume, supply_temperature, mixing_valve)
+        charging = charging_generators(list(sizes), tank_volume, tank_charged_by)
+        if available_heat is not None and not waste_heat:
+            raise InputError(
+                "SupplyPlant: nothing takes its available_heat. Give waste_heat, in W."
+            )
+        if max_mixed_temperature is not None and not mixing_valve:
+            raise InputError("SupplyPlant: max_mixed_temperature needs a mixing_valve. Give one.")
         options: dict[str, Any] = {"time": time, "fluid": fluid}
         if supply_temperature is not None:
             options["control"] = "outlet_temperature"
@@ -91,33 +144,32 @@ class SupplyPlant(HasFormerNames, Assembly):
             options["min_temperature"] = min_temperature
         if max_temperature != HOTTEST or (not chiller and supply_temperature is None):
             options["max_temperature"] = max_temperature
-        self.generators: list[Any] = []
-        sizes = {"heat_pump": heat_pump, "chiller": chiller, "boiler": boiler or not machine_heat}
-        rules = _rules_by_generator(
-            [name for name, size in sizes.items() if size],
+        machine = {"carnot_fraction": carnot_fraction, "ambient_temperature": air_temperature}
+        makers: dict[str, Callable[..., Any]] = {
+            "waste_heat": partial(WasteHeat, available_heat=available_heat, price=waste_heat_price),
+            "heat_pump": partial(HeatPump, **machine),
+            "chiller": partial(Chiller, **machine),
+            "chp": partial(
+                CombinedHeatAndPower,
+                thermal_efficiency=chp_thermal_efficiency,
+                electrical_efficiency=chp_electrical_efficiency,
+                fuel_price=fuel_price,
+            ),
+            "boiler": partial(Boiler, efficiency=boiler_efficiency, fuel_price=fuel_price),
+            "electric_boiler": partial(ElectricBoiler, efficiency=electric_boiler_efficiency),
+        }
+        # With only a supply temperature, it has a boiler of any size.
+        rules = rules_by_generator(
+            list(sizes) or ["boiler"],
             min_heat=min_heat,
             min_on_time=min_on_time,
             min_off_time=min_off_time,
             start_cost=start_cost,
         )
-        if machine_heat:
-            machine = (Chiller if chiller else HeatPump)(
-                max_heat=machine_heat,
-                carnot_fraction=carnot_fraction,
-                ambient_temperature=air_temperature,
-                **options,
-                **rules["chiller" if chiller else "heat_pump"],
-            )
-            self.generators.append(self.add("chiller" if chiller else "heat_pump", machine))
-        if boiler or not machine_heat:
-            self.boiler = Boiler(
-                max_heat=boiler,
-                efficiency=boiler_efficiency,
-                fuel_price=fuel_price,
-                **options,
-                **rules["boiler"],
-            )
-            self.generators.append(self.boiler)
+        self.generators: list[Any] = [
+            self.add(name, makers[name](max_heat=sizes.get(name), **options, **own))
+            for name, own in rules.items()
+        ]
         feeds_a_flow = mass_flow is not None or max_mass_flow is not None
         if feeds_a_flow and pressure_rise is not None:
             raise InputError(
@@ -135,8 +187,9 @@ class SupplyPlant(HasFormerNames, Assembly):
             efficiency=pump_efficiency,
             fluid=fluid,
         )
-        stages = [(part.inlet, part.outlet) for part in (*self.generators, self.pump)]
-        if machine_heat and tank_volume:
+        in_line = (part for part in self.generators if part.local_name not in charging)
+        stages = [(part.inlet, part.outlet) for part in (*in_line, self.pump)]
+        if charging:
             self.tank = StorageTank(
                 time=time,
                 volume=tank_volume,
@@ -146,8 +199,18 @@ class SupplyPlant(HasFormerNames, Assembly):
                 cooling=bool(chiller),
                 fluid=fluid,
             )
-            self._add_charging(machine_heat / (fluid.specific_heat * CHARGING_DIFFERENCE), fluid)
-            stages[0] = self.tank.discharge_inlet, self.tank.discharge_outlet
+            most = sum(map(sizes.__getitem__, charging)) / (
+                fluid.specific_heat * CHARGING_DIFFERENCE
+            )
+            self._add_charging(list(map(self.component, charging)), most, fluid)
+            stages.insert(0, (self.tank.discharge_inlet, self.tank.discharge_outlet))
+        if boiler and "electric_boiler" in charging and "boiler" not in charging:
+            self._call_on_electricity_last(boiler)
+        if mixing_valve:
+            nominal = sum(sizes.values()) / (fluid.specific_heat * CHARGING_DIFFERENCE)
+            self._add_mixing(nominal, max_mixed_temperature, bool(chiller), fluid)
+            stages.insert(0, (self.fork.inlet, self.fork.outlet_1))
+            stages.insert(-1, (self.mixing_valve.supply_inlet, self.mixing_valve.outlet))
         for number, ((_, outlet), (inlet, _)) in enumerate(pairwise(stages), 1):
             self.join(f"line_{number}", outlet, inlet)
         self.expose("inlet", stages[0][0])
@@ -157,8 +220,8 @@ class SupplyPlant(HasFormerNames, Assembly):
         if (fixed := mass_flow if feeds_a_flow else pressure_rise) is not None:
             self.pump.controls[0].fix(fixed)
 
-    def _add_charging(self, most: float, fluid: Fluid) -> None:
-        time, machine = self.time, self.generators[0]
+    def _add_charging(self, generators: list[Any], most: float, fluid: Fluid) -> None:
+        time = self.time
         self.charging_pump = pump = Circulator(
             time=time,
             min_mass_flow=most / 100,
@@ -178,42 +241,29 @@ class SupplyPlant(HasFormerNames, Assembly):
         self.regulate(pump.mass_flow, usual=0.6 * most)
         self.join("charging_suction", self.tank.charge_outlet, pump.inlet)
         self.join("charging_discharge", pump.outlet, line.inlet)
-        self.join("charging_feed", line.outlet, machine.inlet)
-        self.join("charging_supply", machine.outlet, self.tank.charge_inlet)
+        self.join("charging_feed", line.outlet, generators[0].inlet)
+        for number, (first, second) in enumerate(pairwise(generators), 1):
+            self.join(f"charging_link_{number}", first.outlet, second.inlet)
+        self.join("charging_supply", generators[-1].outlet, self.tank.charge_inlet)
 
+    def _call_on_electricity_last(self, boiler: float) -> None:
+        """Upstream of the boiler, the electric one would otherwise reach the set point first."""
 
-def _rules_by_generator(names: list[str], **rules: Any) -> dict[str, dict[str, Any]]:
-    """Where only some have a `min_heat`, the plain numbers of the other rules are theirs."""
-    for rule, given in rules.items():
-        for name in given.keys() - names if isinstance(given, Mapping) else ():
-            raise InputError(f"SupplyPlant: {rule}: it has no '{name}'. {suggestion(name, names)}")
-    switched = rules["min_heat"] if isinstance(rules["min_heat"], Mapping) else names
-    return {
-        name: {
-            rule: given[name] if isinstance(given, Mapping) else given
-            for rule, given in rules.items()
-            if name in (given if isinstance(given, Mapping) else switched)
-        }
-        for name in names
-    }
+        @self.expression
+        def electric_boiler_level(b: Any, t: float) -> Any:
+            reserve = 1 - b.boiler.heat[t] / (boiler * units.W)
+            return b.electric_boiler.outlet_temperature[t] + HELD_BACK * reserve
 
+        self.regulate(self.electric_boiler.heat, "heating", self.electric_boiler_level)
 
-def _check_equipment(
-    heat_pump: float | None,
-    chiller: float | None,
-    boiler: float | None,
-    tank_volume: float,
-    supply_temperature: float | None,
-) -> None:
-    count = sum(map(bool, (heat_pump, chiller, boiler)))
-    if chiller and count > 1:
-        problem = "a chiller cannot share it with a heat pump or boiler. Leave one out"
-    elif supply_temperature is None and not count:
-        problem = "it has no generator. Give heat_pump, boiler, chiller or supply_temperature"
-    elif supply_temperature is not None and (count > 1 or tank_volume):
-        problem = "supply_temperature needs one generator and no tank. Leave it out"
-    elif tank_volume and not (heat_pump or chiller):
-        problem = "nothing charges its tank. Give heat_pump or chiller"
-    else:
-        return
-    raise InputError(f"SupplyPlant: {problem}.")
+    def _add_mixing(self, flow: float, hottest: float | None, cooling: bool, fluid: Fluid) -> None:
+        self.fork = Splitter(time=self.time, fluid=fluid)
+        self.mixing_valve = MixingValve(
+            time=self.time,
+            nominal_mass_flow=flow,
+            nominal_pressure_loss=MIXING_PRESSURE_LOSS,
+            max_temperature=hottest,
+            cooling=cooling,
+            fluid=fluid,
+        )
+        self.join("bypass", self.fork.outlet_2, self.mixing_valve.bypass_inlet)
