@@ -34,11 +34,12 @@ from thermohydraulic_mpc.cases.fields import (
     in_unit,
     quantity,
 )
+from thermohydraulic_mpc.cases.tariff_table import TariffTable
 from thermohydraulic_mpc.cases.zone_tables import ZONE_INPUTS, ZoneTable
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.errors import InputError, suggestion
-from thermohydraulic_mpc.series.units import IRRADIANCE, PRICE
+from thermohydraulic_mpc.series.units import IRRADIANCE, MONEY, PRICE
 from thermohydraulic_mpc.systems.buildings.building import Building
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
@@ -82,6 +83,7 @@ class SystemTable(Table):
     initial_temperature: Temperature = 279.15
     fluid: Annotated[FluidTable, BeforeValidator(_named_fluid)] = FluidTable()
     surcharge: Price | None = None
+    tariff: TariffTable | None = None
 
     def arguments(self) -> dict[str, Any]:
         own = self.model_dump(exclude_none=True, exclude={"kind", "initial_temperature"})
@@ -260,7 +262,7 @@ class SupplyPlantTable(Table):
     min_heat: Annotated[Any, _for_all_or_by_name("W")] = None
     min_on_time: Annotated[Any, _for_all_or_by_name("s")] = None
     min_off_time: Annotated[Any, _for_all_or_by_name("s")] = None
-    start_cost: Annotated[Any, _for_all_or_by_name("EUR")] = None
+    start_cost: Annotated[Any, _for_all_or_by_name(MONEY)] = None
 
 
 class NetworkPlantTable(SupplyPlantTable):

@@ -12,6 +12,7 @@ from thermohydraulic_mpc.components.heat_pump import HeatPump
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Circulator
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.systems.system import System
 
@@ -65,6 +66,7 @@ class FloorHeating(System):
         air_temperature: Any = None,
         price: Any = None,
         surcharge: float = 0.0,
+        tariff: Tariff | None = None,
         fluid: Fluid = WATER,
         min_heat: Any = None,
         min_on_time: float = 0.0,
@@ -142,7 +144,7 @@ class FloorHeating(System):
             self.add(f"slab_{number}", slab)
             self.conduct(f"screed_{number}", surface, slab.heat, self.screed_conductance)
             self.conduct(f"surface_{number}", slab.heat, self.zone.heat, self.surface_conductance)
-        self.add_totals([self.heat_pump], price, surcharge)
+        self.add_totals([self.heat_pump], price, surcharge, tariff)
         flow = 0.7 * nominal
         resistance = (1 / pipe_conductance + 1 / floor_conductance) / floor_area
         self._add_heating_curve(flow, resistance + 1 / (2 * flow * fluid.specific_heat))

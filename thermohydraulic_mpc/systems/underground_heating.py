@@ -22,6 +22,7 @@ from thermohydraulic_mpc.components.junction import ONE_LITRE, Mixer, Splitter
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Circulator, Pump
 from thermohydraulic_mpc.components.solid_volume import SoilVolume
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.systems.system import System
@@ -70,6 +71,7 @@ class UndergroundHeating(System):
         max_temperature: Any = 313.15,
         price: Any = None,
         surcharge: float = 0.0,
+        tariff: Tariff | None = None,
         air_temperature: Any = None,
         soil_temperature: Any = None,
         fluid: Fluid = WATER,
@@ -131,7 +133,7 @@ class UndergroundHeating(System):
             self._join_circuit(0.0 if min_mass_flow else ONE_LITRE, fluid)
             self._add_soil(cell_length * cell_width * cell_height, soil_heat_capacity)
             self._add_conduction((cell_length, cell_width, cell_height))
-        self.add_totals([self.heater], price, surcharge)
+        self.add_totals([self.heater], price, surcharge, tariff)
 
     def cell(self, number: int) -> Component:
         """The control volume with the paper's number, counted from 1."""

@@ -18,6 +18,7 @@ from thermohydraulic_mpc.components.boiler import Boiler
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.heat_pump import HeatPump
 from thermohydraulic_mpc.components.pump import Circulator
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.systems.buildings.building_zone import BuildingZone
@@ -41,6 +42,7 @@ USUAL_FLOW = 0.7
 # The parts that are added after the zones.
 LATER_PARTS = {
     *("manifold", "suction", "feed", "supply", "price", "meter", "electric_power", "heat"),
+    *("fee", "export_price", "other_load", "own_generation", "co2_intensity"),
     *("cost_rate", "supply_temperature", "return_temperature", "curve_slope", "room_influence"),
     *("curve_level", "heating_curve"),
 }
@@ -99,6 +101,7 @@ class Building(System):
         price: Any = None,
         fuel_price: Any = None,
         surcharge: float = 0.0,
+        tariff: Tariff | None = None,
         fluid: Fluid = WATER,
         min_heat: Any = None,
         min_on_time: float = 0.0,
@@ -161,7 +164,7 @@ class Building(System):
         self.links: list[tuple[Any, BuildingZone, BuildingZone]] = []
         self._add_zones(described)
         self._add_circuits(generator, nominal, nominal_pressure_loss)
-        self.add_totals([generator], price, surcharge)
+        self.add_totals([generator], price, surcharge, tariff)
         add_heating_curve(self, generator, usual_flow, curve_slope, room_influence)
 
     def _checked(self, zones: Any) -> dict[str, dict[str, Any]]:

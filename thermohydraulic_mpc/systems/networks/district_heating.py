@@ -16,6 +16,7 @@ from thermohydraulic_mpc.components.base.quantities import units
 from thermohydraulic_mpc.components.consumer import Consumer
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
 from thermohydraulic_mpc.components.pipe import TRANSPORTS, Pipe
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.series.grids import as_text
 from thermohydraulic_mpc.systems.networks.columns import SUBSTATION_FIELDS, VALVE_FIELDS
@@ -105,6 +106,7 @@ class DistrictHeating(Network):
         decimal: str | None = None,
         price: Any = None,
         surcharge: float = 0.0,
+        tariff: Tariff | None = None,
         fuel_price: Any = None,
         air_temperature: Any = None,
         soil_temperature: Any = None,
@@ -178,7 +180,9 @@ class DistrictHeating(Network):
         losses = [pipe.heat_loss for pipe in all_pipes if pipe.component("heat_loss") is not None]
         self.add_total("heat_loss", losses, units.W)
         self.add_total("unmet_heat", [c.unmet_heat for c in self.consumers.values()], units.W)
-        self.add_totals((g for p in self.plants.values() for g in p.generators), price, surcharge)
+        self.add_totals(
+            (g for p in self.plants.values() for g in p.generators), price, surcharge, tariff
+        )
         pumps = [plant.pump for plant in self.plants.values()]
         self.share_the_flow([pump for pump in pumps if pump.sets_flow], pumps)
         self._hold_pressure(static_pressure)

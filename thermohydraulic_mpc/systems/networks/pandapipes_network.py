@@ -24,6 +24,7 @@ from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.pipe import GRAVITY, Pipe
 from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.source import Source
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.errors import InputError, some_of, within
 from thermohydraulic_mpc.systems.networks.network import Branch, Network
 from thermohydraulic_mpc.systems.networks.pandapipes_design_point import (
@@ -92,6 +93,7 @@ class PandapipesNetwork(Network):
         cell_length: float = CELL_LENGTH,
         price: Any = None,
         surcharge: float = 0.0,
+        tariff: Tariff | None = None,
         fuel_price: Any = None,
         fluid: Fluid | None = None,
     ) -> None:
@@ -146,7 +148,7 @@ class PandapipesNetwork(Network):
         self.add_total("unmet_heat", [c.unmet_heat for c in self.consumers.values()], units.W)
         pumps = {element: plant.pump for element, plant in builder.of(*PUMPS)}
         generators = (g for _, plant in builder.of(*PUMPS) for g in plant.generators)
-        self.add_totals(generators, price, surcharge)
+        self.add_totals(generators, price, surcharge, tariff)
         feeding = [pumps[element] for element in reading.equipment if pumps[element].sets_flow]
         self.share_the_flow(feeding, list(pumps.values()))
 
