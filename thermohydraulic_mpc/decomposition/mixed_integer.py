@@ -6,15 +6,15 @@ then a rounding that knows the prices and the limits.
 """
 
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Vector
-from thermohydraulic_mpc.components.base.on_off import Rule
+from thermohydraulic_mpc.decomposition.decisions import Unit
 from thermohydraulic_mpc.decomposition.problem import VIOLATION_TOLERANCE
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.decomposition.structured import FARTHEST_MOVE
@@ -25,44 +25,13 @@ NEAR, ROWS_PER_GROUP = -1.0, 1
 OVERSHOOT = 0.02
 # Slopes below this share of their row's largest only slow HiGHS down.
 NEGLIGIBLE = 1e-9
-
-
-@dataclass(frozen=True)
-class Unit:
-    """A generator whose rules are not among the problem's rows.
-
-    Attributes:
-        controls: its control's column in each step of the horizon.
-        efforts, effort_steps: the columns that are at least `least` while it runs, and their steps.
-        must_run, may_run: for each step, the bounds of `on`.
-    """
-
-    controls: Indices
-    efforts: Indices
-    effort_steps: Indices
-    least: float
-    start_cost: float
-    rules: Sequence[Rule]
-    was_on: bool
-    must_run: Vector
-    may_run: Vector
-
-    def _starts(self, on: Vector) -> Vector:
-        return np.asarray(np.maximum(np.diff(on, prepend=self.was_on), 0))
-
-    def cost_of_starts(self, on: Vector) -> float:
-        return self.start_cost * float(self._starts(on).sum())
-
-    def allows(self, on: Vector) -> bool:
-        """Whether the last of these first steps keeps the rules."""
-        starts, with_past = self._starts(on), np.append(on, self.was_on)
-        return all(
-            sum(weight * with_past[k] for k, weight in rule.on.items())
-            + sum(weight * starts[k] for k, weight in rule.start.items())
-            <= rule.most
-            for rule in self.rules
-            if max(rule.start) == len(on) - 1
-        )
+# Of a limit and of a bound, beside the largest cost. HiGHS lets a slack be slightly negative, and
+# at a larger penalty that would outweigh the differences between schedules.
+LARGEST_PENALTIES = 1e4, 1e5
+# The search starts from a schedule, and these heuristics would take half its time to find another.
+IDLE_HEURISTICS = ("rins", "rens", "feasibility_jump", "root_reduced_cost")
+OPTIONS = {"output_flag": False, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-7}
+OPTIONS |= {f"mip_heuristic_run_{name}": False for name in IDLE_HEURISTICS}
 
 
 class Proposal(NamedTuple):
@@ -92,14 +61,16 @@ class MixedIntegerProgram:
         self, space: ReducedSpace, x: Vector, units: Sequence[Unit], penalty: float
     ) -> None:
         self._space, self._x, program = space, x, space.program
-        self._penalties = penalty * space.weights
         self._moved = moved = _movable(space)
         self._changes = space.control_slopes(moved, np.float64, np.zeros(program.functions.count))
         self._cost, self._residual = space.values(x)
         costs = space.cost_slopes(self._changes)[1:]
         self._size = float(np.abs(costs).max(initial=0.0)) or 1.0
+        largest = self._size * np.where(space.is_limit, *LARGEST_PENALTIES)
+        self._penalties = np.minimum(penalty * space.weights, largest)
         self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
+        for option, setting in OPTIONS.items():
+            highs.setOptionValue(option, setting)
         lower, upper = (
             np.clip((bound - x)[moved] / program.scale[moved], -FARTHEST_MOVE, FARTHEST_MOVE)
             for bound in (program.lower, program.upper)
@@ -119,9 +90,9 @@ class MixedIntegerProgram:
         #: Whether its merits are the problem's own, at these flows.
         self.is_exact = bool(is_exact)
         hard = np.flatnonzero(~space.is_limit & space.is_of_row)
-        self._add_conditions(
-            np.append(hard, space.worst(self._residual, hard, NEAR, ROWS_PER_GROUP))
-        )
+        #: The slacks of the user's constraints, which stay zero for as long as that has a solution.
+        self._closed = self._add_conditions(hard, room=0.0)
+        self._add_conditions(space.worst(self._residual, hard, NEAR, ROWS_PER_GROUP))
 
     def _add_columns(self, costs: Vector, lower: Vector, upper: Vector) -> Indices:
         first = self._highs.getNumCol()
@@ -154,14 +125,15 @@ class MixedIntegerProgram:
             self._add_row(entries, -np.inf, rule.most - rule.on.get(-1, 0.0) * unit.was_on)
         return on
 
-    def _add_conditions(self, conditions: Indices) -> None:
-        """Each as `residual + slopes @ move <= slack`."""
+    def _add_conditions(self, conditions: Indices, room: float = np.inf) -> Indices:
+        """Each as `residual + slopes @ move <= slack <= room`. Returns the slacks' columns."""
         zeros = np.zeros(len(conditions))
-        slacks = self._add_columns(self._penalties[conditions], zeros, zeros + np.inf)
+        slacks = self._add_columns(self._penalties[conditions], zeros, zeros + room)
         slopes = self._space.residual_slopes(self._changes, conditions)[:, 1:]
         for row, slack, residual in zip(slopes, slacks, self._residual[conditions], strict=True):
             self._add_row({**_sparse(row), slack: -1.0}, -np.inf, -residual)
         self._rows = np.append(self._rows, conditions)
+        return slacks
 
     def exclude(self, decisions: Vector) -> None:
         """Ask for decisions that differ from these, in one of those that are zero or one."""
@@ -171,10 +143,20 @@ class MixedIntegerProgram:
         entries = dict(zip(self._decisions[is_binary].tolist(), signs.tolist(), strict=True))
         self._add_row(entries, 1.0 - float(np.sum(signs < 0)), np.inf)
 
+    @contextmanager
+    def flipped(self, decisions: Vector, position: int) -> Iterator[None]:
+        """Ask for the other value of one binary decision."""
+        column, other = int(self._decisions[position]), 1.0 - decisions[position]
+        before = self._highs.getCol(column)[2:4]
+        self._highs.changeColBounds(column, other, other)
+        try:
+            yield
+        finally:
+            self._highs.changeColBounds(column, *before)
+
     def solve(self, effort: Effort, deadline: float, guess: Vector | None) -> Proposal | None:
         """The best that HiGHS finds, if it finds any. It sets out from the decisions in `guess`."""
         highs, space, proposal = self._highs, self._space, None
-        highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("mip_abs_gap", effort.gap / self._size)
         highs.setOptionValue("mip_max_nodes", effort.nodes)
         each = ROWS_PER_GROUP
@@ -184,7 +166,11 @@ class MixedIntegerProgram:
                 highs.setSolution(len(guess), self._decisions.astype(np.intc), guess)
             highs.run()
             if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
-                break
+                if self.is_exact or not len(closed := self._closed):
+                    break
+                zeros, self._closed = np.zeros(len(closed)), closed[:0]
+                highs.changeColsBounds(len(closed), closed, zeros, zeros + np.inf)
+                continue
             values = np.array(highs.getSolution().col_value)
             change = self._changes @ np.append(0.0, values[: len(self._moved)])
             guess = np.round(values[self._decisions]) + 0.0

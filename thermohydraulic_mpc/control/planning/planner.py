@@ -21,7 +21,7 @@ from thermohydraulic_mpc.control.conflicts.requirements import Conflict
 from thermohydraulic_mpc.control.horizon import require_substeps_of
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.commands import Commands
-from thermohydraulic_mpc.control.planning.commitment import Commitment, Solve
+from thermohydraulic_mpc.control.planning.commitment import Commitment
 from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
@@ -34,6 +34,7 @@ from thermohydraulic_mpc.decomposition.discretised_problem import DiscretisedPro
 from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.problem import Problem, Situation
 from thermohydraulic_mpc.decomposition.repeated_problem import RepeatedProblem
+from thermohydraulic_mpc.decomposition.schedules import Solve
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signals, unit_of
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
