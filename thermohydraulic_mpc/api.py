@@ -25,6 +25,7 @@ from thermohydraulic_mpc.components.sink import Sink
 from thermohydraulic_mpc.components.solid_volume import SoilVolume, SolidVolume
 from thermohydraulic_mpc.components.source import Source
 from thermohydraulic_mpc.components.tank import StorageTank
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.components.valve import Valve
 from thermohydraulic_mpc.components.wall import Wall
@@ -106,6 +107,7 @@ __all__ = [
     "Splitter",
     "StorageTank",
     "SupplyPlant",
+    "Tariff",
     "TemperatureBoundary",
     "UndergroundHeating",
     "Valve",

@@ -37,6 +37,8 @@ class Generator(Component):
         min_heat: W. With it the unit is off, or gives at least this.
         min_on_time, min_off_time: the seconds for which it must then run, and pause.
         start_cost: EUR for each start.
+        charges: a HotWaterTank that gets a part of `heat`, the `diverted_heat`, in place of the
+            liquid. That part is made at the `diverted_temperature`.
     """
 
     #: 1 for a unit that heats, and -1 for one that cools.
@@ -56,6 +58,7 @@ class Generator(Component):
         min_on_time: float = 0.0,
         min_off_time: float = 0.0,
         start_cost: Any = 0.0,
+        charges: Any = None,
     ) -> None:
         super().__init__(time=time)
         require_choice(self, ("heat", "outlet_temperature"), control=control)
@@ -106,6 +109,9 @@ class Generator(Component):
             min_off_time=min_off_time,
             start_cost=start_cost,
         )
+        self.diverts = charges is not None
+        if self.diverts:
+            charges.take_heat_from(self)
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
@@ -113,6 +119,8 @@ class Generator(Component):
             carried = forward_flow(flow) * (b.inlet_temperature[t] - own)
             carried += backward_flow(flow) * (b.outlet_reverse_temperature[t] - own)
             gained = b.specific_heat * carried + b.direction * b.heat[t]
+            if b.diverts:
+                gained -= b.diverted_heat[t]
             if control == "heat":
                 return b.heat_capacity * b.temperature_rate[t] == gained
             return gained == 0
