@@ -1,26 +1,50 @@
-"""Vapour-compression machines, as a share of Carnot's performance."""
+"""Vapour-compression machines, from a data sheet or as a share of Carnot's performance."""
 
+from functools import partial
 from typing import Any
 
+from pyomo.core import exp
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.components.base.arguments import require_fraction, require_positive
+from thermohydraulic_mpc.components.base.arguments import (
+    require_fraction,
+    require_non_negative,
+    require_positive,
+)
+from thermohydraulic_mpc.components.base.envelope import SetPoint
 from thermohydraulic_mpc.components.base.quantities import units
-from thermohydraulic_mpc.components.base.ramps import ramp
-from thermohydraulic_mpc.components.generator import Generator
+from thermohydraulic_mpc.components.base.ramps import larger, ramp
+from thermohydraulic_mpc.components.generator import CUBIC_METRES_PER_WATT, Generator
+from thermohydraulic_mpc.components.performance_table import TableLike, as_table
+from thermohydraulic_mpc.errors import InputError
 
 LIFT_ROUNDING = 2.0 * units.K
+USUAL_CARNOT_FRACTION = 0.45
+# Frost grows fastest in air just above freezing: colder air is drier, and warmer air thaws it.
+WORST_ICING, ICING_WIDTH = 274.15 * units.K, 5.0 * units.K
+# The backup heater sets in gradually, within this share of the capacity on either side of it.
+BACKUP_ROUNDING = 0.02
+# The bound of `heat` leaves this much room, so that a fit may find a larger capacity.
+HEADROOM = 1.5
 
 
 class HeatPump(Generator):
-    """Heats with `cop = carnot_fraction * outlet_temperature / lift`.
+    """Heats as its `performance_table` says, or with `cop = carnot_fraction * outlet / lift`.
 
     Ports: `inlet`, `outlet`. Control: `heat`. The lift is from the input `ambient_temperature`,
     in K, of the air, ground or water from which the heat comes, to the outlet.
 
+    With a table, icing or a backup heater, it has the compressor's `capacity` in W, and gives no
+    more than `available_heat`, which includes the backup heater's.
+
     Args:
-        max_heat: W.
+        max_heat: W. A table is scaled to give this at its rated temperatures, unless it is None.
         min_lift: K. A smaller lift counts as this, since a compressor needs some pressure ratio.
+        performance_table: a PerformanceTable, its file or DataFrame, or its arguments by name.
+            It takes the place of `carnot_fraction` and `min_lift`.
+        cop_factor, capacity_factor: on the table's values.
+        icing_loss: the share of capacity and COP that defrosting takes in air at 1 °C.
+        backup_heater: W of a resistance heater, which gives the `heat` beyond the capacity.
         options: `control`, `min_temperature`, `max_temperature`, `volume`, `fluid`, and
             `min_heat` with its rules, as for every generator.
     """
@@ -29,31 +53,143 @@ class HeatPump(Generator):
         self,
         *,
         time: ContinuousSet,
-        max_heat: float | None,
-        carnot_fraction: float = 0.45,
+        max_heat: float | None = None,
+        carnot_fraction: float = USUAL_CARNOT_FRACTION,
         min_lift: float = 15.0,
         ambient_temperature: Any = None,
+        performance_table: TableLike | None = None,
+        cop_factor: float = 1.0,
+        capacity_factor: float = 1.0,
+        icing_loss: float = 0.0,
+        backup_heater: float = 0.0,
         **options: Any,
     ) -> None:
+        cooling = self.direction < 0
+        table = None if performance_table is None else as_table(performance_table, cooling)
+        require_positive(
+            self, max_heat=max_heat, cop_factor=cop_factor, capacity_factor=capacity_factor
+        )
+        require_non_negative(self, icing_loss=icing_loss, backup_heater=backup_heater)
+        size = max_heat or (table.rated_heat if table else None)
+        is_derated = bool(table or icing_loss or backup_heater)
+        if is_derated and size:
+            peak = HEADROOM * capacity_factor * table.peak_heat / table.rated_heat if table else 1
+            max_heat = peak * size + backup_heater
+            options["volume"] = options.get("volume") or CUBIC_METRES_PER_WATT * size
         super().__init__(time=time, max_heat=max_heat, **options)
         require_fraction(self, carnot_fraction=carnot_fraction)
         require_positive(self, min_lift=min_lift)
-        self.carnot_fraction = self.parameter(carnot_fraction, units.dimensionless)
-        self.min_lift = self.parameter(min_lift, units.K)
+        self.performance_table = table
+        self._check(size, carnot_fraction, (cop_factor, capacity_factor), icing_loss, backup_heater)
+        if table:
+            self.cop_factor = self.parameter(cop_factor, units.dimensionless)
+            self.capacity_factor = self.parameter(capacity_factor, units.dimensionless)
+        else:
+            self.carnot_fraction = self.parameter(carnot_fraction, units.dimensionless)
+            self.min_lift = self.parameter(min_lift, units.K)
         self.ambient_temperature = self.input(ambient_temperature, units.K)
+        if is_derated:
+            self.rated_heat = self.parameter(size, units.W)
+            if not cooling:
+                self.icing_loss = self.parameter(icing_loss, units.dimensionless)
+            self._add_capacity(backup_heater)
 
         @self.expression
         def cop(b: Any, t: float) -> Any:
+            if b.performance_table:
+                return b.performance_table.cop(*_kelvins(b, t), b.cop_factor * _ice_free(b, t))
             lift = b.direction * (b.outlet_temperature[t] - b.ambient_temperature[t])
             lift = b.min_lift + ramp(lift - b.min_lift, LIFT_ROUNDING)
-            return b.carnot_fraction * b.outlet_temperature[t] / lift
+            cop = b.carnot_fraction * b.outlet_temperature[t] / lift
+            return cop * _ice_free(b, t) if is_derated else cop
 
         @self.expression
         def electric_power(b: Any, t: float) -> Any:
+            if backup_heater:
+                return (b.heat[t] - b.backup_heat[t]) / b.cop[t] + b.backup_heat[t]
             return b.heat[t] / b.cop[t]
+
+    def _check(
+        self,
+        size: float | None,
+        carnot_fraction: float,
+        factors: tuple[float, float],
+        icing_loss: float,
+        backup_heater: float,
+    ) -> None:
+        if self.direction < 0 and (icing_loss or backup_heater):
+            problem = "icing_loss and backup_heater are for heating. Leave them out"
+        elif icing_loss >= 1:
+            problem = f"icing_loss is {icing_loss!r}. Give a share below 1, such as 0.1"
+        elif size is None and (icing_loss or backup_heater):
+            problem = "icing_loss and backup_heater need a capacity. Give max_heat, in W"
+        elif self.performance_table and carnot_fraction != USUAL_CARNOT_FRACTION:
+            problem = "carnot_fraction has no effect beside a performance_table. Give cop_factor"
+        elif not self.performance_table and factors != (1, 1):
+            problem = "cop_factor and capacity_factor scale a performance_table. Give one"
+        else:
+            return
+        raise InputError(f"{type(self).__name__}: {problem}.")
+
+    def _add_capacity(self, backup_heater: float) -> None:
+        @self.expression
+        def capacity(b: Any, t: float) -> Any:
+            most = b.rated_heat * _ice_free(b, t)
+            if table := b.performance_table:
+                return most * b.capacity_factor * table.capacity(*_kelvins(b, t)) / table.rated_heat
+            return most
+
+        if backup_heater:
+            self.backup_heater = self.parameter(backup_heater, units.W)
+
+            @self.expression
+            def backup_heat(b: Any, t: float) -> Any:
+                # Narrower than both, so that it is zero at rest and exact at full heat.
+                width = 1 / (1 / (BACKUP_ROUNDING * b.capacity[t]) + 1 / b.backup_heater)
+                return width * ramp((b.heat[t] - b.capacity[t]) / width, 1.0)
+
+        @self.expression
+        def available_heat(b: Any, t: float) -> Any:
+            return b.capacity[t] + b.backup_heater if backup_heater else b.capacity[t]
+
+        # A bound, and no limit, since a plan must not buy heat that is not there at any penalty.
+        self.utilisation = self.variable("share", bounds=(None, 1.0))
+
+        @self.equation
+        def utilisation_definition(b: Any, t: float) -> Any:
+            return b.utilisation[t] == b.heat[t] / b.available_heat[t]
+
+        envelope = self.envelope
+        if envelope.set_points:
+            held = envelope.set_points.pop()
+            control, reached = held.control, held.reached
+        else:
+            control, reached = self.heat, _heat_reached
+            envelope.ceilings.append((self.heat, self.available_heat))
+        envelope.set_points.append(SetPoint(control, self.utilisation, partial(_within, reached)))
 
 
 class Chiller(HeatPump):
     """A HeatPump that takes `heat` out of the liquid, and rejects it at `ambient_temperature`."""
 
     direction = -1
+
+
+def _kelvins(b: Any, t: float) -> tuple[Any, Any]:
+    return b.ambient_temperature[t] / units.K, b.outlet_temperature[t] / units.K
+
+
+def _ice_free(b: Any, t: float) -> Any:
+    """The share of capacity and COP that icing leaves."""
+    if b.direction < 0:
+        return 1.0
+    return 1 - b.icing_loss * exp(-(((b.ambient_temperature[t] - WORST_ICING) / ICING_WIDTH) ** 2))
+
+
+def _heat_reached(b: Any, t: float, wanted: Any, reciprocal_capacity: Any) -> Any:
+    return wanted / larger(1.0, wanted * reciprocal_capacity)
+
+
+def _within(reached: Any, b: Any, t: float, wanted: Any, reciprocal_utilisation: Any) -> Any:
+    """What a control reaches with the heat that is available at the present temperatures."""
+    return reached(b, t, wanted, reciprocal_utilisation / b.available_heat[t])
