@@ -9,11 +9,12 @@ from pyomo.dae import ContinuousSet
 from thermohydraulic_mpc.components.base.arguments import (
     require_fraction,
     require_non_negative,
+    require_ordered,
     require_positive,
 )
 from thermohydraulic_mpc.components.base.envelope import SetPoint
 from thermohydraulic_mpc.components.base.quantities import units
-from thermohydraulic_mpc.components.base.ramps import larger, ramp
+from thermohydraulic_mpc.components.base.ramps import larger, positive_part, ramp, smaller
 from thermohydraulic_mpc.components.generator import CUBIC_METRES_PER_WATT, Generator
 from thermohydraulic_mpc.components.performance_table import TableLike, as_table
 from thermohydraulic_mpc.errors import InputError
@@ -73,6 +74,7 @@ class HeatPump(Generator):
         size = max_heat or (table.rated_heat if table else None)
         is_derated = bool(table or icing_loss or backup_heater)
         if is_derated and size:
+            require_ordered(self, min_heat=options.get("min_heat"), max_heat=size + backup_heater)
             peak = HEADROOM * capacity_factor * table.peak_heat / table.rated_heat if table else 1
             max_heat = peak * size + backup_heater
             options["volume"] = options.get("volume") or CUBIC_METRES_PER_WATT * size
@@ -96,18 +98,17 @@ class HeatPump(Generator):
 
         @self.expression
         def cop(b: Any, t: float) -> Any:
-            if b.performance_table:
-                return b.performance_table.cop(*_kelvins(b, t), b.cop_factor * _ice_free(b, t))
-            lift = b.direction * (b.outlet_temperature[t] - b.ambient_temperature[t])
-            lift = b.min_lift + ramp(lift - b.min_lift, LIFT_ROUNDING)
-            cop = b.carnot_fraction * b.outlet_temperature[t] / lift
-            return cop * _ice_free(b, t) if is_derated else cop
+            return _cop(b, t, b.outlet_temperature[t])
 
         @self.expression
         def electric_power(b: Any, t: float) -> Any:
-            if backup_heater:
-                return (b.heat[t] - b.backup_heat[t]) / b.cop[t] + b.backup_heat[t]
-            return b.heat[t] / b.cop[t]
+            pumped = b.heat[t] - b.backup_heat[t] if backup_heater else b.heat[t]
+            power = pumped / b.cop[t]
+            if getattr(b, "diverts", False):
+                diverted = b.diverted_heat[t]
+                diverted = smaller(diverted, pumped) if backup_heater else diverted
+                power += diverted * (1 / _cop(b, t, b.diverted_temperature[t]) - 1 / b.cop[t])
+            return power + b.backup_heat[t] if backup_heater else power
 
     def _check(
         self,
@@ -134,10 +135,12 @@ class HeatPump(Generator):
     def _add_capacity(self, backup_heater: float) -> None:
         @self.expression
         def capacity(b: Any, t: float) -> Any:
-            most = b.rated_heat * _ice_free(b, t)
-            if table := b.performance_table:
-                return most * b.capacity_factor * table.capacity(*_kelvins(b, t)) / table.rated_heat
-            return most
+            own = _capacity(b, t, b.outlet_temperature[t])
+            if not (getattr(b, "diverts", False) and b.performance_table):
+                return own
+            # It works at the diverted heat's temperature for a share of the time.
+            other = _capacity(b, t, b.diverted_temperature[t])
+            return own + smaller(positive_part(b.diverted_heat[t]) / other, 1.0) * (other - own)
 
         if backup_heater:
             self.backup_heater = self.parameter(backup_heater, units.W)
@@ -175,14 +178,27 @@ class Chiller(HeatPump):
     direction = -1
 
 
-def _kelvins(b: Any, t: float) -> tuple[Any, Any]:
-    return b.ambient_temperature[t] / units.K, b.outlet_temperature[t] / units.K
+def _cop(b: Any, t: float, outlet: Any) -> Any:
+    source = b.ambient_temperature[t]
+    if table := b.performance_table:
+        return table.cop(source / units.K, outlet / units.K, b.cop_factor * _ice_free(b, t))
+    lift = b.direction * (outlet - source)
+    lift = b.min_lift + ramp(lift - b.min_lift, LIFT_ROUNDING)
+    return b.carnot_fraction * outlet / lift * _ice_free(b, t)
+
+
+def _capacity(b: Any, t: float, outlet: Any) -> Any:
+    most = b.rated_heat * _ice_free(b, t)
+    if table := b.performance_table:
+        tabled = table.capacity(b.ambient_temperature[t] / units.K, outlet / units.K)
+        return most * b.capacity_factor * tabled / table.rated_heat
+    return most
 
 
 def _ice_free(b: Any, t: float) -> Any:
     """The share of capacity and COP that icing leaves."""
-    if b.direction < 0:
-        return 1.0
+    if b.component("icing_loss") is None:
+        return 1
     return 1 - b.icing_loss * exp(-(((b.ambient_temperature[t] - WORST_ICING) / ICING_WIDTH) ** 2))
 
 

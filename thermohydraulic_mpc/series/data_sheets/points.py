@@ -112,8 +112,10 @@ def _sheets(path: Path) -> list[str]:
 def _as_grid(frame: pd.DataFrame) -> Grid:
     """With its headers as rows, and its index as columns unless that only counts the rows."""
     index = frame.index
-    is_pivoted = any(index.names) or not pd.api.types.is_integer_dtype(index) or not any(
-        isinstance(name, str) for name in frame.columns
+    is_pivoted = (
+        any(index.names)
+        or not pd.api.types.is_integer_dtype(index)
+        or not any(isinstance(name, str) for name in frame.columns)
     )
     frame = frame.reset_index(allow_duplicates=True) if is_pivoted else frame
     headers = [frame.columns.get_level_values(i) for i in range(frame.columns.nlevels)]
