@@ -1,5 +1,7 @@
 """Vapour-compression machines, from a data sheet or as a share of Carnot's performance."""
 
+import inspect
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -176,6 +178,17 @@ class Chiller(HeatPump):
     """A HeatPump that takes `heat` out of the liquid, and rejects it at `ambient_temperature`."""
 
     direction = -1
+
+
+def refuse_without_heat_pump(owner: object, options: Mapping[str, Any]) -> None:
+    """For a system that has none, and has got these arguments for one."""
+    usual = inspect.signature(HeatPump.__init__).parameters
+    for name, given in options.items():
+        if given is not None and (usual[name].default is None or given != usual[name].default):
+            raise InputError(
+                f"{type(owner).__name__}: {name} is for a heat pump, and it has none. Give "
+                f"heat_pump, in W, or leave {name} out."
+            )
 
 
 def _cop(b: Any, t: float, outlet: Any) -> Any:

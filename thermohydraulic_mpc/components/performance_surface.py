@@ -150,7 +150,7 @@ def _surprise(effects: Vector, missed: Vector) -> float:
 
 
 def _required_falls(cold: _Axis, hot: _Axis) -> tuple[Vector, Vector]:
-    """Rows that give the fall for each kelvin of lift between inner knots, and the least of each."""
+    """Rows for the fall in each kelvin of lift between inner knots, and the least of each."""
     rows, least = [np.zeros((0, len(cold.lifts) * len(hot.lifts)))], []
     for axis, other in ((cold, hot), (hot, cold)):
         if axis.trend.least is not None:

@@ -151,7 +151,7 @@ def as_table(given: TableLike, cooling: bool = False) -> PerformanceTable:
         given = PerformanceTable(given, cooling=cooling)
     if given.cooling != cooling:
         raise InputError(
-            f"performance_table is for {'cooling' if given.cooling else 'heating'}, and the machine "
-            f"is not. Read its own table with cooling={cooling}."
+            f"performance_table is for {'cooling' if given.cooling else 'heating'}, and the "
+            f"machine is not. Read its own table with cooling={cooling}."
         )
     return given

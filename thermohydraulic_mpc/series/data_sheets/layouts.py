@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -172,7 +173,7 @@ class Layouts:
             values, unreadable = self._numbers(cells, list(table.all_samples()), table.separator)
         return _readable(values, unreadable, list(cells), places)
 
-    def _numbers(self, cells: pd.Series, others: list[str], separator: str) -> tuple:
+    def _numbers(self, cells: pd.Series, others: list[str], separator: str) -> tuple[Any, Any]:
         usual = "." if separator == "," and "," not in "".join(cells) else None
         return numbers(cells, self.decimal, others, usual)
 
@@ -236,13 +237,13 @@ class Layouts:
         for row in headers:
             spanning = replace(self._label(row[0]), temperature=None)
             corner = spanning
+            names_quantities = row is headers[-1] and any(self._label(c).quantity for c in row[1:])
             for column, cell in enumerate(row[1:]):
                 own = self._label(cell)
-                if cell and not own.quantity and not own.temperature and row is headers[-1]:
-                    # Beside a unit or a dash, this names something else, such as a flow.
-                    if not is_missing(cell) and not own.unit and any(map(self._field, row[1:])):
-                        labels[column] = _Label()
-                        continue
+                if names_quantities and not own.quantity and not is_missing(cell):
+                    # It names something else, such as a flow.
+                    labels[column] = _Label()
+                    continue
                 if cell or row is headers[-1]:
                     spanning = corner.updated(own) if cell else _Label()
                 labels[column] = labels[column].updated(spanning)
@@ -285,7 +286,7 @@ def _number_and_unit(cell: str) -> tuple[str, str | None]:
     return cell, None
 
 
-def _readable(values: np.ndarray, wrong: np.ndarray, cells: list[str], places: list[str]) -> list:
+def _readable(values: Any, wrong: Any, cells: list[str], places: list[str]) -> list[float]:
     for i in np.flatnonzero(wrong):
         raise InputError(f"{places[i]}: '{cells[i]}' is no number. Write one, or leave it empty.")
     return list(values.tolist())
