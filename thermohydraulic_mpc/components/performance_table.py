@@ -103,7 +103,8 @@ class PerformanceTable:
 
     def cop(self, source: Any, outlet: Any, factor: Any = 1.0) -> Any:
         """Heat over electric power. Times any `factor` too, it stays below Carnot's."""
-        cop = factor * (self._value(self._efficiency, source, outlet) + (not self.cooling))
+        taken_up = self._value(self._efficiency, source, outlet)
+        cop = factor * (taken_up if self.cooling else 1 + taken_up)
         cold, hot = self._cold_and_hot(source, outlet)
         # Both are a little above the true ones, and positive wherever Newton's method may go.
         lift = (hot - cold + ((hot - cold) ** 2 + 1) ** 0.5) / 2

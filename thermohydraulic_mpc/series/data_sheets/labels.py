@@ -26,7 +26,9 @@ _OUTLET = (
     r"(vorlauf|wasser)\w*"
 )
 _INLET = r"in|inlet|entering|ewt|return|r(ü|ue)cklauf\w*"
-_OTHER = r"delta\w*|dt|diff\w*|spread|lift|mass|rate|humidity|wet|wb|min|minimum"
+_OTHER = r"delta\w*|dt|diff\w*|spread|lift|mass|rate|density|pressure|humidity|wet|wb|min|minimum"
+# What else a data sheet lists, so that "water [l/h]" is not taken for a temperature.
+_KINDS = ("K", "W", "", "kg/s", "m^3/s", "kg/m^3", "Pa", "A", "Hz")
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _DEGREES = r"(?:[°º˚]|deg) ?[CF]?|℃|[CFK]"
 _PAIR = re.compile(
@@ -53,7 +55,7 @@ def unit_of(header: str) -> str | None:
     if bracketed:
         unit = re.sub(r"(?i)btu ?/? ?hr?$", "Btu/h", bracketed[1].strip())
         for spelt in (unit, normalised(unit)) if "/" in unit else (normalised(unit),):
-            if any(converts(spelt, kind) for kind in ("K", "W", "kg/s", "m^3/s", "")):
+            if any(converts(spelt, kind) for kind in _KINDS):
                 return spelt
     return unit_in(_LETTERED.sub("", _WITH_DEGREES.sub("", _PAIR.sub("", header))))
 

@@ -128,6 +128,7 @@ class Layouts:
         for name in FIELDS:
             found = [i for i, known in enumerate(fields) if known == name]
             if name in SIDES and len(found) > 1:
+                found = [i for i in found if unit_of(table.names[i])] or found
                 # A source counts as it arrives, and the water as it leaves.
                 wanted = name == "source_temperature"
                 found = [i for i in found if names_inlet(table.names[i]) == wanted] or found
