@@ -83,8 +83,14 @@ class Blueprint:
         return self.table.block(time=time, **self._arguments)
 
     def inputs_by_key(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A table of inputs with the keys that the system's table has for them."""
-        return given
+        """TOML reads `bedroom.min_temperature` as a table of that part's inputs."""
+        found: dict[str, Any] = {}
+        for key, source in given.items():
+            if key in self.table.parts_with_inputs() and isinstance(source, dict):
+                found.update((f"{key}.{name}", own) for name, own in source.items())
+            else:
+                found[key] = source
+        return found
 
     def scheduled_inputs(self, edges: pd.DatetimeIndex) -> dict[str, Vector]:
         """The inputs that follow from the system's table and the calendar, for these steps."""
@@ -195,16 +201,6 @@ class PandapipesBlueprint(Blueprint):
 
 
 class BuildingBlueprint(Blueprint):
-    def inputs_by_key(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        """TOML reads `bedroom.min_temperature` as a table of the zone's inputs."""
-        found: dict[str, Any] = {}
-        for key, source in given.items():
-            if key in self._arguments["zones"] and isinstance(source, dict):
-                found.update((f"{key}.{name}", own) for name, own in source.items())
-            else:
-                found[key] = source
-        return found
-
     def input_name(self, key: str) -> str:
         return key
 

@@ -34,10 +34,12 @@ from thermohydraulic_mpc.cases.fields import (
     in_unit,
     quantity,
 )
+from thermohydraulic_mpc.cases.hot_water_table import HotWaterTable
 from thermohydraulic_mpc.cases.tariff_table import TariffTable
-from thermohydraulic_mpc.cases.zone_tables import ZONE_INPUTS, ZoneTable
+from thermohydraulic_mpc.cases.zone_tables import ZONE_INPUTS, Switched, ZoneTable
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
+from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError, suggestion
 from thermohydraulic_mpc.series.units import IRRADIANCE, MONEY, PRICE
 from thermohydraulic_mpc.systems.buildings.building import Building
@@ -99,6 +101,14 @@ class SystemTable(Table):
     def scheduled_inputs(self, edges: pd.DatetimeIndex) -> dict[str, Vector]:
         return {}
 
+    def initial_states(self, model: Any) -> float | dict[str, float]:
+        """The plant's temperatures at the start: one for all, or each by name."""
+        return self.initial_temperature
+
+    def parts_with_inputs(self) -> set[str]:
+        """The parts whose inputs are named as in `bedroom.min_temperature`."""
+        return set()
+
 
 def _one_or_each(given: Any) -> float | list[float]:
     if isinstance(given, list):
@@ -146,17 +156,47 @@ class UndergroundHeatingTable(OnOffTable, SystemTable):
         return 2 * (self.cells_per_pipe or 3) * (2 * (self.pipes or 2) + 1)
 
 
-class FloorHeatingTable(OnOffTable, SystemTable):
-    block = FloorHeating
-    inputs = {
-        "price": InputKind(PRICE),
-        "air_temperature": InputKind("K"),
-        "heat_gain": InputKind("W", required=False),
-        "min_temperature": InputKind("K", required=False),
-        "max_temperature": InputKind("K", required=False),
-    }
-
+class HouseTable(OnOffTable, SystemTable):
     initial_temperature: Temperature = 294.15
+    hot_water: Annotated[HotWaterTable | None, Switched] = None
+
+    @property
+    def inputs(self) -> dict[str, InputKind]:  # type: ignore[override]
+        kinds = {
+            "price": InputKind(PRICE),
+            "air_temperature": InputKind("K"),
+            "heat_gain": InputKind("W", required=False),
+            "min_temperature": InputKind("K", required=False),
+            "max_temperature": InputKind("K", required=False),
+        }
+        if self.hot_water:
+            kinds["hot_water.heat_demand"] = InputKind("W")
+            for name in ("min_temperature", "max_temperature", "ambient_temperature"):
+                kinds[f"hot_water.{name}"] = InputKind("K", required=False)
+        return kinds
+
+    def arguments(self) -> dict[str, Any]:
+        tank = {"hot_water": self.hot_water.options()} if self.hot_water else {}
+        return {**super().arguments(), **tank}
+
+    def scheduled_inputs(self, edges: pd.DatetimeIndex) -> dict[str, Vector]:
+        pause = self.min_off_time or 0.0
+        return self.hot_water.scheduled_inputs(edges, pause) if self.hot_water else {}
+
+    def initial_states(self, model: Any) -> float | dict[str, float]:
+        if not self.hot_water:
+            return self.initial_temperature
+        states = dict.fromkeys(Signals(model).states, self.initial_temperature)
+        return {**states, "hot_water.temperature": self.hot_water.initial_temperature}
+
+    def parts_with_inputs(self) -> set[str]:
+        # Also without a tank, so that its inputs are refused by their full names.
+        return {"hot_water"}
+
+
+class FloorHeatingTable(HouseTable):
+    block = FloorHeating
+
     floor_area: Area | None = None
     cells: Count | None = None
     slab_heat_capacity: Annotated[float, Positive, in_unit("J/m^2/K")] | None = None
@@ -177,10 +217,9 @@ class FloorHeatingTable(OnOffTable, SystemTable):
         return 2 * (self.cells or 4) + 2
 
 
-class BuildingTable(OnOffTable, SystemTable):
+class BuildingTable(HouseTable):
     block = Building
 
-    initial_temperature: Temperature = 294.15
     zones: Annotated[dict[str, ZoneTable], Field(min_length=1)]
     heat_pump: Power | None = None
     boiler: Power | None = None
@@ -202,7 +241,7 @@ class BuildingTable(OnOffTable, SystemTable):
         """They depend on the zones. A zone's own are named as in `bedroom.min_temperature`."""
         zones = self.zones.values()
         kinds = {
-            **FloorHeatingTable.inputs,
+            **super().inputs,
             "soil_temperature": InputKind(
                 "K", any(z.ground_conductance is not None for z in zones)
             ),
@@ -218,6 +257,9 @@ class BuildingTable(OnOffTable, SystemTable):
     def arguments(self) -> dict[str, Any]:
         zones = {name: zone.options() for name, zone in self.zones.items()}
         return {**super().arguments(), "zones": zones}
+
+    def parts_with_inputs(self) -> set[str]:
+        return {*super().parts_with_inputs(), *self.zones}
 
     def volumes(self) -> int:
         return 1 + sum(zone.volumes() for zone in self.zones.values())

@@ -1,6 +1,7 @@
 """A building zone on a heated floor, with an air-source heat pump."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from pyomo.dae import ContinuousSet
@@ -14,6 +15,7 @@ from thermohydraulic_mpc.components.pump import Circulator
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
 from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.components.zone import Zone
+from thermohydraulic_mpc.systems.buildings.hot_water import add_hot_water
 from thermohydraulic_mpc.systems.system import System
 
 # The nominal flow carries the heat pump's full heat at this temperature difference.
@@ -41,6 +43,7 @@ class FloorHeating(System):
         nominal_pressure_loss: Pa, at the flow that carries this heat with a difference of 5 K.
         max_floor_temperature, max_supply_temperature: limits in K.
         min_heat, min_on_time, min_off_time, start_cost: the rules of its heat pump.
+        hot_water: True, or the arguments of a `HotWaterTank` that the same generator charges.
     """
 
     def __init__(
@@ -72,6 +75,7 @@ class FloorHeating(System):
         min_on_time: float = 0.0,
         min_off_time: float = 0.0,
         start_cost: Any = 0.0,
+        hot_water: Mapping[str, Any] | bool | None = None,
     ) -> None:
         super().__init__(time=time)
         require_count(self, cells=cells)
@@ -96,6 +100,7 @@ class FloorHeating(System):
             efficiency=pump_efficiency,
             fluid=fluid,
         )
+        tank = add_hot_water(self, hot_water)
         self.add(
             "heat_pump",
             HeatPump(
@@ -108,6 +113,7 @@ class FloorHeating(System):
                 min_on_time=min_on_time,
                 min_off_time=min_off_time,
                 start_cost=start_cost,
+                charges=tank,
                 fluid=fluid,
             ),
         )
@@ -148,6 +154,8 @@ class FloorHeating(System):
         flow = 0.7 * nominal
         resistance = (1 / pipe_conductance + 1 / floor_conductance) / floor_area
         self._add_heating_curve(flow, resistance + 1 / (2 * flow * fluid.specific_heat))
+        if tank is not None:
+            tank.take_priority(self, self.heat_pump, self.curve_level)
 
     def _add_heating_curve(self, flow: float, resistance: float) -> None:
         """Its slope is what a steady state needs, given the `resistance` from supply to zone."""

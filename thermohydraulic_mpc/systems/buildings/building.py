@@ -23,6 +23,7 @@ from thermohydraulic_mpc.components.temperature_boundary import TemperatureBound
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.systems.buildings.building_zone import BuildingZone
 from thermohydraulic_mpc.systems.buildings.heating_curve import add_heating_curve
+from thermohydraulic_mpc.systems.buildings.hot_water import add_hot_water
 from thermohydraulic_mpc.systems.buildings.manifold import Manifold
 from thermohydraulic_mpc.systems.buildings.options import (
     checked_options,
@@ -73,6 +74,7 @@ class Building(System):
             kelvin that the air outside, or the rooms, are colder. The slope is by default what the
             zones need in a steady state.
         min_heat, min_on_time, min_off_time, start_cost: the rules of its generator.
+        hot_water: True, or the arguments of a `HotWaterTank` that the same generator charges.
     """
 
     def __init__(
@@ -107,6 +109,7 @@ class Building(System):
         min_on_time: float = 0.0,
         min_off_time: float = 0.0,
         start_cost: Any = 0.0,
+        hot_water: Mapping[str, Any] | bool | None = None,
     ) -> None:
         super().__init__(time=time)
         require_positive(
@@ -137,6 +140,7 @@ class Building(System):
         has_floor = any(is_wanted(options.get("floor")) for options in described.values())
         hottest, cooling = FLOOR_DESIGN if has_floor else RADIATOR_DESIGN
         most = boiler or heat_pump or USUAL_HEAT * _area(described)
+        tank = add_hot_water(self, hot_water)
         shared: dict[str, Any] = {"time": time, "max_heat": most, "control": control}
         shared.update(max_temperature=max_supply_temperature or hottest, fluid=fluid)
         shared.update(
@@ -144,6 +148,7 @@ class Building(System):
             min_on_time=min_on_time,
             min_off_time=min_off_time,
             start_cost=start_cost,
+            charges=tank,
         )
         if boiler:
             self.fuel_price = self.input(fuel_price, units.EUR / units.J)
@@ -166,6 +171,8 @@ class Building(System):
         self._add_circuits(generator, nominal, nominal_pressure_loss)
         self.add_totals([generator], price, surcharge, tariff)
         add_heating_curve(self, generator, usual_flow, curve_slope, room_influence)
+        if tank is not None:
+            tank.take_priority(self, generator, self.curve_level)
 
     def _checked(self, zones: Any) -> dict[str, dict[str, Any]]:
         if not isinstance(zones, Mapping) or not zones:

@@ -1,0 +1,191 @@
+"""A house's tank of tap water."""
+
+from typing import Any
+
+from pyomo.dae import ContinuousSet
+
+from thermohydraulic_mpc.components.base.arguments import (
+    require_non_negative,
+    require_ordered,
+    require_positive,
+)
+from thermohydraulic_mpc.components.base.component import Component
+from thermohydraulic_mpc.components.base.envelope import SetPoint
+from thermohydraulic_mpc.components.base.quantities import (
+    JOULES_PER_KELVIN,
+    WATTS_PER_KELVIN,
+    units,
+)
+from thermohydraulic_mpc.components.base.ramps import positive_part, ramp, smaller
+from thermohydraulic_mpc.components.fluid import WATER
+from thermohydraulic_mpc.errors import InputError
+
+TAP_ROUNDING = 1.0 * units.K
+# A thermostat calls for heat this far above the lower limit, and stays as far below the upper.
+MARGIN = 1.0 * units.K
+# While its generator runs anyway, a thermostat fills the tank to this far above the lower limit.
+RESERVE = 5.0 * units.K
+# The kelvins that a thermostat adds to its generator's set point for each that the tank lacks.
+PRIORITY = 200.0
+
+
+class HotWaterTank(Component):
+    """Well-mixed tap water, which gets its `charge` from the generator that `charges` it.
+
+    No ports. Control: `charge`, in W. A diverter valve gives the tank the generator's heat for a
+    part of each step, and `charge` is the mean of that. The rest, `space_heat`, is not negative.
+
+    Args:
+        volume: m³.
+        heat_demand: W, the input of the draw-off: the heat in the water that leaves the taps,
+            counted from `cold_temperature`. Below `tap_temperature` a part is `unmet_heat`.
+        min_temperature, max_temperature: the limits in K, as inputs. The first is for comfort.
+        disinfecting: an input that is 1 while the lower limit is `disinfection_temperature`.
+        heating_up: an input that is 1 while a thermostat, which sees no later limit, aims for that.
+        loss_conductance: W/K, to the input `ambient_temperature`.
+        approach: K by which the generator's outlet is above the tank while it charges.
+    """
+
+    def __init__(
+        self,
+        *,
+        time: ContinuousSet,
+        volume: float = 0.2,
+        heat_demand: Any = None,
+        min_temperature: Any = 318.15,
+        max_temperature: Any = 338.15,
+        disinfection_temperature: float = 333.15,
+        disinfecting: Any = 0.0,
+        heating_up: Any = 0.0,
+        tap_temperature: float = 313.15,
+        cold_temperature: float = 283.15,
+        loss_conductance: float = 1.5,
+        ambient_temperature: Any = 288.15,
+        approach: float = 5.0,
+    ) -> None:
+        super().__init__(time=time)
+        require_positive(self, volume=volume, disinfection_temperature=disinfection_temperature)
+        require_positive(self, tap_temperature=tap_temperature, cold_temperature=cold_temperature)
+        require_non_negative(self, loss_conductance=loss_conductance, approach=approach)
+        require_ordered(self, min_temperature=min_temperature, max_temperature=max_temperature)
+        require_ordered(
+            self, disinfection_temperature=disinfection_temperature, max_temperature=max_temperature
+        )
+        require_ordered(self, cold_temperature=cold_temperature, tap_temperature=tap_temperature)
+        if cold_temperature == tap_temperature:
+            raise InputError(
+                "HotWaterTank: its taps are as cold as the mains. Raise tap_temperature."
+            )
+        capacity = volume * WATER.density * WATER.specific_heat
+        self.heat_capacity = self.parameter(capacity, JOULES_PER_KELVIN)
+        self.loss_conductance = self.parameter(loss_conductance, WATTS_PER_KELVIN)
+        self.approach = self.parameter(approach, units.K)
+        self.disinfection_temperature = self.parameter(disinfection_temperature, units.K)
+        self.tap_temperature = self.parameter(tap_temperature, units.K)
+        self.cold_temperature = self.parameter(cold_temperature, units.K)
+        self.heat_demand = self.input(heat_demand, units.W)
+        self.min_temperature = self.input(min_temperature, units.K)
+        self.max_temperature = self.input(max_temperature, units.K)
+        self.ambient_temperature = self.input(ambient_temperature, units.K)
+        self.disinfecting = self.input(disinfecting, units.dimensionless)
+        self.heating_up = self.input(heating_up, units.dimensionless)
+        self.temperature = self.variable("temperature", start=323.15)
+        self.temperature_rate = self.rate(self.temperature, self.heat_capacity)
+        #: That of its generator, once it has one.
+        self.max_charge = self.parameter(0.0, units.W)
+        self.charge = self.variable(
+            "power", bounds=(0.0, self.max_charge), start=0.0, scale=1e3, control=True
+        )
+        self.envelope.floored.append(self.charge)
+
+        @self.expression
+        def least_temperature(b: Any, t: float) -> Any:
+            return _raised(b, t, b.disinfecting[t])
+
+        self.limit(self.temperature, self.least_temperature, self.max_temperature)
+
+        @self.expression
+        def coil_temperature(b: Any, t: float) -> Any:
+            return b.temperature[t] + b.approach
+
+        @self.expression
+        def heat_loss(b: Any, t: float) -> Any:
+            return b.loss_conductance * (b.temperature[t] - b.ambient_temperature[t])
+
+        @self.expression
+        def unmet_heat(b: Any, t: float) -> Any:
+            """Taps mix down to their temperature. From a cooler tank they draw the same flow."""
+            lack = ramp(b.tap_temperature - b.temperature[t], TAP_ROUNDING)
+            return b.heat_demand[t] * lack / (b.tap_temperature - b.cold_temperature)
+
+        @self.equation
+        def energy_balance(b: Any, t: float) -> Any:
+            drawn = b.heat_demand[t] - b.unmet_heat[t]
+            return b.heat_capacity * b.temperature_rate[t] == b.charge[t] - drawn - b.heat_loss[t]
+
+        self._add_regulator()
+
+    def _add_regulator(self) -> None:
+        @self.expression
+        def shortfall(b: Any, t: float) -> Any:
+            """The kelvins below the temperature at which a thermostat calls for heat."""
+            return positive_part(_aim(b, t, MARGIN) - b.temperature[t])
+
+        @self.expression
+        def control_error(b: Any, t: float) -> Any:
+            return b.temperature[t] - _aim(b, t, RESERVE)
+
+        self.regulate(self.charge, "balance", self.control_error)
+
+    def take_heat_from(self, generator: Any) -> None:
+        """A generator calls this on the tank that it `charges`."""
+        kind = type(generator).__name__
+        if generator.direction < 0:
+            raise InputError(f"{kind}: it cools, and cannot charge a hot-water tank.")
+        if generator.controls[0] is not generator.heat:
+            raise InputError(
+                f"{kind}: one outlet temperature cannot serve both the rooms and the hot-water "
+                'tank. Give control="heat".'
+            )
+        if self.component("space_heat") is not None:
+            raise InputError(f"{kind}: another generator charges this tank already. Keep one.")
+        generator.diverted_heat = generator.input(self.charge, units.W)
+        generator.diverted_temperature = generator.input(self.coil_temperature, units.K)
+        self.generated_heat = self.input(generator.heat, units.W)
+        most = generator.heat[self.time.first()].ub
+        self.max_charge.set_value(most)
+        self.space_heat = self.variable(
+            "power", bounds=(0.0, None), start=most / 4, scale=most / 10
+        )
+        self.envelope.ceilings.append((self.charge, self.generated_heat))
+        self.envelope.set_points.append(SetPoint(self.charge, self.space_heat, _charge_reached))
+
+        @self.equation
+        def diversion(b: Any, t: float) -> Any:
+            return b.generated_heat[t] == b.charge[t] + b.space_heat[t]
+
+    def take_priority(self, system: Any, generator: Any, level: Any) -> None:
+        """Let a thermostat that holds the system's `level` run the generator for the tank too."""
+        self.space_level = self.input(level, units.K)
+
+        @self.expression
+        def generator_level(b: Any, t: float) -> Any:
+            return b.space_level[t] - PRIORITY * b.shortfall[t]
+
+        system.regulate(generator.heat, "heating", self.generator_level)
+
+
+def _raised(b: Any, t: float, share: Any) -> Any:
+    """The comfort temperature, taken this share of the way to that of the disinfection."""
+    comfort = b.min_temperature[t]
+    return comfort + share * positive_part(b.disinfection_temperature - comfort)
+
+
+def _aim(b: Any, t: float, above: Any) -> Any:
+    least = _raised(b, t, smaller(1.0, b.heating_up[t] + b.disinfecting[t]))
+    highest = b.max_temperature[t] - smaller(MARGIN, (b.max_temperature[t] - least) / 2)
+    return smaller(least + above, highest)
+
+
+def _charge_reached(b: Any, t: float, wanted: Any, reciprocal_capacity: Any) -> Any:
+    return smaller(wanted, b.generated_heat[t])
