@@ -21,12 +21,16 @@ from thermohydraulic_mpc.components.fluid import WATER
 from thermohydraulic_mpc.errors import InputError
 
 TAP_ROUNDING = 1.0 * units.K
-# A thermostat calls for heat this far above the lower limit, and stays as far below the upper.
+# A thermostat calls for heat this far above the lower limit.
 MARGIN = 1.0 * units.K
-# While its generator runs anyway, a thermostat fills the tank to this far above the lower limit.
+# While its generator runs anyway, a thermostat fills the tank to this far above the lower limit,
+# or halfway to the upper.
 RESERVE = 5.0 * units.K
 # The kelvins that a thermostat adds to its generator's set point for each that the tank lacks.
 PRIORITY = 200.0
+# It acts on the temperature that the present rate would bring in this time. A tank hardly damps
+# itself, and would otherwise overshoot and swing from step to step.
+DERIVATIVE_TIME = 1800.0 * units.s
 
 
 class HotWaterTank(Component):
@@ -120,8 +124,7 @@ class HotWaterTank(Component):
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
-            drawn = b.heat_demand[t] - b.unmet_heat[t]
-            return b.heat_capacity * b.temperature_rate[t] == b.charge[t] - drawn - b.heat_loss[t]
+            return b.heat_capacity * b.temperature_rate[t] == _gain(b, t)
 
         self._add_regulator()
 
@@ -129,11 +132,11 @@ class HotWaterTank(Component):
         @self.expression
         def shortfall(b: Any, t: float) -> Any:
             """The kelvins below the temperature at which a thermostat calls for heat."""
-            return positive_part(_aim(b, t, MARGIN) - b.temperature[t])
+            return positive_part(_aim(b, t, MARGIN) - _anticipated(b, t))
 
         @self.expression
         def control_error(b: Any, t: float) -> Any:
-            return b.temperature[t] - _aim(b, t, RESERVE)
+            return _anticipated(b, t) - _aim(b, t, RESERVE)
 
         self.regulate(self.charge, "balance", self.control_error)
 
@@ -175,6 +178,14 @@ class HotWaterTank(Component):
         system.regulate(generator.heat, "heating", self.generator_level)
 
 
+def _gain(b: Any, t: float) -> Any:
+    return b.charge[t] - (b.heat_demand[t] - b.unmet_heat[t]) - b.heat_loss[t]
+
+
+def _anticipated(b: Any, t: float) -> Any:
+    return b.temperature[t] + DERIVATIVE_TIME * _gain(b, t) / b.heat_capacity
+
+
 def _raised(b: Any, t: float, share: Any) -> Any:
     """The comfort temperature, taken this share of the way to that of the disinfection."""
     comfort = b.min_temperature[t]
@@ -183,8 +194,7 @@ def _raised(b: Any, t: float, share: Any) -> Any:
 
 def _aim(b: Any, t: float, above: Any) -> Any:
     least = _raised(b, t, smaller(1.0, b.heating_up[t] + b.disinfecting[t]))
-    highest = b.max_temperature[t] - smaller(MARGIN, (b.max_temperature[t] - least) / 2)
-    return smaller(least + above, highest)
+    return least + smaller(above, (b.max_temperature[t] - least) / 2)
 
 
 def _charge_reached(b: Any, t: float, wanted: Any, reciprocal_capacity: Any) -> Any:
