@@ -124,19 +124,11 @@ class HotWaterTank(Component):
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
-            return b.heat_capacity * b.temperature_rate[t] == _gain(b, t)
-
-        self._add_regulator()
-
-    def _add_regulator(self) -> None:
-        @self.expression
-        def shortfall(b: Any, t: float) -> Any:
-            """The kelvins below the temperature at which a thermostat calls for heat."""
-            return positive_part(_aim(b, t, MARGIN) - _anticipated(b, t))
+            return b.heat_capacity * b.temperature_rate[t] == b.charge[t] - _outflow(b, t)
 
         @self.expression
         def control_error(b: Any, t: float) -> Any:
-            return _anticipated(b, t) - _aim(b, t, RESERVE)
+            return _anticipated(b, t, b.charge[t]) - _aim(b, t, RESERVE)
 
         self.regulate(self.charge, "balance", self.control_error)
 
@@ -173,17 +165,19 @@ class HotWaterTank(Component):
 
         @self.expression
         def generator_level(b: Any, t: float) -> Any:
-            return b.space_level[t] - PRIORITY * b.shortfall[t]
+            # What the tank would lack even with all the heat, so that it responds to the generator.
+            shortfall = _aim(b, t, MARGIN) - _anticipated(b, t, b.generated_heat[t])
+            return b.space_level[t] - PRIORITY * positive_part(shortfall)
 
         system.regulate(generator.heat, "heating", self.generator_level)
 
 
-def _gain(b: Any, t: float) -> Any:
-    return b.charge[t] - (b.heat_demand[t] - b.unmet_heat[t]) - b.heat_loss[t]
+def _outflow(b: Any, t: float) -> Any:
+    return b.heat_demand[t] - b.unmet_heat[t] + b.heat_loss[t]
 
 
-def _anticipated(b: Any, t: float) -> Any:
-    return b.temperature[t] + DERIVATIVE_TIME * _gain(b, t) / b.heat_capacity
+def _anticipated(b: Any, t: float, charge: Any) -> Any:
+    return b.temperature[t] + DERIVATIVE_TIME * (charge - _outflow(b, t)) / b.heat_capacity
 
 
 def _raised(b: Any, t: float, share: Any) -> Any:
