@@ -34,6 +34,7 @@ from thermohydraulic_mpc.cases.fields import (
     in_unit,
     quantity,
 )
+from thermohydraulic_mpc.cases.heat_pump_tables import HeatPumpTable, performance_files
 from thermohydraulic_mpc.cases.hot_water_table import HotWaterTable
 from thermohydraulic_mpc.cases.tariff_table import TariffTable
 from thermohydraulic_mpc.cases.zone_tables import ZONE_INPUTS, Switched, ZoneTable
@@ -156,7 +157,7 @@ class UndergroundHeatingTable(OnOffTable, SystemTable):
         return 2 * (self.cells_per_pipe or 3) * (2 * (self.pipes or 2) + 1)
 
 
-class HouseTable(OnOffTable, SystemTable):
+class HouseTable(HeatPumpTable, OnOffTable, SystemTable):
     initial_temperature: Temperature = 294.15
     hot_water: Annotated[HotWaterTable | None, Switched] = None
 
@@ -274,7 +275,7 @@ def _for_all_or_by_name(unit: str) -> BeforeValidator:
     return BeforeValidator(read)
 
 
-class SupplyPlantTable(Table):
+class SupplyPlantTable(HeatPumpTable):
     heat_pump: Power | None = None
     chiller: Power | None = None
     boiler: Power | None = None
@@ -421,6 +422,7 @@ def files_of(system: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
     for name, table in (system.get("consumer_values") or {}).items():
         if "file" in table:
             yield f"consumer_values.{name}.file", table, "file"
+    yield from performance_files(system)
 
 
 KINDS: dict[str, type[SystemTable]] = {

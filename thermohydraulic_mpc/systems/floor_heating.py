@@ -10,6 +10,7 @@ from thermohydraulic_mpc.components.base.arguments import require_count, require
 from thermohydraulic_mpc.components.base.quantities import WATTS_PER_KELVIN, units
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
 from thermohydraulic_mpc.components.heat_pump import HeatPump
+from thermohydraulic_mpc.components.performance_table import TableLike, as_table
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Circulator
 from thermohydraulic_mpc.components.solid_volume import SolidVolume
@@ -18,6 +19,7 @@ from thermohydraulic_mpc.components.zone import Zone
 from thermohydraulic_mpc.systems.buildings.hot_water import add_hot_water
 from thermohydraulic_mpc.systems.system import System
 
+USUAL_HEAT_PUMP = 9e3
 # The nominal flow carries the heat pump's full heat at this temperature difference.
 DESIGN_DIFFERENCE = 5.0
 # Of 16 mm pipes laid 15 cm apart, in m³ for each m² of floor.
@@ -39,11 +41,13 @@ class FloorHeating(System):
         slab_heat_capacity, zone_heat_capacity: J/(m² K), for each m² of floor.
         pipe_conductance, floor_conductance: W/(m² K), from water to slab and from slab to zone.
         loss_conductance: W/K, from the zone to the air outside.
-        heat_pump: its most heat, in W.
+        heat_pump: its most heat in W, or the size to which its table is scaled. By default 9 kW,
+            or the table's own size.
         nominal_pressure_loss: Pa, at the flow that carries this heat with a difference of 5 K.
         max_floor_temperature, max_supply_temperature: limits in K.
         min_heat, min_on_time, min_off_time, start_cost: the rules of its heat pump.
         hot_water: True, or the arguments of a `HotWaterTank` that the same generator charges.
+        performance_table, cop_factor, capacity_factor, icing_loss, backup_heater: as for HeatPump.
     """
 
     def __init__(
@@ -57,7 +61,7 @@ class FloorHeating(System):
         pipe_conductance: float = 12.0,
         floor_conductance: float = 9.0,
         loss_conductance: float = 160.0,
-        heat_pump: float = 9e3,
+        heat_pump: float | None = None,
         carnot_fraction: float = 0.45,
         nominal_pressure_loss: float = 3e4,
         pump_efficiency: float = 0.4,
@@ -76,6 +80,11 @@ class FloorHeating(System):
         min_off_time: float = 0.0,
         start_cost: Any = 0.0,
         hot_water: Mapping[str, Any] | bool | None = None,
+        performance_table: TableLike | None = None,
+        cop_factor: float = 1.0,
+        capacity_factor: float = 1.0,
+        icing_loss: float = 0.0,
+        backup_heater: float = 0.0,
     ) -> None:
         super().__init__(time=time)
         require_count(self, cells=cells)
@@ -88,6 +97,8 @@ class FloorHeating(System):
             pipe_conductance=pipe_conductance,
             floor_conductance=floor_conductance,
         )
+        table = None if performance_table is None else as_table(performance_table)
+        heat_pump = heat_pump or (table.rated_heat if table else USUAL_HEAT_PUMP)
         self.air_temperature = self.input(air_temperature, units.K)
         self.heat_gain = self.input(heat_gain, units.W)
         self.min_temperature = self.input(min_temperature, units.K)
@@ -107,6 +118,11 @@ class FloorHeating(System):
                 time=time,
                 max_heat=heat_pump,
                 carnot_fraction=carnot_fraction,
+                performance_table=table,
+                cop_factor=cop_factor,
+                capacity_factor=capacity_factor,
+                icing_loss=icing_loss,
+                backup_heater=backup_heater,
                 ambient_temperature=self.air_temperature,
                 max_temperature=max_supply_temperature,
                 min_heat=min_heat,

@@ -16,7 +16,8 @@ from thermohydraulic_mpc.components.base.arguments import (
 from thermohydraulic_mpc.components.base.quantities import IRRADIANCE, units
 from thermohydraulic_mpc.components.boiler import Boiler
 from thermohydraulic_mpc.components.fluid import WATER, Fluid
-from thermohydraulic_mpc.components.heat_pump import HeatPump
+from thermohydraulic_mpc.components.heat_pump import HeatPump, refuse_without_heat_pump
+from thermohydraulic_mpc.components.performance_table import TableLike, as_table
 from thermohydraulic_mpc.components.pump import Circulator
 from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
@@ -61,7 +62,7 @@ class Building(System):
         zones: by name, the options of each, such as `{"floor_area": 60, "floor": True}`. They are
             the arguments of `BuildingZone`.
         heat_pump, boiler: the most heat of the one that it has, in W. By default a heat pump
-            gives 65 W for each m² of floor.
+            gives 65 W for each m² of floor, or what its table says.
         control: the generator's: "heat", or "outlet_temperature" where the supply temperature is
             commanded or logged.
         nominal_mass_flow, nominal_pressure_loss: kg/s and Pa. The pump may deliver 5 to 150 % of
@@ -75,6 +76,7 @@ class Building(System):
             zones need in a steady state.
         min_heat, min_on_time, min_off_time, start_cost: the rules of its generator.
         hot_water: True, or the arguments of a `HotWaterTank` that the same generator charges.
+        performance_table, cop_factor, capacity_factor, icing_loss, backup_heater: as for HeatPump.
     """
 
     def __init__(
@@ -110,6 +112,11 @@ class Building(System):
         min_off_time: float = 0.0,
         start_cost: Any = 0.0,
         hot_water: Mapping[str, Any] | bool | None = None,
+        performance_table: TableLike | None = None,
+        cop_factor: float = 1.0,
+        capacity_factor: float = 1.0,
+        icing_loss: float = 0.0,
+        backup_heater: float = 0.0,
     ) -> None:
         super().__init__(time=time)
         require_positive(
@@ -139,8 +146,17 @@ class Building(System):
 
         has_floor = any(is_wanted(options.get("floor")) for options in described.values())
         hottest, cooling = FLOOR_DESIGN if has_floor else RADIATOR_DESIGN
-        most = boiler or heat_pump or USUAL_HEAT * _area(described)
         tank = add_hot_water(self, hot_water)
+        table = None if performance_table is None else as_table(performance_table)
+        data_sheet: dict[str, Any] = {
+            "performance_table": table,
+            "cop_factor": cop_factor,
+            "capacity_factor": capacity_factor,
+            "icing_loss": icing_loss,
+            "backup_heater": backup_heater,
+        }
+        usual = table.rated_heat if table else USUAL_HEAT * _area(described)
+        most = boiler or heat_pump or usual
         shared: dict[str, Any] = {"time": time, "max_heat": most, "control": control}
         shared.update(max_temperature=max_supply_temperature or hottest, fluid=fluid)
         shared.update(
@@ -151,10 +167,12 @@ class Building(System):
             charges=tank,
         )
         if boiler:
+            refuse_without_heat_pump(self, data_sheet)
             self.fuel_price = self.input(fuel_price, units.EUR / units.J)
             burner = Boiler(efficiency=boiler_efficiency, fuel_price=self.fuel_price, **shared)
             generator = self.add("boiler", burner)
         else:
+            shared.update(data_sheet)
             machine = HeatPump(
                 carnot_fraction=carnot_fraction, ambient_temperature=self.air_temperature, **shared
             )

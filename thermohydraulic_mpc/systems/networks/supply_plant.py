@@ -22,9 +22,10 @@ from thermohydraulic_mpc.components.combined_heat_and_power import (
 )
 from thermohydraulic_mpc.components.electric_boiler import EFFICIENCY, ElectricBoiler
 from thermohydraulic_mpc.components.fluid import HOT_WATER, Fluid
-from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump
+from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump, refuse_without_heat_pump
 from thermohydraulic_mpc.components.junction import Splitter
 from thermohydraulic_mpc.components.mixing_valve import MixingValve
+from thermohydraulic_mpc.components.performance_table import TableLike
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Circulator, Pump
 from thermohydraulic_mpc.components.tank import StorageTank
@@ -72,6 +73,7 @@ class SupplyPlant(HasFormerNames, Assembly):
         check_valve: whether a controller must keep the flow from reversing.
         min_heat, min_on_time, min_off_time, start_cost: the rules of its generators. Each is one
             number for all of them, or a dictionary like `{"heat_pump": 20e3}`.
+        performance_table, cop_factor, capacity_factor, icing_loss, backup_heater: as for HeatPump.
     """
 
     def __init__(
@@ -113,6 +115,11 @@ class SupplyPlant(HasFormerNames, Assembly):
         tank_charged_by: Sequence[str] | None = None,
         mixing_valve: bool = False,
         max_mixed_temperature: float | None = None,
+        performance_table: TableLike | None = None,
+        cop_factor: float = 1.0,
+        capacity_factor: float = 1.0,
+        icing_loss: float = 0.0,
+        backup_heater: float = 0.0,
     ) -> None:
         super().__init__(time=time)
         stated = {
@@ -144,7 +151,16 @@ class SupplyPlant(HasFormerNames, Assembly):
             options["min_temperature"] = min_temperature
         if max_temperature != HOTTEST or (not chiller and supply_temperature is None):
             options["max_temperature"] = max_temperature
-        machine = {"carnot_fraction": carnot_fraction, "ambient_temperature": air_temperature}
+        machine: dict[str, Any] = {
+            "performance_table": performance_table,
+            "cop_factor": cop_factor,
+            "capacity_factor": capacity_factor,
+            "icing_loss": icing_loss,
+            "backup_heater": backup_heater,
+        }
+        if not (heat_pump or chiller):
+            refuse_without_heat_pump(self, machine)
+        machine.update(carnot_fraction=carnot_fraction, ambient_temperature=air_temperature)
         makers: dict[str, Callable[..., Any]] = {
             "waste_heat": partial(WasteHeat, available_heat=available_heat, price=waste_heat_price),
             "heat_pump": partial(HeatPump, **machine),
