@@ -61,6 +61,7 @@ def read_inputs(
         with within(f"inputs.{OWN_DEMANDS}"):
             read = partial(_demands, source_of(wide, folder), headers, reader.files)
             columns.update(zip(headers, reader.as_far_as_known(read).T, strict=True))
+    columns.update(blueprint.scheduled_inputs(edges))
     return {blueprint.input_name(key): values for key, values in columns.items()}
 
 
