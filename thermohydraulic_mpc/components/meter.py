@@ -14,6 +14,7 @@ from thermohydraulic_mpc.components.base.arguments import require_finite
 from thermohydraulic_mpc.components.base.circuits import quantities_named
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import units
+from thermohydraulic_mpc.components.bill_rows import add_bill
 from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.errors import InputError
 
@@ -82,11 +83,13 @@ class Meter(Component):
             self.add_component(name, self.input(getattr(tariff, name), unit))
         if "export_price" not in tariff.inputs:
             self.export_price = self.input(self.price, units.EUR / units.J)
-        self.peak_price = self.parameter(tariff.peak_price, units.EUR / units.W)
+        if tariff.has_peak_price:
+            self.peak_price = self.parameter(tariff.peak_price, units.EUR / units.W)
         self.co2_price = self.parameter(tariff.co2_price, units.EUR / units.kg)
         self.fuel_co2 = self.parameter(tariff.fuel_co2, units.kg / units.J)
+        self._powers = self._metered()
         #: In W, about the most that the loads take or give.
-        self.rating = sum(map(_rating, self._metered())) or USUAL_RATING
+        self.rating = sum(map(_rating, self._powers)) or USUAL_RATING
         self.net_power = self.variable("power", start=self.rating / 10, scale=self.rating / 10)
         if tariff.max_import is not None:
             self.max_import = self.parameter(tariff.max_import, units.W)
@@ -118,6 +121,10 @@ class Meter(Component):
             bought = b.buying_price[t] * (b.electric_power[t] + b.base_load[t])
             return bought + b.co2_price * b.fuel_co2 * b.burnt_power[t]
 
+    def once_discretised(self) -> None:
+        if self.tariff and self.component("bill") is None:
+            add_bill(self)
+
     def _metered(self) -> list[Any]:
         """The `electric_power` of each load, or of its parts if it only adds theirs up."""
         return [
@@ -126,14 +133,15 @@ class Meter(Component):
             for power in quantities_named(load, "electric_power") or [load.electric_power]
         ]
 
+    @property
     def most_generated(self) -> float:
         """The W that the loads can feed in, as far as their bounds tell, or else infinity."""
         total = 0.0
-        for power in self._metered():
-            least = _range_of(power)[0]
+        for power in self._powers:
             # The bounds of a pump's or a heat pump's variables do not show that it only takes.
             is_ours = type(power.parent_block()).__module__.startswith(__package__)
-            total += 0.0 if is_ours and not _generates(power) else max(-least, 0.0)
+            if _generates(power) or not is_ours:
+                total += max(-_range_of(power)[0], 0.0)
         return total
 
 

@@ -4,8 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
+from pyomo.core import value
 from pyomo.core.base.indexed_component import IndexedComponent
 
 from thermohydraulic_mpc.components.base.arguments import (
@@ -29,6 +31,14 @@ INPUTS = {
 AT_PRICE = "price"
 #: The fewest hours of each billing period, with a change of the clocks.
 SHORTEST_HOURS = {"day": 23, "week": 167, "month": 671, "quarter": 2159, "year": 8759}
+
+
+class Peak(NamedTuple):
+    """The highest import in W in the billing `period`, and the POSIX `time` of the next step."""
+
+    watts: float
+    period: int
+    time: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,9 +126,22 @@ class Tariff:
         return {n: unit for n, unit in INPUTS.items() if not (follows and n == "export_price")}
 
     @property
-    def first_second(self) -> float:
-        """The `start` as a POSIX time, or zero without one."""
-        return 0.0 if self.start is None else posix_seconds(self.start)
+    def has_peak_price(self) -> bool:
+        return not isinstance(self.peak_price, Real) or bool(self.peak_price)
+
+    @property
+    def first_peak(self) -> Peak:
+        time = 0.0 if self.start is None else posix_seconds(self.start)
+        return Peak(float(value(self.peak_so_far)), self.period_at(time), time)
+
+    def reached(self, peak: Peak) -> float:
+        """The W that the period of the next step has reached."""
+        return peak.watts if self.period_at(peak.time) == peak.period else 0.0
+
+    def after(self, peak: Peak, net_power: float, length: float) -> Peak:
+        """The peak after a step, which belongs to the period in which it begins."""
+        watts = max(self.reached(peak), net_power)
+        return Peak(watts, self.period_at(peak.time), peak.time + length)
 
     def period_at(self, second: float) -> int:
         """The number of the billing period at a POSIX time. The next one's is one more."""

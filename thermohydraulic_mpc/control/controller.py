@@ -1,12 +1,13 @@
 """The receding-horizon controller."""
 
-import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from time import perf_counter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,13 +28,14 @@ from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
 from thermohydraulic_mpc.control.fallback import Fallback
 from thermohydraulic_mpc.control.horizon import lay_grid, require_substeps_of
 from thermohydraulic_mpc.control.memory import Memory
+from thermohydraulic_mpc.control.peaks import PeakKeeper
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.planner import Planner, needs_every_row
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.control.substeps import auto_counts, saved_counts
 from thermohydraulic_mpc.control.thermostat import refuse_constraints
 from thermohydraulic_mpc.decomposition.discretised_problem import DiscretisedProblem
-from thermohydraulic_mpc.decomposition.problem import Problem
+from thermohydraulic_mpc.decomposition.problem import Problem, Situation
 from thermohydraulic_mpc.decomposition.repeated_problem import RepeatedProblem
 from thermohydraulic_mpc.dynamics.grid import DeferredGrid, Grid
 from thermohydraulic_mpc.dynamics.profiles import Profiles
@@ -42,6 +44,7 @@ from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 from thermohydraulic_mpc.files import write_json
 from thermohydraulic_mpc.json_files import read_json
+from thermohydraulic_mpc.simulation.billing import Peaks, name_in
 from thermohydraulic_mpc.solvers.choice import resolve
 
 Measurement: TypeAlias = float | Mapping[str, float] | pd.Series | None
@@ -74,7 +77,7 @@ class Controller:
         self._chooses_substeps = self.settings.substeps == "auto" and self._optimises
         self._memory, self._is_warm = Memory(), False
         with collector_paused():
-            started = time.perf_counter()
+            started = perf_counter()
             self._grid = self._lay_grid(horizon)
             self._read_model(started)
 
@@ -96,14 +99,18 @@ class Controller:
         self._will_divide, grid = False, self._grid
         if substeps != self._substeps and isinstance(grid, DeferredGrid) and grid.is_deferred:
             self._substeps = grid.substeps = substeps
-            problem = RepeatedProblem(grid.dynamics(self.model), grid, substeps)
+            problem = RepeatedProblem(
+                grid.dynamics(self.model), grid, substeps, self.settings.change_cost
+            )
             self._planner = Planner(problem, self.settings, True, self._planner.reading)
 
     def _read_model(self, started: float) -> None:
         settings, grid = self.settings, self._grid
         repeated = None
         if isinstance(grid, DeferredGrid) and grid.is_deferred:
-            repeated = RepeatedProblem(grid.dynamics(self.model), grid, self._substeps)
+            repeated = RepeatedProblem(
+                grid.dynamics(self.model), grid, self._substeps, settings.change_cost
+            )
         self.signals = signals = repeated.signals if repeated else Signals(self.model)
         self._observer = Observer(signals, grid, settings)
         if settings.sensors:
@@ -119,24 +126,30 @@ class Controller:
             else:
                 require_substeps_of(grid, settings.substeps)
             self._will_divide, self._substeps = False, grid.substeps
-            started = time.perf_counter()
-            problem = DiscretisedProblem(signals, from_state=True, drifting=self._observer.drifting)
+            started = perf_counter()
+            problem = DiscretisedProblem(
+                signals,
+                from_state=True,
+                drifting=self._observer.drifting,
+                change_cost=settings.change_cost,
+            )
             self._reached_back_to = signals.dependents_taken_as_data(problem.program)
             self._profiles = Profiles(signals.inputs, grid.horizon)
-        self._planner = Planner(problem, settings, True, time.perf_counter() - started)
+        self._planner = Planner(problem, settings, True, perf_counter() - started)
         self._fallback = Fallback(signals, grid, settings)
+        self._keeper = PeakKeeper(signals, self.step_length)
 
     def _read_again(self) -> None:
         known, planner, fallback = self.signals, self._planner, self._fallback
         self._grid.discretise()
         require_readable_system(self.model)
-        self._read_model(time.perf_counter())
+        self._read_model(perf_counter())
         signals = self.signals
         if (list(known.states), list(known.controls)) != (
             list(signals.states),
             list(signals.controls),
         ):
-            self._memory, self._is_warm = Memory(), False
+            self._memory, self._is_warm = Memory(peaks=self._memory.peaks), False
         elif isinstance(planner.problem, RepeatedProblem):
             # The user may only have looked at the model, and that must lose nothing.
             self._is_warm = self._is_warm and self._planner.take_over(planner)
@@ -172,7 +185,13 @@ class Controller:
         return pd.Series(np.append(estimate.past[0], estimate.disturbances), names)
 
     @stepping_over_wires()
-    def step(self, measurement: Measurement, forecast: Forecast | None = None) -> Plan:
+    def step(
+        self,
+        measurement: Measurement,
+        forecast: Forecast | None = None,
+        *,
+        time: datetime | str | None = None,
+    ) -> Plan:
         """Plan from the measurement. The result's `controls` are to be applied for one step.
 
         Whatever the data or the solver do, the controls are within their bounds. What went wrong
@@ -186,17 +205,20 @@ class Controller:
                 rows indexed by dates or seconds from now on, of which a step takes the mean.
                 Inputs that are left out keep the values that they have in the model.
                 `beyond_horizon` uses what reaches past the horizon.
+            time: when this step begins, for a tariff's billing period. By default the steps are
+                counted from the tariff's `start`.
         """
-        started = time.perf_counter()
+        started = perf_counter()
         estimate, forecasts = self._take(measurement, forecast)
+        peaks, misread = self._keeper.now(self._memory.peaks, measurement, time)
         unknown = [name for name, values in forecasts.values.items() if np.isnan(values).any()]
         if not self._optimises and not unknown:
             plan = self._regulated(estimate)
         elif unknown:
             plan = self._fall_back(estimate, f"nothing is known of {some_of(unknown)}")
         else:
-            plan = self._optimised(estimate, started)
-        plan.faults[:0] = [*estimate.faults, *forecasts.faults]
+            plan = self._optimised(estimate, peaks, started)
+        plan.faults[:0] = [*estimate.faults, *misread, *forecasts.faults]
         if self._profiles and (still := self._profiles.standing_still(forecasts.values)):
             plan.faults.append(
                 f"the model's values of {some_of(still)} vary in time but have not moved on since "
@@ -207,10 +229,12 @@ class Controller:
         switches = self._fallback.switching.after(
             self._memory.switches, plan.controls, self.step_length
         )
-        self._memory = Memory(estimate, forecasts, self._acting(plan.commands), remaining, switches)
+        acting = self._acting(plan.commands)
+        peaks = self._keeper.after(peaks, self._net_powers(plan, estimate, acting))
+        self._memory = Memory(estimate, forecasts, acting, remaining, switches, peaks)
         answering = self.signals.former_names.answering
         plan.controls, plan.trajectory = answering(plan.controls), answering(plan.trajectory)
-        plan.seconds = time.perf_counter() - started
+        plan.seconds = perf_counter() - started
         if plan.faults:
             # The decorator lies between this method and its caller.
             warnings.warn(
@@ -226,7 +250,7 @@ class Controller:
         """
         estimate, _ = self._take(measurement, forecast)
         if self._optimises:
-            self._planner.prepare(self._observer.situation(estimate))
+            self._planner.prepare(self._situation(estimate, self._memory.peaks))
             return
         rows = forecast if isinstance(forecast, pd.DataFrame) else None
         self._fallback.tune(estimate, rows)
@@ -293,6 +317,10 @@ class Controller:
         self._write(loaded.estimate, loaded.forecasts, {})
         self._is_warm = self._planner.resume(memory.warm_start_of(state))
 
+    def restore_peaks(self, state: Mapping[str, Any]) -> None:
+        """Take only the billing periods' peaks from a state, which outlast a gap in the steps."""
+        self._memory = replace(self._memory, peaks=memory.peaks_in(state))
+
     def _layout(self) -> dict[str, Any]:
         return {
             "step": self.step_length,
@@ -358,9 +386,23 @@ class Controller:
         inputs = self.signals.inputs.items()
         return {**{name: self._grid.read_first(signal) for name, signal in inputs}, **commands}
 
-    def _optimised(self, estimate: Estimate, started: float) -> Plan:
+    def _situation(self, estimate: Estimate, peaks: Peaks) -> Situation:
+        return replace(self._observer.situation(estimate), peaks=peaks, applied=self._memory.acted)
+
+    def _net_powers(
+        self, plan: Plan, estimate: Estimate, acting: Mapping[str, float]
+    ) -> dict[str, float]:
+        """What each meter will read in the coming step. A thermostat has no use for that."""
+        if not (self._keeper.tariffs and self._optimises):
+            return {}
+        if plan.status != "fallback":
+            return self._planner.problem.charges.first_net_powers(self._planner.x)
+        found = self._observer.after_a_step(estimate, acting)
+        return {name: found.get(name_in(name, "net_power"), 0.0) for name in self._keeper.tariffs}
+
+    def _optimised(self, estimate: Estimate, peaks: Peaks, started: float) -> Plan:
         planner = self._planner
-        last = planner.prepare(self._observer.situation(estimate))
+        last = planner.prepare(self._situation(estimate, peaks))
         # After a failure the last plan may be the cause, so the next starts afresh.
         warm, self._is_warm = self._is_warm, False
         start = last[planner.problem.later_columns] if warm else planner.at_rest(estimate.past[0])

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.components.tariff import Peak
 from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
 from thermohydraulic_mpc.control.estimation.observer import Estimate
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.numerics.square_root import factor_of
+from thermohydraulic_mpc.simulation.billing import Peaks
 from thermohydraulic_mpc.simulation.switching import Switch, Switches
 
 FORMAT_VERSION = 2
@@ -21,13 +23,15 @@ FORMAT_VERSION = 2
 LARGEST_NUMBER = 1e100
 # The same for a standard deviation, which is kept in single precision.
 LARGEST_DEVIATION = 1e20
+# In seconds from 1970, either way: well within the calendar.
+LATEST_TIME = 5e10
 
 
 @dataclass(frozen=True)
 class Memory:
     """`acted` holds the last step's controls and inputs, and `remaining` its plan's later rows.
 
-    `switches` say how the generators stand after that step.
+    `switches` say how the generators stand after that step, and `peaks` how the meters do.
     """
 
     estimate: Estimate | None = None
@@ -35,6 +39,7 @@ class Memory:
     acted: Mapping[str, float] = field(default_factory=dict)
     remaining: Vector = field(default_factory=lambda: np.zeros((0, 0)))
     switches: Switches = field(default_factory=dict)
+    peaks: Peaks = field(default_factory=dict)
 
 
 def saved(memory: Memory, layout: Mapping[str, Any], warm_start: Any) -> dict[str, Any]:
@@ -57,6 +62,7 @@ def saved(memory: Memory, layout: Mapping[str, Any], warm_start: Any) -> dict[st
             if memory.switches
             else {}
         ),
+        **({"peaks": {n: p._asdict() for n, p in memory.peaks.items()}} if memory.peaks else {}),
         "warm_start": warm_start and {**warm_start, "digest": _digest(warm_start)},
     }
 
@@ -95,6 +101,7 @@ def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
             {name: float(_numbers(number, (), np.inf)) for name, number in state["acted"].items()},
             remaining[:, order["controls"]],
             {name: _switch(entry) for name, entry in state.get("switches", {}).items()},
+            peaks_in(state),
         )
     except InputError:
         raise
@@ -102,6 +109,22 @@ def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
         raise InputError(
             f"the state is damaged ({error!r:.200}). Restore it, or start afresh."
         ) from None
+
+
+def peaks_in(state: Mapping[str, Any]) -> Peaks:
+    try:
+        return {name: _peak(entry) for name, entry in state.get("peaks", {}).items()}
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(
+            f"the state is damaged in its peaks ({error!r:.200}). Restore it, or start afresh."
+        ) from None
+
+
+def _peak(entry: Mapping[str, Any]) -> Peak:
+    watts, time = _numbers(entry["watts"], ()), _numbers(entry["time"], (), LATEST_TIME)
+    if type(entry["period"]) is not int or watts < 0:
+        raise ValueError("a peak is negative, or of no period")
+    return Peak(float(watts), entry["period"], float(time))
 
 
 def _switch(entry: Mapping[str, Any]) -> Switch:

@@ -1,6 +1,6 @@
 """How a plan is computed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -49,6 +49,8 @@ class Settings:
         substeps: model steps in one control step, at each of which the limits are kept: a count,
             or "auto" to choose them from an error estimate, finer near the present.
         send: what a plan's `commands` hold: "controls", or "set_points" for the plant's own loops.
+        change_cost: EUR that a plan counts for changing a control across its whole range, and in
+            proportion for less: one for all controls, or for some by name. It is never billed.
     """
 
     method: str = "decomposition"
@@ -69,6 +71,7 @@ class Settings:
     send: str = "controls"
     pressure_margin: float = 0.0
     hysteresis: float = 2.0
+    change_cost: float | Mapping[str, float] = 0.0
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("limits", LIMITS), ("send", COMMANDS)):
@@ -86,6 +89,9 @@ class Settings:
         require_kelvins(self, set_point=self.set_point)
         require_non_negative(self, margin=self.margin, pressure_margin=self.pressure_margin)
         require_non_negative(self, hysteresis=self.hysteresis)
+        costs = self.change_cost
+        for cost in costs.values() if isinstance(costs, Mapping) else [costs]:
+            require_non_negative(self, change_cost=cost)
         if isinstance(self.sensors, str):
             raise InputError(f"sensors is '{self.sensors}'. Give a list of names.")
         if self.max_iterations is not None:

@@ -215,11 +215,13 @@ def refuse_constraints(signals: Signals) -> None:
     limits = {id(limit) for part in signals.parts for limit in part.limits}
     switched = (unit.rows for part in signals.parts for unit in part.envelope.on_off)
     limits.update(id(rows.rules) for rows in switched if rows is not None)
+    bills = {id(meter.component("bill")) for meter in signals.tariffed.values()}
     repeated = {*difference_formulas(signals), *map(id, owners(physics))}
     others = [
         row
         for row in active_constraints(signals.model)
         if id(container := row.parent_component()) not in limits
+        and id(container.parent_block()) not in bills
         and not (row.equality and (id(container) in repeated or time_of(row, time) == time.first()))
     ]
     if not others:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.functions import CompiledPolynomials
 from thermohydraulic_mpc.algebra.kinds import refuse_undiscretised
 from thermohydraulic_mpc.algebra.program import Program
-from thermohydraulic_mpc.algebra.structure import Structure, refuse_outside_links
+from thermohydraulic_mpc.algebra.structure import Structure, active_objective, refuse_outside_links
 from thermohydraulic_mpc.bdf.division import Division
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.quantities import Role, seconds_in
 from thermohydraulic_mpc.components.base.saturation import Saturation
+from thermohydraulic_mpc.decomposition.changes import ChangeCost
+from thermohydraulic_mpc.decomposition.charges import Charges
 from thermohydraulic_mpc.decomposition.problem import Problem, Situation
 from thermohydraulic_mpc.dynamics.connections import arcs_in
 from thermohydraulic_mpc.dynamics.costs import cost_beyond_horizon, objective
@@ -48,7 +51,12 @@ class DiscretisedProblem(Problem):
     program: Program
 
     def __init__(
-        self, signals: Signals, *, from_state: bool, drifting: Collection[str] = ()
+        self,
+        signals: Signals,
+        *,
+        from_state: bool,
+        drifting: Collection[str] = (),
+        change_cost: ChangeCost = 0.0,
     ) -> None:
         self.signals, self.grid = signals, Grid(signals.time)
         self.division = self.grid.division(self.grid.substeps)
@@ -56,6 +64,7 @@ class DiscretisedProblem(Problem):
         model, time, parts = signals.model, signals.time, signals.parts
         self._drifts = {name: _drift_of(signals, signals.states[name]) for name in drifting}
         with collector_paused():
+            cost, self.is_total_cost = objective(model), active_objective(model) is None
             self._structure = Structure(model, watched=model.model())
             limits = [row for part in parts for c in part.limits for row in c.values()]
             controls = [v for part in parts for c in part.controls for v in c.values()]
@@ -67,22 +76,32 @@ class DiscretisedProblem(Problem):
             self.saturation = Saturation(parts, lambda v: v.fixed and id(v) not in measured)
             controls = [control for control in controls if not control.fixed]
             rows = [row for row in self._structure.constraints if id(row) not in past]
-            cost = objective(model)
             if self.division.substeps != 1:
                 _warn_of_links(rows, time)
             self._held = _held_controls(signals, self.division)
+            self.charges = charges = Charges(self, getitem, change_cost)
+            net_powers = [v for m in signals.tariffed.values() for v in m.net_power.values()]
             self.program = program = Program(
-                [*rows, *self._held.rows.values(), *self.saturation.block.rows.values()],
-                cost,
+                [
+                    *rows,
+                    *self._held.rows.values(),
+                    *self.saturation.block.rows.values(),
+                    *charges.rows,
+                ],
+                cost + charges.cost,
                 limits=limits,
                 allows_integers=True,
                 frozen=present,
                 varied=self.saturation.controls,
-                keep=[*controls, *states],
+                keep=[*controls, *states, *net_powers],
                 outputs=[cost_beyond_horizon(model)] if self.grid.tail else [],
             )
             refuse_undiscretised(program.variables, program.expressions)
             refuse_outside_links(model, lambda variable: program.symbol(variable) is not None)
+            charges.locate(
+                {id(v): j for j, group in enumerate(program.members) for v in group},
+                {id(row): number for number, row in enumerate(program.constraints)},
+            )
             self.is_control, self.is_state = self._mask(controls), self._mask(states)
             self.is_flow = self._with_role(Role.FLOW)
             self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
@@ -119,7 +138,9 @@ class DiscretisedProblem(Problem):
     def refresh(self, situation: Situation) -> None:
         program, signals = self.program, self.signals
         self.saturation.refresh(lambda effort: effort.ub)
+        self.charges.follow(situation)
         program.refresh()
+        self.charges.narrow()
         unit = seconds_in(signals.time)
         corrected = [(self._drifts[name], unit * drift) for name, drift in situation.drifts.items()]
         for name, values in situation.inputs.items():

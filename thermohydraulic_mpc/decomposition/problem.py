@@ -13,6 +13,8 @@ from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.algebra.restricted import Restricted
 from thermohydraulic_mpc.bdf.division import Division
 from thermohydraulic_mpc.components.base.regulation import Duty
+from thermohydraulic_mpc.components.tariff import Peak
+from thermohydraulic_mpc.decomposition.charges import Charges
 from thermohydraulic_mpc.dynamics.grid import Grid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals
 
@@ -28,11 +30,15 @@ class Situation:
         past: the states, the latest first.
         inputs: by name, values for each of the grid's points to take in place of the model's.
         drifts: by a state's name, what is added to its rate, in its unit a second.
+        peaks: by a meter's name, how its billing period stands.
+        applied: the controls that last acted.
     """
 
     past: Sequence[Vector] = ()
     inputs: Mapping[str, Vector] = field(default_factory=dict)
     drifts: Mapping[str, float] = field(default_factory=dict)
+    peaks: Mapping[str, Peak] = field(default_factory=dict)
+    applied: Mapping[str, float] = field(default_factory=dict)
 
 
 class Problem(ABC):
@@ -49,6 +55,7 @@ class Problem(ABC):
     grid: Grid
     division: Division
     program: NonlinearProgram
+    charges: Charges
     is_control: Mask
     is_state: Mask
     is_flow: Mask
@@ -56,6 +63,8 @@ class Problem(ABC):
     stage: Indices
     limited_variable: dict[int, Any]
     set_points: dict[int, Any]
+    #: False if the model has an Objective of its own.
+    is_total_cost = True
 
     @property
     def steps(self) -> int:
@@ -188,6 +197,11 @@ class Problem(ABC):
         sizes = np.maximum(self.program.scale, np.abs(x))[columns[in_cost]]
         total = np.abs(functions.jacobian_entries(x)[in_cost]) @ sizes
         return float(total) / self.steps or 1.0
+
+    def cost_of_horizon(self, x: Vector) -> float:
+        """Without the steps beyond it, and without what only steers a plan."""
+        not_billed = self.charges.not_billed(x, self.is_total_cost)
+        return self.cost(x) - self.cost_beyond_horizon(x) - not_billed
 
     def cost(self, x: Vector) -> float:
         return float(self._cost_row(x)[-1])

@@ -11,7 +11,10 @@ from thermohydraulic_mpc.algebra.functions import CompiledPolynomials
 from thermohydraulic_mpc.algebra.structure import refuse_outside_links
 from thermohydraulic_mpc.bdf.division import Counts
 from thermohydraulic_mpc.components.base.quantities import Role
+from thermohydraulic_mpc.decomposition.changes import ChangeCost
+from thermohydraulic_mpc.decomposition.charges import Charges
 from thermohydraulic_mpc.decomposition.problem import Problem, Situation
+from thermohydraulic_mpc.dynamics.annex import Annex
 from thermohydraulic_mpc.dynamics.costs import require_metered
 from thermohydraulic_mpc.dynamics.grid import DeferredGrid
 from thermohydraulic_mpc.dynamics.repeated import RepeatedProgram
@@ -29,7 +32,13 @@ class RepeatedProblem(Problem):
     grid: DeferredGrid
     program: RepeatedProgram
 
-    def __init__(self, dynamics: Dynamics, grid: DeferredGrid, substeps: Counts = 1) -> None:
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        grid: DeferredGrid,
+        substeps: Counts = 1,
+        change_cost: ChangeCost = 0.0,
+    ) -> None:
         self.dynamics, self.signals, self.grid = dynamics, dynamics.signals, grid
         signals, point = self.signals, dynamics.point
         self._reduction = reduction = dynamics.reduction
@@ -37,17 +46,30 @@ class RepeatedProblem(Problem):
         refuse_outside_links(signals.model, lambda v: reduction.symbol(v) is not None)
         self.division = grid.division(substeps)
         self.program = program = RepeatedProgram(dynamics, self.division, grid.unit)
+        self._add_charges(change_cost)
         controls = (control.at(point) for control in signals.controls.values())
         self.is_control = self._mask(control for control in controls if not control.fixed)
         self.is_state = self._mask(state.at(point) for state in signals.states.values())
         self.is_flow = self._with_role(Role.FLOW)
         self.is_hydraulic = self.is_flow | self._with_role(Role.HYDRAULIC)
-        self.stage = program.step_of + 1
+        self.stage = np.full(program.size, -1)
+        self.stage[: len(program.origin)] = program.step_of + 1
         self.limited_variable = self._by_column(limit.body for limit in dynamics.limits)
         self.set_points = self._by_column(v for v in dynamics.saturation.controls if v.fixed)
         self._inputs = {name: reduction.symbol(s.at(point)) for name, s in signals.inputs.items()}
         self._functions: dict[tuple[int, ...], CompiledPolynomials] = {}
         self.situation = Situation()
+
+    def _add_charges(self, change_cost: ChangeCost) -> None:
+        self._annex = annex = Annex(self.division, self.columns_over_time)
+        self.charges = charges = Charges(self, annex.at, change_cost)
+        columns: dict[int, int] = {}
+        if charges.rows:
+            annex.read(charges.rows, charges.cost, self.program.size)
+            self.program.attach(annex)
+            columns = {id(annex.program.members[j][0]): int(annex.columns[j]) for j in annex.own}
+        rows = enumerate(charges.rows, self.program.repeated_rows)
+        charges.locate(columns, {id(row): number for number, row in rows})
 
     def _mask(self, variables: Iterable[Any]) -> Mask:
         mask = np.zeros(self._reduction.size, bool)
@@ -82,6 +104,11 @@ class RepeatedProblem(Problem):
         if situation.drifts:
             drift[:] = [situation.drifts.get(name, 0.0) for name in signals.states]
         self.program.set_data(constants, inputs, np.array(situation.past), drift)
+        if self.charges.rows:
+            self.charges.follow(situation)
+            self._annex.refresh(self.data_over_time)
+            self.program.follow_annex()
+            self.charges.narrow()
 
     def allow_saturation(self, is_allowed: bool) -> None:
         symbol = self._reduction.symbol(self.dynamics.saturation.block.allowed)
@@ -157,12 +184,16 @@ class RepeatedProblem(Problem):
 
     @cached_property
     def is_physics(self) -> Mask:
-        return np.ones(len(self.program.live), bool)
+        return np.arange(len(self.program.live)) < self.program.repeated_rows
 
     def columns_at(self, positions: Indices) -> Indices:
-        return np.asarray(self.program.column_at[positions[self.stage] - 1, self.program.origin])
+        program, moved = self.program, np.arange(self.program.size)
+        timed = slice(len(program.origin))
+        moved[timed] = program.column_at[positions[self.stage[timed]] - 1, program.origin]
+        return moved
 
     @cached_property
     def later_rows(self) -> Indices:
-        rows = np.arange(len(self.program.live)).reshape(self.program.steps, -1)
-        return np.asarray(rows[self.division.shifted(1)[1:] - 1].ravel())
+        rows, annexed = np.split(np.arange(len(self.program.live)), [self.program.repeated_rows])
+        later = rows.reshape(self.program.steps, -1)[self.division.shifted(1)[1:] - 1]
+        return np.append(later, annexed)

@@ -6,7 +6,13 @@ from typing import Any
 
 from pyomo.core import quicksum
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
+from pyomo.core.expr import (
+    DivisionExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+    identify_variables,
+)
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.structure import active_objective, as_cost
@@ -15,6 +21,7 @@ from thermohydraulic_mpc.components.base.circuits import parts, quantities_named
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.base.discretization import time_set
 from thermohydraulic_mpc.components.base.quantities import seconds_in, units
+from thermohydraulic_mpc.components.bill_rows import choose_binaries
 from thermohydraulic_mpc.components.meter import Meter
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.indexing import is_discretized, tail_length, time_of
@@ -24,12 +31,23 @@ def total_cost(model: BlockData) -> Any:
     """The Pyomo expression, in EUR, for every `cost_rate` in a discretised block over its time.
 
     Each step counts with the rate at its end, like the controls and inputs that act in it.
-    Generators' starts are added.
+    Generators' starts are added, and what export and peaks change in a tariff's bill.
     """
     time = time_set(model)
     if not is_discretized(time):
         raise InputError("total_cost would miss the new time points. Call discretize first.")
-    return cost_over(model, list(time))
+    billed = _billed(model)
+    for meter in billed:
+        choose_binaries(meter)
+    return sum((meter.bill.cost for meter in billed), cost_over(model, list(time)))
+
+
+def _billed(model: BlockData) -> list[Meter]:
+    """The meters that have a tariff, each with its block `bill`."""
+    meters = [part for part in parts(model) if isinstance(part, Meter) and part.tariff]
+    for meter in meters:
+        meter.once_discretised()
+    return meters
 
 
 def cost_over(model: BlockData, points: list[float]) -> Any:
@@ -46,9 +64,23 @@ def cost_over(model: BlockData, points: list[float]) -> Any:
 def objective(model: BlockData) -> Any:
     """The model's own active Objective if it has one, and otherwise its total cost."""
     if (own := active_objective(model)) is not None:
+        _warn_of_missing_bills(model, own)
         return as_cost(own)
     require_metered(parts(model))
     return total_cost(model)
+
+
+def _warn_of_missing_bills(model: BlockData, own: Any) -> None:
+    bills = [meter.bill for meter in _billed(model)]
+    if not bills:
+        return
+    used = {id(variable.parent_block()) for variable in identify_variables(own.expr)}
+    if missing := [bill.cost.name for bill in bills if id(bill) not in used]:
+        warnings.warn(
+            f"The Objective lacks {some_of(missing)}, so plans pass over the peak charge and the "
+            "export price. Build it on total_cost.",
+            stacklevel=2,
+        )
 
 
 def require_metered(listed: list[Component]) -> None:

@@ -19,6 +19,7 @@ from thermohydraulic_mpc.algebra.nonlinear_program import NonlinearProgram
 from thermohydraulic_mpc.algebra.reduction import tightest
 from thermohydraulic_mpc.algebra.remainder import Remainder
 from thermohydraulic_mpc.bdf.division import Division
+from thermohydraulic_mpc.dynamics.annex import Annex
 from thermohydraulic_mpc.dynamics.connections import Link
 from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.errors import some_of
@@ -32,7 +33,8 @@ class RepeatedProgram(NonlinearProgram):
     Attributes:
         own_columns: the time point's columns that each step has.
         column_at: for each step, where each of the time point's columns is, or -1.
-        step_of, origin: for each column, its first step and the time point's column.
+        step_of, origin: for each column but the annex's, its first step and the time point's
+            column.
         constants: the time point's data that are the same in every step.
     """
 
@@ -40,6 +42,7 @@ class RepeatedProgram(NonlinearProgram):
         self._dynamics, self._division, self._unit = dynamics, division, unit
         reduction, saturation = dynamics.reduction, dynamics.saturation
         self.steps = steps = len(division.points) - 1
+        self._annex: Annex | None = None
         self._weights = _formula_weights(division) / unit
         rows = zip(saturation.controls, saturation.block.rows.values(), strict=True)
         set_points = [dynamics.row_of(row) for control, row in rows if control.fixed]
@@ -64,9 +67,28 @@ class RepeatedProgram(NonlinearProgram):
         self._number_columns(is_used, reduction.columns(c for c in controls if not c.fixed))
 
         self.live = np.tile(has_variable[:-1], steps)
+        self.repeated_rows = len(self.live)
         self.equality = np.ones(len(self.live), bool)
         self.row_lower, self.row_upper = np.zeros((2, len(self.live)))
         self.limited = np.unique(self.column_at[:, self._limit_columns])
+
+    def attach(self, annex: Annex) -> None:
+        """Append its columns and rows. Do so before any use, and let each `set_data` be followed by
+        `follow_annex`."""
+        self._annex = annex
+        self.size += len(annex.own)
+        self.live = np.append(self.live, annex.program.live)
+        self.equality = np.append(self.equality, annex.program.equality)
+        self.row_lower, self.row_upper = np.zeros((2, len(self.live)))
+
+    def follow_annex(self) -> None:
+        """Take the data and bounds that it has read."""
+        assert self._annex is not None
+        program, own, first = self._annex.program, self._annex.own, len(self.origin)
+        self.lower[first:], self.upper[first:] = program.lower[own], program.upper[own]
+        self.row_lower[self.repeated_rows :] = program.row_lower
+        self.row_upper[self.repeated_rows :] = program.row_upper
+        self._pass_numbers()
 
     def _number_columns(self, is_used: Mask, held: Indices) -> None:
         first = self._division.at_start[1:] - 1
@@ -92,30 +114,38 @@ class RepeatedProgram(NonlinearProgram):
             (dynamics.reduction.compile(rewritten), simpler),
         ]
 
-    def repeat(self, by_column: Any) -> Any:
+    def repeat(self, by_column: Any, in_annex: Any = 0) -> Any:
         """An array over the time point's columns, as one over the program's."""
-        return by_column[self.origin]
+        rest = np.full(self.size - len(self.origin), in_annex, by_column.dtype)
+        return np.append(by_column[self.origin], rest)
 
     @cached_property
     def scale(self) -> Vector:
-        return np.asarray(self.repeat(self._dynamics.reduction.scale))
+        in_annex = self._annex.program.scale[self._annex.own] if self._annex else 1.0
+        return np.asarray(self.repeat(self._dynamics.reduction.scale, in_annex))
 
     @cached_property
     def floors(self) -> Vector:
-        return np.asarray(self.repeat(self._dynamics.reduction.floors))
+        return np.asarray(self.repeat(self._dynamics.reduction.floors, np.nan))
 
     def start(self) -> Vector:
         return np.asarray(self.repeat(self._dynamics.reduction.start()))
 
     def members(self, column: int) -> list[Any]:
         """The Vars of the one time point that a column stands for."""
+        if column >= len(self.origin):
+            return []
         return self._dynamics.reduction.members[int(self.origin[column])]
 
     def column_name(self, column: int) -> str:
+        if self._annex and column >= len(self.origin):
+            return self._annex.program.column_name(self._annex.own[column - len(self.origin)])
         point = self._division.points[1 + self.step_of[column]]
         return some_of(_name_at(variable, point) for variable in self.members(column))
 
     def row_name(self, row: int) -> str:
+        if self._annex and row >= self.repeated_rows:
+            return self._annex.program.row_name(row - self.repeated_rows)
         step, place = divmod(row, len(self._own_rows))
         constraint = self._dynamics.reduction.constraints[self._own_rows[place]]
         return _name_at(constraint, self._division.points[1 + step])
@@ -125,7 +155,7 @@ class RepeatedProgram(NonlinearProgram):
         """It is laid out on first use, so that asking for the problem's size costs little."""
         count = len(self._own_rows)
         row_at = np.arange(self.steps)[:, None] * count + np.arange(count + 1)
-        row_at[:, count] = self.steps * count
+        row_at[:, count] = len(self.live)
         column_at = np.column_stack([self.column_at, np.full(self.steps, self.size)])
         own_rows, first, second = (
             np.concatenate(side)
@@ -142,6 +172,11 @@ class RepeatedProgram(NonlinearProgram):
             earlier = column_at[:-lag, self._dynamics.state_columns[self._offset_states]]
             slots.append(
                 (row_at[lag:, own_rows[offsets]], earlier, np.full_like(earlier, self.size))
+            )
+        if self._annex:
+            annexed, columns = self._annex.program.functions, self._annex.columns
+            slots.append(
+                (self.repeated_rows + annexed.row, columns[annexed.first], columns[annexed.second])
             )
         joined = [np.concatenate([a.ravel() for a in side]) for side in zip(*slots, strict=True)]
         remainders = [(f.remainder, row_at[:, at]) for f, at in self._parts if f.remainder]
@@ -230,7 +265,8 @@ class RepeatedProgram(NonlinearProgram):
         return values
 
     def _set_coefficients(self) -> None:
-        functions, parts = self.functions, [function for function, _ in self._parts]
+        # Laying the functions out finds the offsets' slots.
+        _, parts = self.functions, [function for function, _ in self._parts]
         by_step = []
         parameters: list[list[Vector]] = [[] for _ in parts]
         for data in self._data_by_step():
@@ -242,10 +278,17 @@ class RepeatedProgram(NonlinearProgram):
         of_offsets = own[:, self._offset_slots]
         own[:, self._offset_slots] *= self._known_offsets[:, self._offset_states]
         lagged = (of_offsets[lag:] * self._weights[lag:, lag, None] for lag in range(1, ORDER + 1))
-        functions.set_numbers(
+        self._numbers = (
             np.concatenate([a.ravel() for a in (own, *lagged)]),
             np.concatenate([np.ravel(p) for p in parameters]),
         )
+        self._pass_numbers()
+
+    def _pass_numbers(self) -> None:
+        coefficients, parameters = self._numbers
+        if self._annex:
+            coefficients = np.append(coefficients, self._annex.program.functions.coefficients)
+        self.functions.set_numbers(coefficients, parameters)
 
 
 def _formula_weights(division: Division) -> Vector:

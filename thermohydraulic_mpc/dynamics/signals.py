@@ -127,6 +127,10 @@ class Signals:
         self.parts = parts(model)
         self.meters = [part for part in self.parts if isinstance(part, Meter)]
         self._paths = {id(model): ""}
+        #: The meters that have a tariff, by name.
+        self.tariffed: dict[str, Any] = {
+            self.name_of(meter): meter for meter in self.meters if meter.tariff
+        }
         self.former_names = FormerNames(model)
         self.rates = {id(d.get_state_var()): d for d in derivatives(model, self.time)}
         self.states = self._named(rate.get_state_var() for rate in self.rates.values())

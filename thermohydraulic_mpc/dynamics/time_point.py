@@ -56,6 +56,7 @@ class Dynamics:
         self.mixed = [part.envelope.mixed for part in parts if part.envelope.mixed]
         states = [state.at(point) for state in signals.states.values()]
         controls = [control.at(point) for control in signals.controls.values()]
+        net_powers = [meter.net_power[point] for meter in signals.tariffed.values()]
         links = self._connections.links if self._connections else []
         optional = [*self.saturation.block.rows.values(), *self.feedback.rows.values()]
         cost_rate = sum(rate[point] for rate in signals.quantities("cost_rate"))
@@ -68,7 +69,7 @@ class Dynamics:
             optional=optional,
             outputs=self._outputs(cost_rate),
             varied=[*self.saturation.controls, *formula.offset.values(), *estimated],
-            keep=[*states, *controls, *(limit.body for limit in self.limits)],
+            keep=[*states, *controls, *net_powers, *(limit.body for limit in self.limits)],
             redefined=self._connections.heat_flows if self._connections else {},
             keeps_bounds=False,
         )

@@ -23,6 +23,7 @@ from thermohydraulic_mpc.dynamics.time_point import Dynamics
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.series.time_index import one_number
+from thermohydraulic_mpc.simulation.billing import Billing, Statement, peak_readings
 from thermohydraulic_mpc.simulation.limits import Limits
 from thermohydraulic_mpc.simulation.loops import Loops, require_possible
 from thermohydraulic_mpc.simulation.safeguards import Safeguards
@@ -86,6 +87,10 @@ class Plant:
         self.switching = Switching(signals)
         #: How each generator with a `min_heat` stands.
         self.switches: Switches = {}
+        self.billing = Billing(signals)
+        #: For each meter with a tariff, its peak so far, and its statement of the last step.
+        self.peaks = self.billing.first_peaks
+        self.statements: dict[str, Statement] = {}
         self._usual = {
             n: control.at(dynamics.point).value for n, control in signals.controls.items()
         }
@@ -136,7 +141,8 @@ class Plant:
         """Apply the controls and inputs for one step, and return all quantities at its end.
 
         What is left out keeps its last value, and what was never given follows the model's values
-        through time. The result is also the attribute `measurement`.
+        through time. The result is also the attribute `measurement`. A meter with a tariff adds its
+        `peak` so far to it.
 
         Among the controls may be `set_points`, which the plant's loops hold in this step only.
         """
@@ -149,6 +155,8 @@ class Plant:
                 given[self.position(name)] = one_number(name, number)
                 self._schedules.drop(self.position(name))
         self.measurement = pd.Series(self.advance(given, set_points=set_points), index=self._names)
+        if self.peaks:
+            self.measurement = pd.concat([self.measurement, pd.Series(peak_readings(self.peaks))])
         self.measurement = self.signals.former_names.answering(self.measurement)
         return self.measurement
 
@@ -240,6 +248,11 @@ class Plant:
         self.violations, self.kelvin_hours = self._judged.judge(
             np.array([lower, upper]), limited, lengths.cumsum(), self.time
         )
+        if self.peaks:
+            self.statements, self.peaks = self.billing.step(
+                self.means, self.peaks, self.step_length
+            )
+            self.cost += sum(statement.beyond_rate for statement in self.statements.values())
         if self.switching.units:
             self._switch(table)
         self.time += self.step_length
@@ -271,10 +284,12 @@ class Plant:
             "x": self.unknowns,
             "given": self._given,
             "switches": self.switches,
+            "peaks": self.peaks,
         }
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
         self.time, self.switches = float(checkpoint["time"]), checkpoint.get("switches", {})
+        self.peaks = checkpoint.get("peaks", self.billing.first_peaks)
         self._past, self.unknowns, self._given = (
             np.array(checkpoint[key], float) for key in ("past", "x", "given")
         )

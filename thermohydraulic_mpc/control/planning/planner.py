@@ -26,7 +26,10 @@ from thermohydraulic_mpc.control.planning.decomposed import Decomposed
 from thermohydraulic_mpc.control.planning.margins import Margins
 from thermohydraulic_mpc.control.planning.monolithic import Monolithic
 from thermohydraulic_mpc.control.planning.plug_flow import feed_limits
-from thermohydraulic_mpc.control.planning.priorities import put_generators_first
+from thermohydraulic_mpc.control.planning.priorities import (
+    put_connections_first,
+    put_generators_first,
+)
 from thermohydraulic_mpc.control.planning.set_points import as_given, holding_set_points
 from thermohydraulic_mpc.control.planning.waivers import Waivers
 from thermohydraulic_mpc.control.settings import Settings
@@ -72,6 +75,7 @@ class Planner:
         self._commands = Commands(problem) if settings.send == "set_points" else None
         self.commitment = Commitment(problem, settings)
         put_generators_first(problem)
+        put_connections_first(problem)
         guards_fronts = from_state and settings.substeps == "auto" and settings.limits == "soft"
         self._feeds = feed_limits(problem) if guards_fronts else None
         self.method: Monolithic | Decomposed | None = None
@@ -149,6 +153,7 @@ class Planner:
     def plan(self, start: Vector, warm: bool, started: float) -> Plan:
         """Solve from `start`."""
         problem, program = self.problem, self.problem.program
+        start = problem.charges.fitted_to(start)
         deadline = started + (self._settings.time_limit or np.inf)
         conflict, contradiction = self.diagnosis.evident(), program.contradiction()
         if conflict.missed or contradiction:
@@ -171,7 +176,7 @@ class Planner:
             _log=outcome.iterations,
         )
         if outcome.x is not None:
-            plan.cost = problem.cost(self.x) - problem.cost_beyond_horizon(self.x)
+            plan.cost = problem.cost_of_horizon(self.x)
             plan.cost, plan.gap = plan.cost + outcome.cost_of_starts, outcome.gap
             plan.violations = self._violations()
             plan.set_points = self._commands.set_points(self.x) if self._commands else {}
@@ -267,7 +272,7 @@ def solve(model: BlockData, **settings: Any) -> Plan:
             stacklevel=2,
         )
     started = time.perf_counter()
-    problem = DiscretisedProblem(signals, from_state=False)
+    problem = DiscretisedProblem(signals, from_state=False, change_cost=chosen.change_cost)
     problem.grid.require_possible(signals.inputs)
     planner = Planner(problem, chosen, False, time.perf_counter() - started)
     plan = planner.plan(planner.prepare(Situation()), warm=False, started=time.perf_counter())

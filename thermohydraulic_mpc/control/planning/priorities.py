@@ -7,6 +7,13 @@ from thermohydraulic_mpc.decomposition.reduced_space import HARD_WEIGHT
 WEIGHT_PER_CONSUMER = 10.0
 
 
+def put_connections_first(problem: Problem) -> None:
+    """A cap on the grid connection is a fuse or a contract, and comfort gives way to it."""
+    for meter in problem.signals.tariffed.values():
+        columns = problem.columns_over_time(meter.net_power)
+        problem.program.limit_weights[columns[columns >= 0]] = HARD_WEIGHT / 3
+
+
 def put_generators_first(problem: Problem) -> None:
     """One kelvin too many at a boiler warms many consumers, and must still not be worth it."""
     if consumers := len(limited_consumers(problem.signals.parts)):
