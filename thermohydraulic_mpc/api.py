@@ -9,15 +9,20 @@ from thermohydraulic_mpc.components.base.discretization import discretize
 from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.boiler import Boiler
 from thermohydraulic_mpc.components.check_valve import CheckValve
+from thermohydraulic_mpc.components.combined_heat_and_power import CombinedHeatAndPower
 from thermohydraulic_mpc.components.conduction import Conduction
 from thermohydraulic_mpc.components.consumer import Consumer
+from thermohydraulic_mpc.components.electric_boiler import ElectricBoiler
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
 from thermohydraulic_mpc.components.heat_exchanger import HeatExchanger
 from thermohydraulic_mpc.components.heat_pump import Chiller, HeatPump
 from thermohydraulic_mpc.components.heater import ElectricHeater
+from thermohydraulic_mpc.components.hot_water_tank import HotWaterTank
 from thermohydraulic_mpc.components.idaes_adapter import IdaesAdapter
 from thermohydraulic_mpc.components.junction import Junction, Mixer, Splitter
 from thermohydraulic_mpc.components.meter import Meter
+from thermohydraulic_mpc.components.mixing_valve import MixingValve
+from thermohydraulic_mpc.components.performance_table import PerformanceTable
 from thermohydraulic_mpc.components.pipe import Pipe
 from thermohydraulic_mpc.components.pump import Pump
 from thermohydraulic_mpc.components.radiator import Radiator
@@ -29,6 +34,7 @@ from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.components.temperature_boundary import TemperatureBoundary
 from thermohydraulic_mpc.components.valve import Valve
 from thermohydraulic_mpc.components.wall import Wall
+from thermohydraulic_mpc.components.waste_heat import WasteHeat
 from thermohydraulic_mpc.components.water_volume import WaterVolume
 from thermohydraulic_mpc.components.window import Window
 from thermohydraulic_mpc.components.zone import Zone
@@ -56,6 +62,7 @@ from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.simulation.violation import Violation
 from thermohydraulic_mpc.systems.buildings.building import Building
+from thermohydraulic_mpc.systems.buildings.disinfection import weekly_disinfection
 from thermohydraulic_mpc.systems.floor_heating import FloorHeating
 from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeating
 from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
@@ -70,6 +77,7 @@ __all__ = [
     "Case",
     "CheckValve",
     "Chiller",
+    "CombinedHeatAndPower",
     "Component",
     "Conduction",
     "Consumer",
@@ -77,6 +85,7 @@ __all__ = [
     "DemandForecaster",
     "DistrictHeating",
     "EXAMPLES",
+    "ElectricBoiler",
     "ElectricHeater",
     "EnergyPlusPlant",
     "Fit",
@@ -87,12 +96,15 @@ __all__ = [
     "HOT_WATER",
     "HeatExchanger",
     "HeatPump",
+    "HotWaterTank",
     "IdaesAdapter",
     "Junction",
     "Meter",
     "Mixer",
+    "MixingValve",
     "PandapipesNetwork",
     "PandapipesPlant",
+    "PerformanceTable",
     "Pipe",
     "Plan",
     "Plant",
@@ -114,6 +126,7 @@ __all__ = [
     "Violation",
     "WATER",
     "Wall",
+    "WasteHeat",
     "WaterVolume",
     "Window",
     "Zone",
@@ -135,4 +148,5 @@ __all__ = [
     "solve",
     "sweep",
     "total_cost",
+    "weekly_disinfection",
 ]

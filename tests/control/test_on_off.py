@@ -107,11 +107,11 @@ def test_a_users_integers_are_solved():
     m.stages[0].set_value(0)
     inputs = {f"system.{name}": values for name, values in instance.inputs.items()}
     controller = th.Controller(m)
-    plan = controller.step(278.9, inputs)
+    plan = controller.step(279.3, inputs)
     controller.load_plan()
     chosen = [v.value for v in m.stages.values()][1:]
     assert chosen == list(map(round, chosen)) and 0 < sum(chosen) <= 7 and not plan.violations
-    th.fix_start(m, 278.9)
+    th.fix_start(m, 279.3)
     th.fix_flows(m)
     m.cost = pyo.Objective(expr=th.total_cost(m))
     assert pyo.check_optimal_termination(pyo.SolverFactory("highs").solve(m))
@@ -125,7 +125,7 @@ def test_a_users_binary_may_switch_a_pump():
     block.interlock = pyo.Constraint(
         list(is_on), rule=lambda b, t: flow[t] == 0.05 + 0.3 * is_on[t]
     )
-    plan = th.Controller(block).step(293.2, mild(6))
+    plan = th.Controller(block).step(293.6, mild(6))
     runs = plan.trajectory[HEAT] > 1
     assert runs.any() and not runs.all() and not plan.violations
     assert np.allclose(plan.trajectory["pump.mass_flow"], 0.05 + 0.3 * runs, atol=1e-5)
@@ -275,7 +275,9 @@ def test_a_network_case_with_two_generators_resumes_to_the_last_digit(case, tmp_
     changes |= {"time.steps": 8, "controller.horizon": 8, "report.thermostat": False}
     network = th.Case(case.with_stem("district_heating"), changes)
 
-    def stop(steps=itertools.count()):
+    steps = itertools.count()
+
+    def stop():
         if next(steps) == 3:
             raise KeyboardInterrupt
 

@@ -80,6 +80,8 @@ class Elastic:
         self._program = program = Program(
             [*(row for row in rows if row not in self._sizes), *model.definition.values()],
             frozen=frozen,
+            # A conflict among the relaxed rows is one among the true ones.
+            allows_integers=True,
             varied=[*varied, *fixed],
             keep=[*model.body.values(), *(limit.body for limit in limits)],
         )

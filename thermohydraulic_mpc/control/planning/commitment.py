@@ -61,7 +61,7 @@ class Commitment:
         lower, upper = np.array(sides, float).T
         can_run = upper >= least if generator.control is generator.effort else upper > 0
         is_held = switch.is_held(generator, self._begins)
-        must_run = (lower > 0) | (is_held & switch.is_on & can_run)
+        must_run = (lower > 0) | (is_held & switch.is_on & np.logical_and.accumulate(can_run))
         return 1.0 * must_run, 1.0 * (must_run | (can_run & ~is_held))
 
     def _units(self) -> list[Unit]:
