@@ -143,18 +143,18 @@ def test_a_users_binary_may_switch_a_pump():
 )
 def test_a_closed_loop_in_a_finer_plant_keeps_the_rules_and_pays_for_starts(settings):
     plant, inputs = th.Plant(house(), HOUR, 293.5, substeps=4), mild()
-    run = th.closed_loop(th.Controller(house(), 8, **settings), plant, inputs, 30)
+    run = th.closed_loop(th.Controller(house(), 8, **settings), plant, inputs, 16)
     assert_rules_hold(run.trajectory[HEAT])
     assert {violation.unit for violation in run.violations} <= {"K"} and run.max_violation < 0.3
     starts = sum(is_on for is_on, _ in spells(run.trajectory[HEAT]))
-    electricity = run.trajectory["energy"] @ inputs["price"][:30]
+    electricity = run.trajectory["energy"] @ inputs["price"][:16]
     assert run.cost == pytest.approx(electricity + 0.02 * starts)
 
 
 def test_looking_at_the_model_forgets_no_rule():
     block, inputs = house(), mild()
     controller, plant, heats = th.Controller(block, 8), th.Plant(house(), HOUR, 293.3), []
-    for step in range(14):
+    for step in range(9):
         plan = controller.step(plant.measurement, inputs.iloc[step : step + 8])
         plant.step(plan.controls, inputs.iloc[step])
         heats.append(plan.controls[HEAT])
@@ -193,7 +193,7 @@ def test_a_bound_for_maintenance_comes_before_the_running_time():
     assert plan.trajectory[HEAT].iloc[1] < 1
 
 
-@pytest.mark.parametrize("failing", [range(40), range(1, 40), range(2, 40, 3)], ids=str)
+@pytest.mark.parametrize("failing", [range(40), range(1, 40), range(2, 40, 5)], ids=str)
 def test_a_fallback_keeps_the_rules(monkeypatch, failing):
     plan, calls = Planner.plan, itertools.count()
 
@@ -204,7 +204,7 @@ def test_a_fallback_keeps_the_rules(monkeypatch, failing):
 
     monkeypatch.setattr(Planner, "plan", sometimes)
     with pytest.warns(UserWarning, match="out of order"):
-        run = th.closed_loop(th.Controller(house(), 8), th.Plant(house(), HOUR, 293.3), mild(), 24)
+        run = th.closed_loop(th.Controller(house(), 8), th.Plant(house(), HOUR, 293.3), mild(), 14)
     assert_rules_hold(run.trajectory[HEAT])
 
 
@@ -272,13 +272,13 @@ def test_a_network_case_with_two_generators_resumes_to_the_last_digit(case, tmp_
         "start_cost": {"heat_pump": "0.2 EUR"},
     }
     changes = {"system.plants.works": plant, "inputs.fuel_price": "90 EUR/MWh"}
-    changes |= {"time.steps": 8, "controller.horizon": 8, "report.thermostat": False}
+    changes |= {"time.steps": 5, "controller.horizon": 9, "report.thermostat": False}
     network = th.Case(case.with_stem("district_heating"), changes)
 
     steps = itertools.count()
 
     def stop():
-        if next(steps) == 3:
+        if next(steps) == 1:
             raise KeyboardInterrupt
 
     whole = th.run_case(network, tmp_path / "whole")

@@ -144,6 +144,7 @@ class ReducedSpace:
         return float(rows[-1]), (np.append(x, rows)[self._source] - self._bound) * self._factor
 
     def evaluation(self, x: Vector, multipliers: Vector | None = None) -> Evaluation:
+        self.problem.charges.settle(x)
         cost, residual = self.values(x)
         over = np.maximum(residual - VIOLATION_TOLERANCE, 0.0)
         if multipliers is None:

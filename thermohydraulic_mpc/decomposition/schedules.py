@@ -11,6 +11,7 @@ from thermohydraulic_mpc.decomposition.driver import Outcome
 from thermohydraulic_mpc.decomposition.mixed_integer import Effort, MixedIntegerProgram, Proposal
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 from thermohydraulic_mpc.numerics.staged import SingularSystem
+from thermohydraulic_mpc.simulation.switching import ROUNDING
 
 # Of the time that is left.
 MILP_SHARE = 0.4
@@ -167,7 +168,7 @@ class ScheduleSearch:
         with self._decisions.between(decisions, decisions):
             bounds = program.lower, program.upper
             outcome = self._solve(np.clip(start, *bounds), True, self._deadline)
-        if outcome.x is None:
+        if outcome.x is None or not _is_within(outcome.x, bounds, program.scale):
             self.tried.append(Schedule(decisions, outcome, np.inf, np.inf))
             return False
         outcome.x = x = np.clip(outcome.x, *bounds)
@@ -195,6 +196,10 @@ class ScheduleSearch:
 
     def _is_late(self) -> bool:
         return time.perf_counter() > self._deadline
+
+
+def _is_within(x: Vector, bounds: tuple[Vector, Vector], scale: Vector) -> bool:
+    return bool(np.all(np.abs(x - np.clip(x, *bounds)) <= ROUNDING * scale))
 
 
 def share_of(deadline: float, share: float) -> float:

@@ -65,6 +65,7 @@ class FlatModel:
         self._free_variables = [self._variables[j] for j in np.flatnonzero(free).tolist()]
         #: What the Vars hold. Writing one takes far longer than comparing it.
         self._held = np.full(program.size, np.nan)
+        self._bounds = np.full((2, program.size), np.nan)
         self._data: list[tuple[Any, Any]] = []
         self._data_of: Vector | None = None
         bodies = self._expressions(program.functions, rows, row_sizes)
@@ -143,9 +144,11 @@ class FlatModel:
             self._data_of = program.data
             for parameter, read in self._data:
                 parameter.store_values(dict(enumerate(read())), check=False)
-            bounds = np.array(program.bounds(with_limits=not self._is_soft)) / program.scale
-            for j in np.flatnonzero(self._free).tolist():
-                self._variables[j].bounds = bounds[:, j].tolist()
+        # On/off decisions narrow the bounds between two solves on the same data.
+        bounds = np.array(program.bounds(with_limits=not self._is_soft)) / program.scale
+        for j in np.flatnonzero(self._free & (bounds != self._bounds).any(axis=0)).tolist():
+            self._variables[j].bounds = bounds[:, j].tolist()
+        self._bounds = bounds
         values = start / program.scale
         changed = np.flatnonzero((values != self._held) & self._is_used)
         for j, number in zip(changed.tolist(), values[changed].tolist(), strict=True):
