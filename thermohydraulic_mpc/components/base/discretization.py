@@ -53,6 +53,7 @@ def discretize(
     are the `nfe`, `order` and `history` of `dae.bdf`. `beyond_horizon` extends the time set by
     the coarse steps of the controller's setting of that name, and `substeps` divides each step as
     that setting does. A generator with a `min_heat` gets the block `on_off`, with its binaries.
+    A Meter with a tariff gets the block `bill`.
     """
     time = time_set(model)
     model = model.model()
@@ -76,3 +77,5 @@ def discretize(
             for generator in part.envelope.on_off if part.time is time else ():
                 if generator.rows is None:
                     generator.write_rows(time)
+            if part.time is time and hasattr(type(part), "once_discretised"):
+                part.once_discretised()

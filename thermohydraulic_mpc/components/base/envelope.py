@@ -38,6 +38,8 @@ class Envelope:
         floored: controls that cannot be negative.
         capped: controls that cannot pass their upper bound.
         ceilings: controls, each with the Expression over time that no regulator takes it above.
+        calls: controls, each with the Expression over time that a regulator gives at least, if its
+            unit can. While that is positive, the unit is switched on.
         one_way: flows that the equations take to run forwards.
         mixed: flows that mix without a volume, so that they must not all stop.
         on_off: the rules of a generator that cannot run below some heat.
@@ -47,6 +49,7 @@ class Envelope:
     floored: list[Any] = field(default_factory=list)
     capped: list[Any] = field(default_factory=list)
     ceilings: list[tuple[Any, Any]] = field(default_factory=list)
+    calls: list[tuple[Any, Any]] = field(default_factory=list)
     one_way: list[Any] = field(default_factory=list)
     mixed: list[Any] = field(default_factory=list)
     limits: list[PhysicalLimit] = field(default_factory=list)
