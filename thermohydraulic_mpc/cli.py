@@ -367,6 +367,7 @@ def _progress(label: str, total: int) -> Iterator[Callable[..., None]]:
 
 
 def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
+    from thermohydraulic_mpc.cases.results import OTHER_VIOLATIONS
     from thermohydraulic_mpc.cases.running import run_case
 
     # Bad inputs are refused before a folder is made.
@@ -375,9 +376,9 @@ def _run(case: "Case", out: Path, overwrite: bool, resume: bool) -> None:
         summary = run_case(case, out, overwrite=overwrite, resume=resume, on_step=advance)
     for key, name, size in (
         ("violations", "cell", "kelvins"),
-        ("hydraulic_violations", "name", "amount"),
+        *((other, "name", "amount") for other in OTHER_VIOLATIONS),
     ):
-        if summary[key]:
+        if summary.get(key):
             worst = max(summary[key], key=itemgetter(size))
             warnings.warn(
                 f"{worst[name]} was {worst[size]:.3g} {worst.get('unit', 'K')} outside its limits "

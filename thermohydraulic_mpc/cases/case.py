@@ -26,6 +26,7 @@ from thermohydraulic_mpc.cases.kinds import KINDS, SystemTable, files_of
 from thermohydraulic_mpc.cases.mismatch import ForecastError, with_errors
 from thermohydraulic_mpc.cases.plants import plant_files, plant_of
 from thermohydraulic_mpc.cases.schema import FORMAT_VERSION, LAST_YEAR, SECONDS_PER_YEAR, CaseTable
+from thermohydraulic_mpc.cases.tariff_table import TARIFF_INPUTS, with_tariff
 from thermohydraulic_mpc.cases.toml import PATH_KEYS, check_shape, read_toml
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.control.closed_loop import Loop, close_plant
@@ -39,7 +40,7 @@ from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.indexing import derivatives
 from thermohydraulic_mpc.series.reading import MOST_STEPS
-from thermohydraulic_mpc.series.units import currencies_of
+from thermohydraulic_mpc.series.units import currencies_in_quantity
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.solvers.choice import resolve
@@ -74,11 +75,11 @@ class Case:
             #: The file's content, with the overrides.
             self.data = data
             self.table = _with_plant_substeps(validated(CaseTable, data))
-            self.system = _system(self.table.system, "system")
+            self.system = self._system(self.table.system, "system")
             plant = _merged(self.table.system, self.table.plant.system)
             self._plant_system = self.system
             if self.table.plant.system:
-                self._plant_system = _system(plant, "plant.system")
+                self._plant_system = self._system(plant, "plant.system")
             if self._plant_system.kind != self.system.kind:
                 raise InputError("plant.system.kind differs from system.kind. Leave it out.")
             for system in (self.system, self._plant_system):
@@ -96,6 +97,10 @@ class Case:
         self.steps = self.table.time.steps
         self._blueprints: dict[str, Blueprint] = {}
         self._read_grid = GridReader()
+
+    def _system(self, data: dict[str, Any], place: str) -> SystemTable:
+        table = self.table
+        return _system(with_tariff(data, table.inputs, table.time.start, place), place)
 
     @cached_property
     def inputs(self) -> pd.DataFrame:
@@ -133,7 +138,7 @@ class Case:
         currency = Currency()
         for key, given in flattened(self.data).items():
             if isinstance(given, str) and key.rpartition(".")[2] not in NAMING_KEYS:
-                currency.narrow(key, currencies_of(given))
+                currency.narrow(key, currencies_in_quantity(given))
         return currency
 
     def inputs_from(self, start: datetime) -> pd.DataFrame:
@@ -230,7 +235,7 @@ class Case:
         if (name := self.present_name(key)) not in self.inputs:
             known = [*[OWN_DEMANDS] * bool(own_demands), *self.inputs]
             raise InputError(f"this is not an input. {suggestion(name, known)}")
-        unit = self.system.inputs[name.rpartition(".")[2]].unit
+        unit = TARIFF_INPUTS.get(name) or self.system.inputs[name.rpartition(".")[2]].unit
         return ForecastError.read(name, [name], given, unit)
 
     def present_name(self, name: str) -> str:

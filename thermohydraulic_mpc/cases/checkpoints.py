@@ -35,6 +35,8 @@ class Checkpoint(BaseModel):
     record: Annotated[list[list[Any]], Field(min_length=1, fail_fast=True)]
     #: Those of each step, if any were sent.
     set_points: Annotated[list[dict[Text, Number]], Field(fail_fast=True)] = []
+    #: Each plan's, if any had one.
+    gaps: Annotated[list[Size | None], Field(fail_fast=True)] = []
     first_search: Annotated[list[tuple[FiniteFloat, FiniteFloat]], Field(fail_fast=True)] = []
     controller: dict[str, Any]
 
@@ -45,6 +47,7 @@ def write_checkpoint(loop: Loop, identity: dict[str, Any], folder: Path) -> None
         controls=list(loop.signals.controls),
         record=loop.record,
         set_points=loop.set_points if any(loop.set_points) else [],
+        gaps=loop.gaps if any(gap is not None for gap in loop.gaps) else [],
         first_search=loop.first_search,
         controller=loop.controller.state(),
     )
@@ -78,7 +81,10 @@ def read_checkpoint(case: Case, folder: Path) -> Checkpoint | None:
             f"{folder} holds a run that differs in {some_of(changed)}. Resume it with its own "
             "case and settings, or choose another folder."
         )
-    if len(saved.record) > case.steps or len(saved.set_points) not in (0, len(saved.record)):
+    if len(saved.record) > case.steps or {len(saved.set_points), len(saved.gaps)} - {
+        0,
+        len(saved.record),
+    }:
         raise _damaged(path)
     return saved
 
@@ -88,7 +94,7 @@ def catch_up(loop: Loop, saved: Checkpoint, folder: Path) -> None:
     with within(folder / CHECKPOINT):
         loop.controller.restore(saved.controller)
     try:
-        loop.replay(saved.controls, saved.record, saved.set_points)
+        loop.replay(saved.controls, saved.record, saved.set_points, saved.gaps)
     except (InputError, SolveError) as error:
         raise InputError(
             f"{folder / CHECKPOINT}: the plant cannot repeat its steps. {error} Start afresh with "

@@ -14,14 +14,16 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, wide_demands
 from thermohydraulic_mpc.cases.currency import Currency
 from thermohydraulic_mpc.cases.fields import computable, quantity, validated
+from thermohydraulic_mpc.cases.kinds import InputKind
 from thermohydraulic_mpc.cases.schema import CurveInput, DailyInput, FileInput
+from thermohydraulic_mpc.cases.tariff_table import TARIFF_INPUTS
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.series.averaging import means_over
 from thermohydraulic_mpc.series.currencies import OtherCurrency
 from thermohydraulic_mpc.series.reading import read_steps
 from thermohydraulic_mpc.series.records import SeriesFiles, Source
-from thermohydraulic_mpc.series.schedules import daily_series
+from thermohydraulic_mpc.series.schedules import OTHER_DAYS, daily_series
 from thermohydraulic_mpc.series.units import PRICE, plausible
 from thermohydraulic_mpc.systems.networks.demands import read_demand_columns
 
@@ -41,7 +43,8 @@ def read_inputs(
     are `needed`, an input is NaN in the later ones from where its file ends or cannot be used.
     The keys of `read_elsewhere` take its values, and are left out where it has None.
     """
-    given, kinds = blueprint.inputs_by_key(given), blueprint.table.inputs
+    given, kinds = blueprint.inputs_by_key(given), dict(blueprint.table.inputs)
+    kinds.update((name, InputKind(unit, required=False)) for name, unit in TARIFF_INPUTS.items())
     known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
     for name in given.keys() - known:
         raise InputError(f"inputs.{name} is an unknown key. {suggestion(name, known)}")
@@ -123,13 +126,23 @@ class _Reader:
             return self._follow(key, validated(CurveInput, given, "inputs", key), unit)
         if "file" in given and self.folder is None:
             return None
-        source = validated(DailyInput if "daily" in given else FileInput, given, "inputs", key)
+        is_daily = "file" not in given and given.keys() & {"daily", *OTHER_DAYS}
+        source = validated(
+            DailyInput if is_daily or "daily" in given else FileInput, given, "inputs", key
+        )
         with within(f"inputs.{key}"):
             if isinstance(source, FileInput):
                 file = source_of(source, self.folder or Path())
                 return self.as_far_as_known(partial(self._from_file, key, file, unit))
-            levels = {clock: quantity(level, unit, key) for clock, level in source.daily.items()}
-            return means_over(daily_series(levels, source.timezone, self.edges), self.edges)
+            levels = {
+                days: {clock: quantity(level, unit, key) for clock, level in table.items()}
+                for days in ("daily", *OTHER_DAYS)
+                if (table := getattr(source, days)) is not None
+            }
+            series = daily_series(
+                levels["daily"], source.timezone, self.edges, levels, source.holidays
+            )
+            return means_over(series, self.edges)
 
     def _from_file(self, key: str, source: Source, unit: str, edges: pd.DatetimeIndex) -> Vector:
         if unit != PRICE:
@@ -173,3 +186,5 @@ def _check(key: str, values: Vector, unit: str) -> None:
         plausible(extreme, key)
     if key.startswith("heat_demand") and values.min() < 0:
         raise InputError(f"the demand falls to {values.min():g} W. Give zero or more.")
+    if key == "own_generation" and values.max() <= 0 and values.min() < 0:
+        raise InputError("it is never above zero. Give what is generated as a positive power.")

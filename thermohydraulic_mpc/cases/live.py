@@ -71,6 +71,7 @@ def live_step(
             return last.model_dump()
         with within(state):
             told = told_weather(saved)
+        earlier_state = saved
         if time is not None and last and last.time != stamp(start - step):
             warnings.warn(
                 f"The last step was at {last.time}, not one step ago. The controller starts "
@@ -87,6 +88,9 @@ def live_step(
             # Of what was forecast before and is not now, the rest of that forecast stands in.
             earlier = map(signals.former_names.updated, saved["forecasts"])
             inputs = {name: [] for name in earlier if name in signals.inputs}
+        elif earlier_state:
+            with within(state):
+                controller.restore_peaks(earlier_state)
         inputs.update(case.inputs_from(start).items())
         if last:
             currency.narrow(f"the last step in {state}", (last.currency,))
@@ -100,7 +104,7 @@ def live_step(
             demand = live_demand(case, start, air, told, has_earlier_forecast=bool(saved))
             controller.correct_last_inputs(demand.last)
             kept = {TOLD_WEATHER: with_newly_told(told, case, start, air)}
-        plan = controller.step(measured, {**inputs, **demand.planned, **given})
+        plan = controller.step(measured, {**inputs, **demand.planned, **given}, time=start)
         answer = Answer(
             time=stamp(start),
             status=plan.status,

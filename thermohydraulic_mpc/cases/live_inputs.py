@@ -20,6 +20,7 @@ from thermohydraulic_mpc.series.units import (
     parse_quantity,
     to_si,
 )
+from thermohydraulic_mpc.simulation.billing import name_in
 
 # For each joule. A price above this, 36,000 for each MWh, was meant in another unit.
 HIGHEST_PRICE = 1e-5
@@ -30,11 +31,13 @@ HIGHEST_PRICE_IN_OTHERS = 1e-2
 
 @stepping_over_wires()
 def read_measurement(path: Path | None, signals: Signals) -> dict[str, Any]:
-    measured = {}
+    measured, peaks = {}, {name_in(meter, "peak"): None for meter in signals.tariffed}
     with within(path):
         for name, given in _entries(path, signals):
-            signal = look_up(name, signals.reported, "a quantity")
-            unit = measured_unit(signal, signals.time.last()) or signal.unit
+            unit = "W"
+            if name not in peaks:
+                signal = look_up(name, {**signals.reported, **peaks}, "a quantity")
+                unit = measured_unit(signal, signals.time.last()) or signal.unit
             with within(name):
                 reading = _in_si(given, unit)
                 if reading.ndim:

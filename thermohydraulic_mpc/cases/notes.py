@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.cases.results import kind_of_violation
+from thermohydraulic_mpc.components.tariff import SHORTEST_HOURS
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run
 from thermohydraulic_mpc.simulation.plant import Plant
@@ -23,6 +25,7 @@ def notes_on(case: Case, loop: Loop, run: Run, baseline: Run | None) -> list[str
     notes = [
         _plant(case, loop, run),
         _modelled(run),
+        _peak_charge(case, run, baseline),
         *(_demand(case, run, baseline) if case.forecasts_demand else ()),
         _thermostat(baseline) if baseline else "",
     ]
@@ -65,6 +68,22 @@ def _demand(case: Case, run: Run, baseline: Run | None) -> Iterator[str]:
         )
 
 
+def _peak_charge(case: Case, run: Run, baseline: Run | None) -> str:
+    tariff = case.system.tariff
+    if not (tariff and tariff.billing_period):
+        return ""
+    is_charged = any(
+        r and r.bill is not None and r.bill["peak_charge"].any() for r in (run, baseline)
+    )
+    hours = len(run.steps) * run.step_length / 3600
+    if not is_charged or hours >= SHORTEST_HOURS[tariff.billing_period]:
+        return ""
+    return (
+        f"The run is shorter than a {tariff.billing_period}, and pays the whole charge on its "
+        "peak. Do not scale that part of the cost, or of the saving, up to a longer time."
+    )
+
+
 def _modelled(run: Run) -> str:
     if not run.modelled:
         return ""
@@ -81,8 +100,11 @@ def _thermostat(baseline: Run) -> str:
             f"broke temperature limits by up to {baseline.max_violation:.2g} K, for "
             f"{baseline.violation_kelvin_hours:.3g} K h"
         )
-    if any(violation.unit not in ("K", "s", "W") for violation in baseline.violations):
+    kinds = {kind_of_violation(violation, baseline) for violation in baseline.violations}
+    if "hydraulic_violations" in kinds:
         failings.append("broke limits of pressure or flow")
+    if "grid_violations" in kinds:
+        failings.append("took more from the grid than max_import")
     if (unmet := baseline.unmet_heat / JOULES_PER_KWH) > 1e-3:
         failings.append(f"left {unmet:.4g} kWh of demand unmet")
     if not failings:

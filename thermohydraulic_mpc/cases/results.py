@@ -12,14 +12,17 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY
+from thermohydraulic_mpc.components.base.on_off import RULES
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run, saving_of
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.files import locked, write_whole
 from thermohydraulic_mpc.json_files import read_json
 from thermohydraulic_mpc.series.averaging import stamp, stamps
+from thermohydraulic_mpc.simulation.violation import Violation
 
 FORMAT_VERSION = 1
 SUMMARY, CHECKPOINT, REPORT = "summary.json", "checkpoint.json", "report.html"
+OTHER_VIOLATIONS = ("hydraulic_violations", "switching_violations", "grid_violations")
 LOCK = ".thmpc.lock"
 FILES = (SUMMARY, CHECKPOINT, "trajectory.csv", REPORT)
 
@@ -86,6 +89,11 @@ def summarise(
         "stored_heat_kwh": run.stored_heat / JOULES_PER_KWH,
         "thermostat_stored_heat_kwh": baseline.stored_heat / JOULES_PER_KWH if baseline else None,
         "heat_cost_eur_per_kwh": saving.unit_cost * JOULES_PER_KWH if saving else None,
+        **_bill(run),
+        **{
+            f"thermostat_{key}": baseline and entry for key, entry in _bill(baseline or run).items()
+        },
+        "mean_gap": run.mean_gap,
         "demand_forecast_error": run.demand_forecast_error,
         "demand_forecast_coverage": run.demand_forecast_coverage,
         "plant_is_model": run.plant_is_model,
@@ -105,11 +113,40 @@ def summarise(
             for v in run.violations
             if v.unit == "K"
         ],
-        "hydraulic_violations": [
-            {"name": v.name, "time": when(v.time), "amount": v.amount, "unit": v.unit}
-            for v in run.violations
-            if v.unit != "K"
-        ],
+        **{
+            key: [
+                {"name": v.name, "time": when(v.time), "amount": v.amount, "unit": v.unit}
+                for v in run.violations
+                if kind_of_violation(v, run) == key
+            ]
+            for key in OTHER_VIOLATIONS
+        },
+    }
+
+
+def kind_of_violation(violation: Violation, run: Run) -> str:
+    """The summary's key for it."""
+    part, _, quantity = violation.name.rpartition(".")
+    if part in run.starts and quantity in RULES:
+        return "switching_violations"
+    if part in run.meters:
+        return "grid_violations"
+    return "violations" if violation.unit == "K" else "hydraulic_violations"
+
+
+def _bill(run: Run) -> dict[str, Any]:
+    def metered(quantity: str, unit: float) -> float | None:
+        amount = run.metered(quantity)
+        return None if amount is None else amount / unit
+
+    return {
+        "bill_eur": None if run.bill is None else run.bill.sum().to_dict(),
+        "imported_kwh": metered("imported", JOULES_PER_KWH),
+        "exported_kwh": metered("exported", JOULES_PER_KWH),
+        "peak_kw": metered("peak", 1e3),
+        "emissions_kg": metered("emissions", 1.0),
+        "starts": run.starts,
+        "start_cost_eur": run.cost_of_starts,
     }
 
 
@@ -119,7 +156,7 @@ class _Violation(BaseModel, strict=True):
     kelvins: float
 
 
-class _HydraulicViolation(BaseModel, strict=True):
+class _OtherViolation(BaseModel, strict=True):
     name: str
     time: str
     amount: float
@@ -138,7 +175,9 @@ class _Summary(BaseModel, strict=True):
     notes: list[str] = []
     steps: int
     violations: list[_Violation]
-    hydraulic_violations: list[_HydraulicViolation]
+    hydraulic_violations: list[_OtherViolation]
+    switching_violations: list[_OtherViolation] = []
+    grid_violations: list[_OtherViolation] = []
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -155,6 +194,7 @@ def write_trajectory(run: Run, folder: Path) -> None:
     # For each SI unit that is unwieldy, the unit that is written instead and the factor to it.
     instead = {
         f"{currency}/J": (f"{currency}/MWh", 1e3 * JOULES_PER_KWH),
+        "kg/J": ("g/kWh", 1e3 * JOULES_PER_KWH),
         "J": ("kWh", 1 / JOULES_PER_KWH),
     }
     columns = {}

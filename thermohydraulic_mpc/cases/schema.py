@@ -15,11 +15,13 @@ from thermohydraulic_mpc.cases.fields import (
     Table,
     Temperature,
     TemperatureDifference,
+    quantity,
 )
 from thermohydraulic_mpc.cases.plants import PlantTable
 from thermohydraulic_mpc.control.horizon import DEFAULT_HORIZON
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.reading import MOST_STEPS
+from thermohydraulic_mpc.series.units import MONEY
 
 FORMAT_VERSION = 1
 MOST_HORIZON, MOST_RESTARTS = 2_000, 1_000_000
@@ -91,8 +93,31 @@ class CurveInput(Table):
 
 
 class DailyInput(Table):
+    """`daily` holds on the days that have no table of their own. A holiday is a Sunday."""
+
     daily: dict[str, Any]
     timezone: str
+    weekend: dict[str, Any] | None = None
+    monday: dict[str, Any] | None = None
+    tuesday: dict[str, Any] | None = None
+    wednesday: dict[str, Any] | None = None
+    thursday: dict[str, Any] | None = None
+    friday: dict[str, Any] | None = None
+    saturday: dict[str, Any] | None = None
+    sunday: dict[str, Any] | None = None
+    holidays: list[Annotated[date, BeforeValidator(str)]] = []
+
+
+def _for_all_or_by_control(given: Any) -> float | dict[str, float]:
+    """TOML reads `heat_pump.heat` as a table within a table."""
+    if not isinstance(given, dict):
+        return quantity(given, MONEY)
+    costs: dict[str, float] = {}
+    for name, entry in given.items():
+        read = _for_all_or_by_control(entry)
+        inner = read.items() if isinstance(read, dict) else [("", read)]
+        costs.update((f"{name}.{rest}".rstrip("."), cost) for rest, cost in inner)
+    return costs
 
 
 class ControllerTable(Table):
@@ -117,6 +142,7 @@ class ControllerTable(Table):
     hysteresis: TemperatureDifference | None = None
     substeps: Substeps | None = None
     send: str | None = None
+    change_cost: Annotated[Any, BeforeValidator(_for_all_or_by_control)] = None
 
 
 class DemandForecastTable(Table):

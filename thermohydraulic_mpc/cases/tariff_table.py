@@ -35,14 +35,24 @@ class TariffTable(Table):
 
 
 def with_tariff(
-    system: dict[str, Any], inputs: Mapping[str, Any], start: datetime
+    system: dict[str, Any], inputs: Mapping[str, Any], start: datetime, place: str
 ) -> dict[str, Any]:
     """A `[system]` table with the tariff that its inputs call for, which begins with the run."""
     tariff = system.get("tariff", {} if inputs.keys() & TARIFF_INPUTS else None)
     if not isinstance(tariff, dict):
         return system
-    for key, place in (("start", "time"), *((name, "inputs") for name in TARIFF_INPUTS)):
+    for key, home in (("start", "time"), *((name, "inputs") for name in TARIFF_INPUTS)):
         if key in tariff:
-            raise InputError(f"system.tariff.{key} is an unknown key. It belongs in [{place}].")
+            raise InputError(f"{place}.tariff.{key} is an unknown key. It belongs in [{home}].")
+    if "billing_period" in tariff and "timezone" not in tariff:
+        raise InputError(
+            f"{place}.tariff.timezone is missing. Give that of the billing period's calendar, such "
+            'as "Europe/Berlin".'
+        )
+    if "peak_price" in tariff and "billing_period" not in tariff:
+        raise InputError(
+            f"{place}.tariff.billing_period is missing. Say for how long peak_price is paid, such "
+            'as "month" or "year".'
+        )
     awaited = {"export_price": 0.0} if "export_price" in inputs else {}
     return {**system, "tariff": {**tariff, **awaited, "start": start}}

@@ -11,6 +11,7 @@ from thermohydraulic_mpc.components.base.arguments import require_non_negative
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.demand.forecaster import DemandForecaster
 from thermohydraulic_mpc.control.estimation.sensors import Sensors
+from thermohydraulic_mpc.control.loop import bills
 from thermohydraulic_mpc.control.loop.foresight import Foresight, KnownForecasts
 from thermohydraulic_mpc.control.loop.learnt_demand import LearntDemand, Metering
 from thermohydraulic_mpc.control.loop.other_plant import OtherPlant
@@ -24,6 +25,7 @@ from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.interrupts import noting_interrupts
 from thermohydraulic_mpc.series.time_index import in_steps, timeline
+from thermohydraulic_mpc.simulation.billing import peak_readings
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.simulation.set_points import unit_of_set_point
@@ -39,6 +41,7 @@ class Loop:
         record: for each step so far, its controls followed by its entries of `LOG`. The plant is
             deterministic, so `replay` restores everything else from this and the `set_points`.
         set_points: for each step so far, those that were sent.
+        gaps: for each step so far, its plan's `gap`, or None.
         signals: those of the plant's model, or of the controller's if the plant has none.
     """
 
@@ -75,6 +78,7 @@ class Loop:
             controller.horizon,
             times and times.start,
         )
+        self._require_same_date(start)
         self._forecasts = KnownForecasts(told, foresight, start, step, horizon)
         self._demand = None
         if metering:
@@ -82,6 +86,7 @@ class Loop:
             self._demand = LearntDemand(metering, known_inputs, inputs, start, step, horizon, reach)
         self.record: list[list[Any]] = []
         self.set_points: list[dict[str, float]] = []
+        self.gaps: list[float | None] = []
         self.first_search: list[list[float]] = []
         self._outcomes: list[Outcome] = []
         # A thermostat is tuned on the whole run, as its operator's experience would have it.
@@ -132,6 +137,18 @@ class Loop:
                 "or run fewer steps."
             )
 
+    def _require_same_date(self, start: Any) -> None:
+        if not isinstance(start, pd.Timestamp):
+            return
+        for name, peak in self._stepped.peaks.items():
+            has_periods = self.signals.tariffed[name].tariff.billing_period
+            if has_periods and abs(peak.time - start.timestamp()) > 1.0:
+                stated = pd.Timestamp(peak.time, unit="s", tz="UTC")
+                raise InputError(
+                    f"The inputs begin at {start}, and the tariff of '{name}' is at {stated}. Give "
+                    "the tariff the same start."
+                )
+
     def _forecast(self) -> pd.DataFrame:
         told = self._forecasts.at(len(self.record))
         return self._demand.forecast(told) if self._demand else told
@@ -161,7 +178,10 @@ class Loop:
         number, forecast = len(self.record), self._forecast()
         if self._demand:
             self.controller.correct_last_inputs(self._demand.last)
-        plan = self.controller.step(self._measure(forecast), forecast)
+        measurement = self._measure(forecast)
+        if number and (peaks := peak_readings(self._stepped.peaks)):
+            measurement = pd.concat([measurement, pd.Series(peaks)])
+        plan = self.controller.step(measurement, forecast)
         if not number:
             self.first_search = plan.iterations[["cost", "violation"]].dropna().to_numpy().tolist()
         cost = plan.cost if np.isfinite(plan.cost) else None
@@ -174,6 +194,7 @@ class Loop:
             "; ".join(plan.faults),
         )
         self._apply(plan.controls, plan.set_points, log)
+        self.gaps.append(plan.gap if np.isfinite(plan.gap) else None)
         return plan
 
     def replay(
@@ -181,7 +202,9 @@ class Loop:
         controls: Sequence[str],
         record: Sequence[Sequence[Any]],
         set_points: Sequence[Mapping[str, float]] = (),
+        gaps: Sequence[float | None] = (),
     ) -> None:
+        self.gaps += gaps or [None] * len(record)
         updated = self.signals.former_names.updated
         controls = updated(controls)
         for entry, held in zip(record, set_points or [{}] * len(record), strict=True):
@@ -217,14 +240,17 @@ class Loop:
         )
         if not signals.quantities("unmet_heat") or "unmet_heat" in stepped.unjudged:
             del totals["unmet_heat"]
+        metered, metered_units = bills.readings(outcomes, index)
+        gaps = [gap for gap in self.gaps if gap is not None]
         parts = [
             self._inputs.iloc[:count],
             self._acted(record[list(signals.controls)]),
             set_points.add_suffix("_set_point"),
             totals,
+            metered,
             pd.DataFrame(np.array([outcome.states for outcome in outcomes]), index, stepped.states),
         ]
-        trajectory, known = pd.concat(parts, axis=1), {**units, **TOTALS}
+        trajectory, known = pd.concat(parts, axis=1), {**units, **TOTALS, **metered_units}
         # The model calls every currency EUR. A case's inputs say which it is.
         currency = self._inputs.attrs.get("currency", "EUR")
         limits = np.stack([outcome.limits for outcome in outcomes], axis=1)
@@ -252,6 +278,11 @@ class Loop:
             modelled=stepped.modelled,
             generation=Generation(*np.nansum([o.generation for o in outcomes], axis=0).tolist()),
             demand_forecasts=self._demand.judged() if self._demand else None,
+            bill=bills.itemised(outcomes, index),
+            meters=list(outcomes[0].statements),
+            starts={name: sum(o.starts[name] for o in outcomes) for name in outcomes[0].starts},
+            cost_of_starts=sum(outcome.cost_of_starts for outcome in outcomes),
+            mean_gap=float(np.mean(gaps)) if gaps else None,
         )
 
     def _acted(self, sent: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run, saving_of
 from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.report.bill import bill_of
 from thermohydraulic_mpc.report.convergence import plot_convergence
 from thermohydraulic_mpc.report.maps import plot_map
 from thermohydraulic_mpc.report.markup import document, image, table, tiles_of
@@ -40,6 +41,7 @@ def report_page(
         _comparison(runs),
         _saving(run, baseline) if baseline else "",
         image(plot_costs(runs), "Cost over time"),
+        bill_of(runs),
         "<h2>Limits</h2>",
         _limits(run),
         "<h2>Over time</h2><p>Dotted red lines are limits.</p>",
@@ -115,8 +117,11 @@ def _verdict(run: Run) -> str:
 
 
 def _comparison(runs: Mapping[str, Run]) -> str:
-    totals = pd.DataFrame({name: run.totals() for name, run in runs.items()})
-    rows = ((label, *(f"{number:,.2f}" for number in row)) for label, row in totals.iterrows())
+    totals = pd.concat({name: run.totals() for name, run in runs.items()}, axis=1, sort=False)
+    rows = (
+        (label, *("" if pd.isna(n) else f"{n:,.2f}" for n in row))
+        for label, row in totals.iterrows()
+    )
     return table(("", *runs), rows)
 
 

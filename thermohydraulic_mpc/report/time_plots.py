@@ -62,7 +62,7 @@ def plot_run(run: Run) -> Figure:
 def plot_steps(run: Run, steps: slice) -> Figure:
     panels = [
         replace(panel, table=panel.table.iloc[steps])
-        for panel in (*_states(run), *_controls(run), *_inputs(run))
+        for panel in (*_states(run), *_controls(run), _grid(run), *_inputs(run))
         if panel.table.iloc[steps].notna().any(axis=None)
     ]
     time = TimeAxis(run.trajectory.index[steps], run.step_length)
@@ -145,6 +145,15 @@ def _controls(run: Run) -> list[Panel]:
     return panels
 
 
+def _grid(run: Run) -> Panel:
+    columns = {}
+    for meter in run.meters:
+        imported, exported, peak = (run.trajectory[f"{meter}.{name}"] for name in ("imported", "exported", "peak"))
+        columns[f"{meter}.net_power"] = (imported - exported) / run.step_length / 1e3
+        columns[f"{meter}.peak"] = peak / 1e3
+    return Panel("From the\ngrid (kW)", pd.DataFrame(columns, run.trajectory.index))
+
+
 def _inputs(run: Run) -> list[Panel]:
     def of(unit: str) -> pd.DataFrame:
         names = [name for name in run.inputs if run.units[name] == unit]
@@ -158,6 +167,7 @@ def _inputs(run: Run) -> list[Panel]:
         Panel("Weather\n(°C)", of("K") - ZERO_CELSIUS),
         Panel("Irradiance\n(W/m²)", of("W/m**2")),
         Panel(f"Price\n({currency}/MWh)", of(f"{currency}/J") * 3.6e9),
+        Panel("CO₂\n(g/kWh)", of("kg/J") * 3.6e9),
     ]
 
 

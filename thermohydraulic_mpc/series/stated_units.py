@@ -23,6 +23,9 @@ _PRICE = re.compile(
     r"(?![a-z])",
     re.IGNORECASE,
 )
+_INTENSITY = re.compile(
+    rf"(?<![^\W\d_])(k?g|t)(?:[ _]?co[2₂](?:[-_ ]?eq?)?)?{_PER}({_ENERGY})(?![a-z])", re.IGNORECASE
+)
 _ON_ITS_OWN = r"(?<![a-zß-ž/])(?<!/ )(?<!per_)(?<!per )"
 _NOT_A_RATE = r"(?![a-zß-ž\d²³]|\s*/|_per|[_ ]m-?[2²])"
 _STATED: list[tuple[str, Callable[[Any], str]]] = [
@@ -74,8 +77,10 @@ def _price_in(text: str) -> str | None:
 
 
 def unit_in(text: str, is_name: bool = True) -> str | None:
-    """The unit of a price, temperature, power, energy or irradiance in a name or a title."""
+    """The unit of a price, temperature, power, energy, irradiance or CO2 intensity in a text."""
     text = re.sub(r"(?i)(?<=[\[(/][kmg]) (?=wh?\b)", "", text[:LONGEST_TEXT])
+    if found := _INTENSITY.search(text):
+        return f"{found[1].lower()}/{_energy(found[2])}"
     if price := _price_in(split_words(text)):
         return price
     if energy := energy_priced(text):

@@ -174,7 +174,7 @@ def is_amount(unit: str) -> bool:
 
 def kind_of(unit: str) -> str | None:
     """The SI unit of a series in this unit, with `PRICE` for every currency."""
-    for kind in (PRICE, "K", *AMOUNTS):
+    for kind in (PRICE, "K", *AMOUNTS, CO2_INTENSITY):
         if converts(unit, kind) or (kind in AMOUNTS and converts(unit, AMOUNTS[kind])):
             return kind
     return None
@@ -187,7 +187,7 @@ def are_equal(first: str, second: str) -> bool:
         converts(first, target)
         and converts(second, target)
         and math.isclose(to_si(7.0, first, target), to_si(7.0, second, target))
-        for target in (PRICE, "K", *AMOUNTS, *AMOUNTS.values())
+        for target in (PRICE, "K", *AMOUNTS, *AMOUNTS.values(), CO2_INTENSITY)
     )
 
 

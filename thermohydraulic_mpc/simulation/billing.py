@@ -15,7 +15,7 @@ Peaks = Mapping[str, Peak]
 #: What a Statement has measured, with the units, and what it charges.
 MEASURED = {"imported": "J", "exported": "J", "peak": "W", "fuel": "J", "emissions": "kg"}
 CHARGED = ("electricity", "fees", "export", "peak_charge", "co2")
-READ = ("electric_power", "other_load", "own_generation")
+UNPLANNED = ("other_load", "own_generation")
 PRICED = ("price", "fee", "export_price", "co2_intensity")
 
 
@@ -58,7 +58,7 @@ class Account:
         self.tariff: Tariff = meter.tariff
         #: Where the power of its loads stands among the means.
         self.power = positions[id(meter.electric_power[point])]
-        self._others = [position(meter.component(name)) for name in READ[1:]]
+        self._others = [position(meter.component(name)) for name in UNPLANNED]
         self._prices = [position(meter.component(name)) for name in PRICED]
         self._fuels = [positions[id(burner.fuel_power[point])] for burner in meter.burners]
         self._surcharge, self._peak_price, self._co2_price, self._fuel_co2 = (
@@ -138,5 +138,5 @@ def peak_readings(peaks: Peaks) -> dict[str, float]:
     return {name_in(meter, "peak"): peak.watts for meter, peak in peaks.items()}
 
 
-def name_in(meter: str, quantity: str) -> str:
-    return f"{meter}.{quantity}"
+def name_in(part: str, quantity: str) -> str:
+    return f"{part}.{quantity}".lstrip(".")

@@ -92,7 +92,9 @@ def with_values(
 
 
 def system_table(system: Mapping[str, Any]) -> SystemTable:
-    table: SystemTable = validated(KINDS[system["kind"]], system, "system")
+    # No measured quantity follows what it costs.
+    physical = {key: given for key, given in system.items() if key != "tariff"}
+    table: SystemTable = validated(KINDS[system["kind"]], physical, "system")
     return table
 
 

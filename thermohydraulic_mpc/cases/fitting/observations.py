@@ -20,6 +20,7 @@ from thermohydraulic_mpc.cases.fitting.log import PLAIN, Log, Readings
 from thermohydraulic_mpc.cases.fitting.models import BuiltSystem
 from thermohydraulic_mpc.cases.fitting.table import FitTable, LoggedColumn, by_name
 from thermohydraulic_mpc.cases.inputs import read_inputs
+from thermohydraulic_mpc.cases.tariff_table import TARIFF_INPUTS
 from thermohydraulic_mpc.components.base.inputs import Kind, kind_named
 from thermohydraulic_mpc.dynamics.signals import Signal, look_up
 from thermohydraulic_mpc.errors import InputError, some_of, within
@@ -319,7 +320,11 @@ def _from_the_case(
         name: f"300 {kinds[name].unit}".replace("currency", "EUR")
         for name in {*case.system.required_inputs(), *given} & kinds.keys() - read
     }
-    chosen.update((name, given[name]) for name in given if name in read or name not in kinds)
+    chosen.update(
+        (name, given[name])
+        for name in given
+        if name in read or name not in {*kinds, *TARIFF_INPUTS}
+    )
     if not any(name.endswith(".heat_demand") for name in read):
         chosen.pop(OWN_DEMANDS, None)
     elif not wide_demands(given):

@@ -9,6 +9,8 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
+from thermohydraulic_mpc.simulation.billing import Billing
+from thermohydraulic_mpc.simulation.switching import Switch, Switches
 
 
 class Accounts:
@@ -18,7 +20,7 @@ class Accounts:
     """
 
     @stepping_over_wires()
-    def __init__(self, signals: Signals) -> None:
+    def __init__(self, signals: Signals, billing: Billing) -> None:
         point = signals.time.last()
         positions = {id(s.at(point)): i for i, s in enumerate(signals.reported.values())}
 
@@ -34,6 +36,8 @@ class Accounts:
             while price.is_named_expression_type() and id(price.expr) in positions:
                 price = price.expr
             self._tariffs.append((positions.get(id(price)), float(value(meter.surcharge))))
+        self._accounts = [billing.accounts.get(signals.name_of(m)) for m in signals.meters]
+        self._powers = [position(meter, "electric_power") for meter in signals.meters]
         meter_of = {
             id(part): number
             for number, meter in enumerate(signals.meters)
@@ -44,6 +48,12 @@ class Accounts:
             position(part, "cost_rate")
             for part in (rate.parent_block() for rate in signals.quantities("cost_rate"))
             if not any(part is meter for meter in signals.meters)
+        ]
+        self._fuel_surcharges = [
+            (position(burner, "fuel_power"), account.fuel_surcharge)
+            for meter, account in zip(signals.meters, self._accounts, strict=True)
+            if account and account.fuel_surcharge
+            for burner in meter.burners
         ]
         self._generators = []
         for part in (heat.parent_block() for heat in signals.quantities("heat")):
@@ -57,9 +67,19 @@ class Accounts:
         return len(self._tariffs) == 1
 
     def tariff(self, means: Vector, meter: int = 0) -> float:
-        """The price of a joule of electricity, with its surcharge."""
+        """What a joule of the loads' electricity has cost, with all that is added to its price."""
+        if account := self._accounts[meter]:
+            return account.mean_price(means)
         price, surcharge = self._tariffs[meter]
         return _at(means, price) + surcharge
+
+    def plain_meters_rate(self, means: Vector) -> float:
+        """The cost rate of the meters that have no tariff."""
+        return sum(
+            _at(means, power) * self.tariff(means, meter)
+            for meter, power in enumerate(self._powers)
+            if not self._accounts[meter]
+        )
 
     def other_cost_rate(self, means: Vector) -> float:
         """Of all but electricity, such as fuel."""
@@ -74,7 +94,16 @@ class Accounts:
                 totals[2] += means[power] * self.tariff(means, meter)
             if rate is not None:
                 totals[2] += means[rate]
+        totals[2] += sum(_at(means, fuel) * price for fuel, price in self._fuel_surcharges)
         return totals
+
+
+def starts_between(before: Switches, after: Switches) -> dict[str, bool]:
+    """By the generators' names, and not by those of their controls."""
+    return {
+        name.rpartition(".")[0]: now.is_on and not before.get(name, Switch()).is_on
+        for name, now in after.items()
+    }
 
 
 def _at(means: Vector, position: int | None) -> float:

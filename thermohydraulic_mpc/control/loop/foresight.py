@@ -20,7 +20,10 @@ HOUR, DAY = 3600, 86400
 FURTHEST_PRICE = 2 * DAY + HOUR
 ROUNDING = 1e-9
 REMEMBERED_DAYS = 7
-_PRICE, _LIMIT = re.compile(r"(^|\.)price$"), re.compile(r"(^|\.)(min|max)_\w*$|_limit$")
+_PRICE, _LIMIT = (
+    re.compile(r"(^|\.)(export_)?price$"),
+    re.compile(r"(^|\.)((min|max)_\w*|fee)$|_limit$"),
+)
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class KnownForecasts:
     """Cuts each step's forecast from a table that has a row a step.
 
     Within the horizon, what is not yet known is guessed from the last known days. Past it, that is
-    NaN. Limits are the operator's own, and so are always known.
+    NaN. Limits are the operator's own and fees are by contract, so both are always known.
 
     Args:
         start: the time of the first row, if it has one. Without a zone it is in UTC.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.control.controller import Controller
-from thermohydraulic_mpc.control.loop.accounts import Accounts
+from thermohydraulic_mpc.control.loop.accounts import Accounts, starts_between
 from thermohydraulic_mpc.control.loop.model_limits import ModelLimits
 from thermohydraulic_mpc.control.loop.outcome import Outcome
 from thermohydraulic_mpc.control.loop.replies import as_readings, as_rows
@@ -15,6 +15,7 @@ from thermohydraulic_mpc.dynamics.profiles import Schedules
 from thermohydraulic_mpc.dynamics.signals import Signals, look_up, why_no_temperature
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of
+from thermohydraulic_mpc.simulation.billing import Statement, name_in
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.simulation.resampling import on_own_cells
@@ -54,13 +55,18 @@ class OtherPlant:
             controller.model, controller.step_length, start, substeps=substeps
         )
         self.signals = signals = model.signals
-        self._limits, self._accounts = ModelLimits(model.equations.dynamics), Accounts(signals)
+        self._limits, self._accounts = (
+            ModelLimits(model.equations.dynamics),
+            Accounts(signals, model.billing),
+        )
         self._inputs = {n: model.grid.read_given(s)[-1] for n, s in signals.inputs.items()}
         self._schedules = Schedules(signals.inputs, model.grid)
         self._names = pd.Index(list(signals.reported))
         self._capacities = pd.Series(model.heat_capacities, list(signals.states), float)
         self._model_start = start
         self._switches: Switches = {}
+        self.peaks = model.peaks
+        self._statements: dict[str, Statement] = {}
         self.limited = self._limits.names
         self.states: list[str] = []
         self.modelled: list[str] = []
@@ -106,6 +112,7 @@ class OtherPlant:
         for total, terms in self._terms.items():
             if terms and total not in rows and all(term in rows for term in terms):
                 rows[total] = rows[terms].sum(axis=1, skipna=False)
+        self._add_net_powers(rows)
         self._now = last = rows.iloc[-1]
         if unreturned := [name for name in self._sensors if name not in last]:
             self._now = pd.concat([last, self._measurement().reindex(unreturned)])
@@ -123,12 +130,12 @@ class OtherPlant:
         cost, energy, generation = self._bill(means, commands, inputs)
         switching, before = self._model.switching, self._switches
         self._switches = after = switching.after(before, commands, length)
-        cost += switching.cost_of_starts(before, after)
+        cost_of_starts = switching.cost_of_starts(before, after)
         # A real generator takes time to ramp up, so its heat is judged by the command.
         violations += switching.broken(before, after, commands, self._time)
         self._time += length
         return Outcome(
-            cost,
+            cost + cost_of_starts,
             energy,
             length * means.get("unmet_heat", 0.0),
             means.reindex(list(self.signals.controls)).to_numpy(),
@@ -137,7 +144,20 @@ class OtherPlant:
             violations,
             kelvin_hours,
             generation,
+            self._statements,
+            starts_between(before, after),
+            cost_of_starts,
         )
+
+    def _add_net_powers(self, rows: pd.DataFrame) -> None:
+        """A meter with a tariff bills, and limits, the reported power with the household's."""
+        for meter, account in self._model.billing.accounts.items():
+            power, net = name_in(meter, "electric_power"), name_in(meter, "net_power")
+            if power not in rows and "electric_power" in rows and self._accounts.has_one_tariff:
+                rows[power] = rows["electric_power"]
+            base_load = account.base_load(self._known(pd.Series(dtype=float)))
+            if power in rows and net not in rows and np.isfinite(base_load):
+                rows[net] = rows[power] + base_load
 
     def _take_inputs(self, inputs: pd.Series) -> None:
         """Those that are not given follow the model's values through time."""
@@ -176,6 +196,11 @@ class OtherPlant:
             or (self._now - self._first).reindex(stores).notna().all(),
             "cost_of_heat": np.isfinite(accounts.generation(known)).all(),
         }
+        if billed := self._model.billing.accounts.values():
+            rates = [accounts.plain_meters_rate(known), *(one.mean_price(known) for one in billed)]
+            fuels = [accounts.other_cost_rate(known), *(one.burnt(known) for one in billed)]
+            is_reported["cost"] = np.isfinite([*rates, *(known[a.power] for a in billed)]).all()
+            is_reported["fuel"] = not is_reported["cost"] or np.isfinite(fuels).all()
         self.modelled = [name for name, is_so in is_reported.items() if not is_so]
 
     def _known(self, means: pd.Series) -> Vector:
@@ -210,7 +235,9 @@ class OtherPlant:
         energy = model.energy
         if "electric_power" in self._totals:
             energy = length * means["electric_power"]
-        if "cost_rate" in self._totals:
+        if self.peaks:
+            cost = self._by_tariff(known)
+        elif "cost_rate" in self._totals:
             cost = length * means["cost_rate"]
         elif "cost" in self.modelled:
             cost = model.cost
@@ -224,6 +251,15 @@ class OtherPlant:
             )
         generation = accounts.generation(model.means if "cost_of_heat" in self.modelled else known)
         return float(cost), float(energy), length * generation
+
+    def _by_tariff(self, known: Vector) -> float:
+        """The step's cost. A `cost_rate` of the whole plant knows no peak, and is passed over."""
+        model, accounts, length = self._model, self._accounts, self._model.step_length
+        if {"cost", "fuel"}.intersection(self.modelled):
+            known = np.where(np.isnan(known), model.means, known)
+        self._statements, self.peaks = model.billing.step(known, self.peaks, length)
+        others = accounts.plain_meters_rate(known) + accounts.other_cost_rate(known)
+        return sum(statement.total for statement in self._statements.values()) + length * others
 
     def _step_model(self, commands: Mapping[str, float], inputs: pd.Series) -> None:
         try:

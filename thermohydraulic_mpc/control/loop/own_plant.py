@@ -6,10 +6,11 @@ from collections.abc import Mapping
 import pandas as pd
 
 from thermohydraulic_mpc.control.controller import Controller
-from thermohydraulic_mpc.control.loop.accounts import Accounts
+from thermohydraulic_mpc.control.loop.accounts import Accounts, starts_between
 from thermohydraulic_mpc.control.loop.outcome import Outcome
 from thermohydraulic_mpc.control.loop.places import misplaced
 from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.simulation.billing import Peaks
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.resampling import CellMeans
 
@@ -44,7 +45,7 @@ class OwnPlant:
                 stacklevel=4,
             )
         self._controls = pd.Index(list(reported)).get_indexer(list(plant.signals.controls))
-        self._accounts, self._first_heat = Accounts(plant.signals), plant.stored_heat
+        self._accounts, self._first_heat = Accounts(plant.signals, plant.billing), plant.stored_heat
 
     @property
     def is_model(self) -> bool:
@@ -57,6 +58,10 @@ class OwnPlant:
         """J beyond those at the start."""
         return self._plant.stored_heat - self._first_heat
 
+    @property
+    def peaks(self) -> Peaks:
+        return self._plant.peaks
+
     def readings(self, inputs: pd.Series) -> pd.Series:
         """Of the controller's sensors. Before its first step, a plant knows only its states."""
         measurement = self._plant.measurement
@@ -65,7 +70,7 @@ class OwnPlant:
         return self._sensors(measurement)
 
     def step(self, commands: Mapping[str, float], inputs: pd.Series) -> Outcome:
-        plant = self._plant
+        plant, before = self._plant, self._plant.switches
         plant.step(commands, inputs)
         return Outcome(
             plant.cost,
@@ -77,4 +82,7 @@ class OwnPlant:
             plant.violations,
             plant.kelvin_hours,
             plant.step_length * self._accounts.generation(plant.means),
+            plant.statements,
+            starts_between(before, plant.switches),
+            plant.switching.cost_of_starts(before, plant.switches),
         )

@@ -10,6 +10,12 @@ from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.simulation.violation import Violation
 
 JOULES_PER_KWH = 3.6e6
+METERED = {
+    "Imported (kWh)": ("imported", JOULES_PER_KWH),
+    "Exported (kWh)": ("exported", JOULES_PER_KWH),
+    "Highest peak (kW)": ("peak", 1e3),
+    "Emissions (kg CO₂)": ("emissions", 1.0),
+}
 
 
 @dataclass(repr=False)
@@ -38,6 +44,12 @@ class Run:
         demand_forecasts: if the demand was forecast, a row for each number of steps ahead: the
             `count` of forecasts judged, the mean total `demand`, the mean absolute `error` of that
             total, and the share of them that were `covered` by the demand that was planned for.
+        bill: with a tariff, each step's cost in its parts: `electricity`, `fees`, `export`,
+            `peak_charge`, `co2`, `fuel` and `starts`.
+        meters: those that have a tariff. For each, the trajectory has what it `imported` and
+            `exported`, its period's `peak` so far, the `fuel` that was burnt, and the `emissions`.
+        starts: how often each generator with a `min_heat` started, at the `cost_of_starts`.
+        mean_gap: the mean `gap` of the plans that had on/off decisions.
     """
 
     trajectory: pd.DataFrame
@@ -59,6 +71,18 @@ class Run:
     modelled: list[str] = field(default_factory=list)
     generation: Generation = field(default_factory=Generation)
     demand_forecasts: pd.DataFrame | None = None
+    bill: pd.DataFrame | None = None
+    meters: list[str] = field(default_factory=list)
+    starts: dict[str, int] = field(default_factory=dict)
+    cost_of_starts: float = 0.0
+    mean_gap: float | None = None
+
+    def metered(self, quantity: str) -> float | None:
+        """The sum over all steps and `meters`, or the highest "peak". None without a tariff."""
+        if not self.meters:
+            return None
+        columns = self.trajectory[[f"{meter}.{quantity}" for meter in self.meters]].to_numpy()
+        return float(columns.max() if quantity == "peak" else columns.sum())
 
     @property
     def cost(self) -> float:
@@ -106,6 +130,14 @@ class Run:
             "Largest violation (K)": self.max_violation,
             "Violation (K h)": self.violation_kelvin_hours,
         }
+        for label, (quantity, factor) in METERED.items():
+            if (amount := self.metered(quantity)) is not None:
+                totals[label] = amount / factor
+        if self.starts:
+            totals["Starts"] = sum(self.starts.values())
+            totals[f"Cost of starts ({self.units['cost']})"] = self.cost_of_starts
+        if self.mean_gap is not None:
+            totals["Mean gap of the plans (%)"] = 100 * self.mean_gap
         if self.unjudged:
             totals["Limits not judged"] = len(self.unjudged)
         if "unmet_heat" in self.trajectory:
