@@ -293,7 +293,8 @@ class Case:
     def _plant(self, model: BlockData) -> Plant | AnyPlant:
         step, start = self.table.time.step, self._plant_system.initial_temperature
         folder, begin = self.path.parent, self.table.time.start
-        return plant_of(self.table.plant, folder, model, step, start, begin)
+        states = self._plant_system.initial_states(model)
+        return plant_of(self.table.plant, folder, model, step, start, begin, states)
 
     def loop(self) -> Loop:
         """A new closed loop, which is to be closed after its last step."""

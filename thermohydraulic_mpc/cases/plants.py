@@ -90,13 +90,15 @@ def plant_of(
     step: float,
     initial_temperature: float,
     start: datetime | None = None,
+    initial_states: float | dict[str, float] | None = None,
 ) -> Plant | AnyPlant:
     """`folder` is that of the case file, and `model` is built with the changes of `system`.
 
+    The model's own plant takes the `initial_states`, where these differ from one another.
     An FMU, EnergyPlus or a Python file is not run before the plant is first read or stepped.
     """
     if table.kind == "model":
-        return Plant(model, step, initial_temperature, substeps=table.substeps)
+        return Plant(model, step, initial_states or initial_temperature, substeps=table.substeps)
     path, substeps = located(folder, table.net or table.file), int(table.substeps)
     if table.kind == "pandapipes":
         with within("plant"):
