@@ -258,7 +258,7 @@ def series(file: Path, **options: Any) -> None:
     from thermohydraulic_mpc.series.reading import read_series
 
     found = read_series(file, **options)
-    values = found * (3.6e9 if "currency" in found.attrs else 1.0)
+    values = found * (3.6e9 if found.attrs["unit"].endswith("/J") else 1.0)
     lines = (
         f"{time},{value:.12g}" for time, value in zip(stamps(found.index), values, strict=True)
     )

@@ -40,7 +40,7 @@ from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.indexing import derivatives
 from thermohydraulic_mpc.series.reading import MOST_STEPS
-from thermohydraulic_mpc.series.units import currencies_in_quantity
+from thermohydraulic_mpc.series.units import currencies_in_quantity, currencies_of
 from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 from thermohydraulic_mpc.solvers.choice import resolve
@@ -138,7 +138,9 @@ class Case:
         currency = Currency()
         for key, given in flattened(self.data).items():
             if isinstance(given, str) and key.rpartition(".")[2] not in NAMING_KEYS:
-                currency.narrow(key, currencies_in_quantity(given))
+                # Elsewhere "20 C" is no cents, and "39 ft" no forints.
+                is_money = any(name.endswith(("_cost", "_price")) for name in key.split("."))
+                currency.narrow(key, (currencies_in_quantity if is_money else currencies_of)(given))
         return currency
 
     def inputs_from(self, start: datetime) -> pd.DataFrame:

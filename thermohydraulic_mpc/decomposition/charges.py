@@ -60,7 +60,8 @@ class Charges:
             meter: {name: numbers(bill.component(name)) for name in names}
             for meter, bill in self._bills.items()
         }
-        self._columns = self._all("export", "rise", more=numbers(self._changes.size))
+        #: The auxiliary variables, but for the binaries.
+        self.columns = self._all("export", "rise", more=numbers(self._changes.size))
         self._rows = self._all(*names[3:], more=numbers(self._changes.rows))
         self._other_integers = np.setdiff1d(self._problem.program.integer, self._all("exports"))
         self._earning = np.zeros(0, np.intp)
@@ -106,7 +107,7 @@ class Charges:
         functions = self._problem.program.functions
         rows, columns = functions.pattern
         in_others = columns[~np.isin(rows, [*self._rows, functions.count - 1])]
-        settled, own = np.setdiff1d(self._columns, in_others), Restricted(functions, self._rows)
+        settled, own = np.setdiff1d(self.columns, in_others), Restricted(functions, self._rows)
         rows, columns = own.pattern
         return own, np.flatnonzero(np.isin(columns, settled) & np.isin(rows, self._rows)), settled
 
@@ -115,7 +116,7 @@ class Charges:
 
         A step along curved equations would otherwise break their rows, and need a correction.
         """
-        if not len(self._columns):
+        if not len(self.columns):
             return
         program, (function, entries, settled) = self._problem.program, self._epigraph
         # Each row has one of them, with the factor one.
@@ -130,7 +131,7 @@ class Charges:
 
     def fitted_to(self, start: Vector) -> Vector:
         """A start whose auxiliary variables suit the rest, as after a shift by a step."""
-        if not len(self._columns):
+        if not len(self.columns):
             return start
         start, program = start.copy(), self._problem.program
         for name, net in self._net_powers(start):
@@ -155,11 +156,11 @@ class Charges:
 
         Changes are never billed. Of a user's own Objective, nothing else is taken away.
         """
-        if not len(self._columns):
+        if not len(self.columns):
             return 0.0
         problem, without = self._problem, x.copy()
         billed = self._all("export", "rise")
-        without[self._columns if is_total_cost else np.setdiff1d(self._columns, billed)] = 0.0
+        without[self.columns if is_total_cost else np.setdiff1d(self.columns, billed)] = 0.0
         excess = problem.cost(x) - problem.cost(without)
         lengths = np.diff(problem.grid.seconds, prepend=0.0).tolist()
         for name, net in self._net_powers(x) if is_total_cost else ():

@@ -148,7 +148,9 @@ def _controls(run: Run) -> list[Panel]:
 def _grid(run: Run) -> Panel:
     columns = {}
     for meter in run.meters:
-        imported, exported, peak = (run.trajectory[f"{meter}.{name}"] for name in ("imported", "exported", "peak"))
+        imported, exported, peak = (
+            run.trajectory[f"{meter}.{name}"] for name in ("imported", "exported", "peak")
+        )
         columns[f"{meter}.net_power"] = (imported - exported) / run.step_length / 1e3
         columns[f"{meter}.peak"] = peak / 1e3
     return Panel("From the\ngrid (kW)", pd.DataFrame(columns, run.trajectory.index))
