@@ -42,11 +42,11 @@ horizon = 24
 """
 
 
-def write_case(data: Path, folder: Path) -> Path:
+def write_case(data: Path, folder: Path, start: str = "2021-02-01", days: int = 28) -> Path:
     """The demand is that of DESTEST's first weeks, dated like the prices."""
     folder.mkdir(parents=True, exist_ok=True)
-    demand = destest_demand(data).loc[: 28 * 86400]
-    demand.index = pd.Timestamp("2021-02-01", tz="UTC") + pd.to_timedelta(demand.index, "s")
+    demand = destest_demand(data).loc[: days * 86400]
+    demand.index = pd.Timestamp(start, tz="UTC") + pd.to_timedelta(demand.index, "s")
     demand.rename_axis("time").to_csv(folder / "destest_demand.csv")
     files = {
         "nodes": "destest/Node data.csv",

@@ -107,11 +107,11 @@ def test_a_users_integers_are_solved():
     m.stages[0].set_value(0)
     inputs = {f"system.{name}": values for name, values in instance.inputs.items()}
     controller = th.Controller(m)
-    plan = controller.step(279.3, inputs)
+    plan = controller.step(279.0, inputs)
     controller.load_plan()
     chosen = [v.value for v in m.stages.values()][1:]
     assert chosen == list(map(round, chosen)) and 0 < sum(chosen) <= 7 and not plan.violations
-    th.fix_start(m, 279.3)
+    th.fix_start(m, 279.0)
     th.fix_flows(m)
     m.cost = pyo.Objective(expr=th.total_cost(m))
     assert pyo.check_optimal_termination(pyo.SolverFactory("highs").solve(m))
