@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from pyomo.core import exp
+from pyomo.core import exp, value
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import (
@@ -27,6 +27,8 @@ USUAL_CARNOT_FRACTION = 0.45
 WORST_ICING, ICING_WIDTH = 274.15 * units.K, 5.0 * units.K
 # The backup heater sets in gradually, within this share of the capacity on either side of it.
 BACKUP_ROUNDING = 0.02
+# Of the available heat, the most that the least heat can be. The rest leaves a plan some room.
+LEAST_HEAT_SHARE = 0.9
 # The bound of `heat` leaves this much room, so that a fit may find a larger capacity.
 HEADROOM = 1.5
 
@@ -97,6 +99,8 @@ class HeatPump(Generator):
             if not cooling:
                 self.icing_loss = self.parameter(icing_loss, units.dimensionless)
             self._add_capacity(backup_heater)
+            if self.envelope.on_off:
+                self._let_least_heat_sink()
 
         @self.expression
         def cop(b: Any, t: float) -> Any:
@@ -172,6 +176,17 @@ class HeatPump(Generator):
             control, reached = self.heat, _heat_reached
             envelope.ceilings.append((self.heat, self.available_heat))
         envelope.set_points.append(SetPoint(control, self.utilisation, partial(_within, reached)))
+
+    def _let_least_heat_sink(self) -> None:
+        """A unit that cannot reach `min_heat` in the cold runs at nearly full load, and not never."""
+        #: The heat, scaled up by as much as the least heat has sunk. `min_heat` applies to this.
+        self.modulation = self.variable("power", bounds=(0.0, None), scale=value(self.min_heat))
+        self.envelope.on_off[0].effort = self.modulation
+
+        @self.equation
+        def modulation_definition(b: Any, t: float) -> Any:
+            sunk = b.min_heat / (LEAST_HEAT_SHARE * b.available_heat[t])
+            return b.modulation[t] == b.heat[t] * larger(1.0, sunk)
 
 
 class Chiller(HeatPump):

@@ -58,7 +58,7 @@ class Relays:
         """The range of a generator's control while it is on, or OFF if its bounds leave none."""
         plant, unit = self._plant, self._units[name]
         (lower, upper), least = plant.bounds(name), float(value(unit.min_heat))
-        if unit.control is not unit.effort:
+        if not unit.controls_heat:
             trial = ROUNDING * upper
             outputs = plant.preview(plant.set_regulators(given, set_points, {name: (trial, trial)}))
             heat = outputs[self._place[plant.switching.heats[name]]]

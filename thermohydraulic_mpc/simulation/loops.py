@@ -95,7 +95,7 @@ class Loops:
             return self._lower[i], self._upper[i]
         if commanded <= 0:
             return 0.0, 0.0
-        least = value(unit.min_heat) if unit.control is unit.effort else commanded
+        least = value(unit.min_heat) if unit.controls_heat else commanded
         return min(least, self._upper[i]), self._upper[i]
 
     def solve(self, guess: Vector, given: Vector, gain: float, offsets: Vector) -> Vector:

@@ -41,7 +41,7 @@ Switches = Mapping[str, Switch]
 
 def _trace(unit: OnOff) -> float:
     """What a control may be while it counts as zero."""
-    return 1e-3 * ROUNDING * (float(value(unit.min_heat)) if unit.control is unit.effort else 1.0)
+    return 1e-3 * ROUNDING * (float(value(unit.min_heat)) if unit.controls_heat else 1.0)
 
 
 class Switching:
@@ -55,7 +55,12 @@ class Switching:
     def __init__(self, signals: Signals) -> None:
         listed = (unit for part in signals.parts for unit in part.envelope.on_off)
         self.units = {signals.name_of(unit.control): unit for unit in listed}
-        self.heats = {name: f"{name.rpartition('.')[0]}.heat".lstrip(".") for name in self.units}
+        self.heats = {
+            name: signals.name_of(unit.effort)
+            if unit.controls_heat
+            else f"{name.rpartition('.')[0]}.heat".lstrip(".")
+            for name, unit in self.units.items()
+        }
 
     def after(self, switches: Switches, controls: Mapping[str, float], step: float) -> Switches:
         """How things stand after a step with these controls."""

@@ -47,6 +47,11 @@ class OnOff:
     min_on_time: float
     min_off_time: float
 
+    @property
+    def controls_heat(self) -> bool:
+        """Whether its control is the heat. Its effort is then in W too, and is what is judged."""
+        return self.control is self.control.parent_block().heat
+
     def rules(self, begins: Sequence[float]) -> Iterator[Rule]:
         """Those among `on` and `start`, for steps that begin at these seconds."""
 
