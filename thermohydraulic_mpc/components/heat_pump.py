@@ -178,7 +178,7 @@ class HeatPump(Generator):
         envelope.set_points.append(SetPoint(control, self.utilisation, partial(_within, reached)))
 
     def _let_least_heat_sink(self) -> None:
-        """A unit that cannot reach `min_heat` in the cold runs at nearly full load, and not never."""
+        """A unit that cannot reach `min_heat` in the cold may still run, at nearly full load."""
         #: The heat, scaled up by as much as the least heat has sunk. `min_heat` applies to this.
         self.modulation = self.variable("power", bounds=(0.0, None), scale=value(self.min_heat))
         self.envelope.on_off[0].effort = self.modulation

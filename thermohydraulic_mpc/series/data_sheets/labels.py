@@ -3,6 +3,9 @@
 import re
 from typing import NamedTuple
 
+import pandas as pd
+
+from thermohydraulic_mpc.series.numbers import is_number, numbers
 from thermohydraulic_mpc.series.stated_units import normalised, unit_in
 from thermohydraulic_mpc.series.units import converts
 
@@ -105,6 +108,9 @@ def names_inlet(header: str) -> bool:
 
 def temperatures_in(label: str, alone: bool = True) -> list[Temperature]:
     """Those that a label states. A number without letter or unit counts only if `alone`."""
+    if is_number(label):
+        number = numbers(pd.Series([label]), None, usual="any")[0][0]
+        return [Temperature(float(number))] if alone else []
     label = re.sub("[−–]", "-", label)
     if pair := _PAIR.search(label):
         return [Temperature(_float(pair[i]), "degC", side) for i, side in enumerate(SIDES, 1)]

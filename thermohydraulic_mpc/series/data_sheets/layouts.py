@@ -71,6 +71,8 @@ class Layouts:
         raise NoLayout(self._what_is_missing(grid))
 
     def _field(self, header: str) -> str | None:
+        if is_number(header):
+            return None
         for name, wanted in self.columns.items():
             if plain(header) == plain(wanted) or _without_unit(header) == _without_unit(wanted):
                 return name
@@ -92,17 +94,18 @@ class Layouts:
             return "it has no rows of numbers. Add some."
         return (
             f"no column was found for {' or '.join(lacking)} among {some_of(map(repr, headers))}. "
-            f"Use the headers {', '.join(FIELDS[:-1])} or cop, or name yours in columns."
+            f"Use the headers {', '.join(FIELDS[:-1])} or cop, or name yours in columns. A grid "
+            "needs a title like 'heat [kW]'."
         )
 
     def _listed(self, grid: Grid, line: str) -> list[Entry]:
         """A row for each point, which has two temperatures or a label like A7/W35."""
         top = grid.cells.to_numpy().tolist()
-        is_labelled = any(len(temperatures_in(cell)) == 2 for row in top for cell in row)
+        is_labelled = any(_is_point(cell) for row in top for cell in row)
         if not any(self._may_head_a_list(row, is_labelled) for row in top):
             return []
         table = named_table(grid, lambda cell: bool(self._field(cell)))
-        table.rows = table.rows[[not _is_remark(row) for row in table.rows.to_numpy().tolist()]]
+        table.rows = table.rows.loc[[not _is_remark(row) for row in table.rows.to_numpy().tolist()]]
         at = self._positions(table)
         conditions = self._conditions(table, at, line)
         found = []
@@ -119,7 +122,7 @@ class Layouts:
         return found
 
     def _may_head_a_list(self, row: list[str], is_labelled: bool) -> bool:
-        known = {self._field(cell) for cell in row if len(temperatures_in(cell)) < 2}
+        known = {self._field(cell) for cell in row if not _is_point(cell)}
         return "heat" in known and (is_labelled or known >= set(SIDES))
 
     def _positions(self, table: Table) -> dict[str, int]:
@@ -203,9 +206,11 @@ class Layouts:
         headers: list[list[str]] = []
         labels: list[_Label] = []
         title, corner_unit = _Label(), None
-        for row, cells in zip(grid.cells.index, grid.cells.to_numpy().tolist(), strict=True):
+        for row, cells in zip(grid.cells.index, self._keyed_first(grid), strict=True):
             down = _row_temperature(cells)
             if down is None:
+                if labels and re.match(r"\W*\d", cells[0]) and any(map(is_number, cells[1:])):
+                    raise InputError(f"'{cells[0]}' is no temperature. Write the number alone.")
                 if any(cells[1:]):
                     headers.append(cells)
                 elif not cells[0].startswith("#"):
@@ -222,6 +227,15 @@ class Layouts:
                     across = label.temperature._replace(unit=label.temperature.unit or corner_unit)
                     down = down._replace(unit=down.unit or corner_unit)
                     yield row, down, replace(label, temperature=across), cell
+
+    def _keyed_first(self, grid: Grid) -> list[list[str]]:
+        """The rows, with the column of temperatures in front if headers like "COP W35" name it."""
+        rows = grid.cells.to_numpy().tolist()
+        for row in rows:
+            keys = [i for i, cell in enumerate(row) if self._field(cell) in SIDES]
+            if len(keys) == 1 and any(x.quantity and x.temperature for x in map(self._label, row)):
+                return [[one[keys[0]], *one[: keys[0]], *one[keys[0] + 1 :]] for one in rows]
+        return list(rows)
 
     def _label(self, text: str, alone: bool = True) -> "_Label":
         name, found = self._field(text), temperatures_in(text, alone)
@@ -268,6 +282,10 @@ def _without_unit(header: str) -> str:
     return plain(re.sub(r"[\[(][^\[(]*[\])]\s*$", "", header))
 
 
+def _is_point(cell: str) -> bool:
+    return not is_number(cell) and len(temperatures_in(cell)) == 2
+
+
 def _is_remark(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     return not filled or filled[0].startswith("# ") or (len(filled) == 1 and not is_number(*filled))
@@ -276,7 +294,7 @@ def _is_remark(cells: list[str]) -> bool:
 def _row_temperature(cells: list[str]) -> Temperature | None:
     """That of a row of values, whose first cell holds nothing else."""
     is_bare = re.fullmatch(r"[ABWabw]? ?[-+−–]?[\d.,]+ ?(°|º|deg)? ?[CFK℃]?", cells[0])
-    found = temperatures_in(cells[0]) if is_bare and any(cells[1:]) else []
+    found = temperatures_in(cells[0]) if (is_bare or is_number(cells[0])) and any(cells[1:]) else []
     return found[0] if found else None
 
 
