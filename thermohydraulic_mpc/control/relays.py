@@ -26,6 +26,9 @@ class Relays:
             for name, unit in plant.switching.units.items()
             if plant.regulators[name].duty in (Duty.HEATING, Duty.COOLING)
         }
+        name_of, parts = plant.signals.name_of, plant.signals.parts
+        calls = (pair for part in parts for pair in part.envelope.calls)
+        self._calls = {name_of(control): self._place[name_of(call)] for control, call in calls}
 
     def set(self, given: Vector, set_points: Mapping[Duty, float]) -> Vector:
         """Switch for the next step, and set the regulators as `set_regulators` does.
@@ -45,7 +48,9 @@ class Relays:
             surplus = outputs[self._place[plant.signals.name_of(regulator.measured)]]
             surplus -= set_points[regulator.duty]
             surplus *= 1 if regulator.duty is Duty.HEATING else -1
-            if abs(surplus) > self._half_band:
+            if name in self._calls and outputs[self._calls[name]] > 0:
+                ranges[name] = running[name]
+            elif abs(surplus) > self._half_band:
                 ranges[name] = OFF if surplus > 0 else running[name]
         for name in self._units:
             if plant.bounds(name)[0] > 0:

@@ -12,6 +12,8 @@ from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 # A unit step in a thermal control moves some state by this many times its scale. It can be long,
 # since the subproblem sets these controls anew.
 THERMAL_REACH = 30.0
+# The same for a peak, an export or the size of a change, in its own scale. It follows the others.
+CHARGE_REACH = 100.0
 NEARLY_ACTIVE = -0.02
 # A trial step may overshoot a condition that the model left out by this much.
 OVERSHOOT = 1e-4
@@ -44,6 +46,7 @@ class LocalModel:
         #: A column that stands for each direction of a step.
         self.columns: Indices = columns[self._leaders]
         self._changes = space.sensitivities(columns, direction, slope)
+        self._is_charge = np.isin(self.columns, space.problem.charges.columns)
         self._unit = unit = self._units()
         hessian = space.hessian(plan.x, weights, self._changes)
         hessian += np.diag(np.bincount(direction, curved * gradient * scale / 2))
@@ -51,7 +54,8 @@ class LocalModel:
         self._gradient = space.cost_slopes(self._changes) * unit
         self._pull = np.abs(np.bincount(direction, gradient * slope)) * unit
         #: What tolerances are relative to. The cost alone may be zero, where prices change sign.
-        self.cost_size = max(abs(plan.cost), 1e-3 * np.abs(self._gradient).max()) or 1.0
+        steepest = np.abs(self._gradient[~self._is_charge]).max(initial=0.0)
+        self.cost_size = max(abs(plan.cost), 1e-3 * steepest) or 1.0
 
         self._each = max(1, len(columns) // space.problem.steps)
         rows = np.flatnonzero(
@@ -73,6 +77,7 @@ class LocalModel:
         span = (coordinates.upper - coordinates.lower)[others] / scale
         unit = np.ones(len(self._leaders))
         unit[directions] = np.minimum(reach, 100 * span)
+        unit[self._is_charge] = CHARGE_REACH
         return unit
 
     def _effect_on_states(self) -> Vector:
