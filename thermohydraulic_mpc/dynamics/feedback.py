@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo.core import ConcreteModel, Constraint, Param
 
-from thermohydraulic_mpc.components.base.ramps import larger
+from thermohydraulic_mpc.components.base.ramps import larger, smaller
 from thermohydraulic_mpc.components.base.regulation import Duty, Regulator
 from thermohydraulic_mpc.dynamics.signals import Signals
 
@@ -37,6 +37,7 @@ class Feedback:
         self._capacities = self._have_capacities()
         ceilings = (pair for part in signals.parts for pair in part.envelope.ceilings)
         self._ceilings = {id(control): ceiling for control, ceiling in ceilings}
+        self._calls = {id(c): call for part in signals.parts for c, call in part.envelope.calls}
         closed = [name for name in self.regulators if self._has_feedback(name)]
         self._block = block = ConcreteModel()
         for setting in SETTINGS:
@@ -99,6 +100,8 @@ class Feedback:
             error = larger(error, excess + INSIDE_CAPACITY)
         push = GAIN * (upper - lower) * error + DROOP * (control - usual)
         residual = larger(control - upper, -larger(lower - control, -push))
+        if (call := self._calls.get(id(regulator.control))) is not None:
+            residual = smaller(residual, control - smaller(call[point], upper))
         if (ceiling := self._ceilings.get(id(regulator.control))) is not None:
             # It comes before the lower bound, since no least heat adds to what a unit can give.
             residual = larger(residual, control - ceiling[point])
