@@ -110,9 +110,7 @@ class Fallback:
                 continue
             wanted, switch = plan.controls[name], self.switches.get(name, Switch())
             least = self._least_control(name, plan, estimate, item.ub)
-            # A capacity may have sunk far below the least heat.
-            share = ROUNDING if unit.controls_heat and unit.effort is not unit.control else 0.5
-            is_on = switch.is_on if switch.wait(unit) else wanted >= share * least
+            is_on = switch.is_on if switch.wait(unit) else wanted >= least / 2
             if item.lb > 0 or (is_on and least <= item.ub * (1 + ROUNDING)):
                 plan.controls[name] = min(max(wanted, least), item.ub)
             else:
@@ -121,7 +119,7 @@ class Fallback:
 
     def _least_control(self, name: str, plan: Plan, estimate: Estimate, most: float) -> float:
         unit = self.switching.units[name]
-        if unit.controls_heat:
+        if unit.control is unit.effort:
             return float(value(unit.min_heat))
         inputs = {n: self._grid.read_first(s) for n, s in self._signals.inputs.items()}
         # So small that no capacity cuts it short, which would spoil the proportion.
