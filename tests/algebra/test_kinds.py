@@ -338,6 +338,9 @@ def test_plans_honour_referenced_constraints_and_objectives(method):
     assert controller.step(295.15).controls["heat_pump.heat"] == pytest.approx(900, rel=1e-4)
 
     heat[HOUR].domain = pyo.Integers
+    heat[HOUR].setub(850.5)
+    assert controller.step(295.15).controls["heat_pump.heat"] == 850
+    heat[HOUR].domain = pyo.RangeSet(0, 1000, 100)
     with pytest.raises(th.InputError, match="is discrete"):
         controller.step(295.15)
 
