@@ -253,7 +253,7 @@ def step(
 @click.option("--start", metavar="TIME", help="Show it from here, as in 2021-02-08T00:00:00Z.")
 @click.option("--end", metavar="TIME", help="Show it up to here.")
 def series(file: Path, **options: Any) -> None:
-    """Print how a file is read: times in UTC, and K, W, W/m^2 or its currency for each MWh."""
+    """Print how a file is read: times in UTC, and K, W, W/m^2, g/kWh or its currency/MWh."""
     from thermohydraulic_mpc.series.averaging import stamps
     from thermohydraulic_mpc.series.reading import read_series
 

@@ -93,10 +93,10 @@ def follow_peak(block: BlockData, tariff: Tariff, peak: Peak) -> None:
 
 def choose_binaries(meter: Any) -> None:
     """For other solvers: `exports` is binary in the steps whose prices, as they now are, ask it."""
-    ends = Division.of(meter.time).ends[1:]
+    ends, most_generated = Division.of(meter.time).ends[1:], meter.most_generated
     for exports, end in zip(meter.bill.exports.values(), ends, strict=True):
         loss, base = (value(q[end], exception=False) for q in (meter.export_loss, meter.base_load))
-        is_concave = (loss or 0.0) < 0 and not (base or 0.0) >= meter.most_generated
+        is_concave = (loss or 0.0) < 0 and not (base or 0.0) >= most_generated
         exports.domain = Binary if is_concave else Reals
 
 

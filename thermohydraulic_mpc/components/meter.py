@@ -8,6 +8,7 @@ from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import Var
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_mutable_parameters
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.components.base.arguments import require_finite
@@ -141,7 +142,7 @@ class Meter(Component):
             # The bounds of a pump's or a heat pump's variables do not show that it only takes.
             is_ours = type(power.parent_block()).__module__.startswith(__package__)
             if _generates(power) or not is_ours:
-                total += max(-_range_of(power)[0], 0.0)
+                total += max(0.0, *(-_range_of(item)[0] for item in power.values()))
         return total
 
 
@@ -149,12 +150,14 @@ def _generates(power: Any) -> bool:
     return getattr(power.parent_block(), "generates_electricity", False)
 
 
-def _range_of(quantity: Any) -> tuple[float, float]:
-    """By interval arithmetic, at the last time point."""
+def _range_of(item: Any) -> tuple[float, float]:
+    """By interval arithmetic. A forecast may give an input any value."""
+    if any(p.parent_component().is_indexed() for p in identify_mutable_parameters(item)):
+        return -math.inf, math.inf
     try:
-        least, most = compute_bounds_on_expr(quantity[quantity.index_set().last()])
+        least, most = compute_bounds_on_expr(item)
     except (PyomoException, ArithmeticError, ValueError, TypeError):
-        # An input has no value yet, or a function has no rule for intervals.
+        # A Param has no value yet, or a function has no rule for intervals.
         return -math.inf, math.inf
     return (
         -math.inf if least is None or math.isnan(least) else least,
@@ -166,4 +169,5 @@ def _rating(power: Any) -> float:
     """A generator's most heat stands in for its power, which depends on temperatures."""
     heat = power.parent_block().component("heat")
     sized = heat if getattr(heat, "ctype", None) is Var else power
-    return max((abs(end) for end in _range_of(sized) if math.isfinite(end)), default=0.0)
+    ends = _range_of(sized[sized.index_set().last()])
+    return max((abs(end) for end in ends if math.isfinite(end)), default=0.0)

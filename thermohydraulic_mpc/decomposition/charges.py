@@ -140,6 +140,14 @@ class Charges:
         self.settle(start)
         return start
 
+    def load(self, x: Vector) -> None:
+        """Write a plan into the blocks `bill` of a model that has since been discretised."""
+        for name, meter in self._meters.items():
+            follow_peak(meter.bill, meter.tariff, self._peaks[name])
+            for variable in ("export", "exports", "rise"):
+                numbers = dict(enumerate(x[self._at[name][variable]].tolist()))
+                meter.bill.component(variable).set_values(numbers, skip_validation=True)
+
     def _net_powers(self, x: Vector) -> Iterator[tuple[str, Vector]]:
         """Each meter's mean in each step."""
         division = self._problem.division

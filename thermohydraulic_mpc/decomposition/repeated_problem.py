@@ -181,6 +181,7 @@ class RepeatedProblem(Problem):
             for point, number in by_step:
                 if not container[point].fixed:
                     container[point].set_value(number, skip_validation=True)
+        self.charges.load(x)
 
     @cached_property
     def is_physics(self) -> Mask:

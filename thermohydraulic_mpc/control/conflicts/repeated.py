@@ -89,7 +89,11 @@ class RepeatedDiagnosis:
             return Conflict() if nearest is None else self._missed_by(nearest)
         points = [x if x is None else self._problem.values(x) for x in (outcome.x, outcome.nearest)]
         first, diagnosis = self._problem.values(start), self._in_detail()
-        carried = self._discretised[0].point_from
+        problem = self._discretised[0]
+
+        def carried(values: dict[int, Vector]) -> Vector:
+            return problem.charges.fitted_to(problem.point_from(values))
+
         x, nearest = (None if values is None else carried(values) for values in points)
         return diagnosis.search(replace(outcome, x=x, nearest=nearest), carried(first), deadline)
 

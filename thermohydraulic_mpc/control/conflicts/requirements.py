@@ -99,6 +99,8 @@ class Requirements:
         model = self._signals.model
         arcs = (arc for arcs in components(model, Arc, active=False) for arc in arcs.values())
         physics = {id(arc.expanded_block) for arc in arcs} | difference_formulas(self._signals)
+        # A bill's rows only define its variables, and rule out no plan.
+        physics.update(id(meter.component("bill")) for meter in self._signals.tariffed.values())
         limits, found = set(map(id, self.limits)), {}
         for row in active_constraints(model):
             container = row.parent_component()
