@@ -22,12 +22,10 @@ from thermohydraulic_mpc.errors import InputError
 
 TAP_ROUNDING = 1.0 * units.K
 # A thermostat calls for heat this far above the lower limit.
-MARGIN = 1.0 * units.K
+MARGIN = 2.0 * units.K
 # While its generator runs anyway, a thermostat fills the tank to this far above the lower limit,
 # or halfway to the upper.
 RESERVE = 5.0 * units.K
-# The kelvins that a thermostat adds to its generator's set point for each that the tank lacks.
-PRIORITY = 200.0
 # It acts on the temperature that the present rate would bring in this time. A tank hardly damps
 # itself, and would otherwise overshoot and swing from step to step.
 DERIVATIVE_TIME = 1800.0 * units.s
@@ -128,7 +126,8 @@ class HotWaterTank(Component):
 
         @self.expression
         def control_error(b: Any, t: float) -> Any:
-            return _anticipated(b, t, b.charge[t]) - _aim(b, t, RESERVE)
+            rise = DERIVATIVE_TIME * (b.charge[t] - _outflow(b, t)) / b.heat_capacity
+            return b.temperature[t] + rise - _aim(b, t, RESERVE)
 
         self.regulate(self.charge, "balance", self.control_error)
 
@@ -159,25 +158,17 @@ class HotWaterTank(Component):
         def diversion(b: Any, t: float) -> Any:
             return b.generated_heat[t] == b.charge[t] + b.space_heat[t]
 
-    def take_priority(self, system: Any, generator: Any, level: Any) -> None:
-        """Let a thermostat that holds the system's `level` run the generator for the tank too."""
-        self.space_level = self.input(level, units.K)
-
         @self.expression
-        def generator_level(b: Any, t: float) -> Any:
-            # What the tank would lack even with all the heat, so that it responds to the generator.
-            shortfall = _aim(b, t, MARGIN) - _anticipated(b, t, b.generated_heat[t])
-            return b.space_level[t] - PRIORITY * positive_part(shortfall)
+        def called_heat(b: Any, t: float) -> Any:
+            """What a thermostat lets the generator give at least, whatever the rooms need."""
+            lack = _aim(b, t, MARGIN) - b.temperature[t]
+            return _outflow(b, t) + b.heat_capacity * lack / DERIVATIVE_TIME
 
-        system.regulate(generator.heat, "heating", self.generator_level)
+        self.envelope.calls.append((generator.heat, self.called_heat))
 
 
 def _outflow(b: Any, t: float) -> Any:
     return b.heat_demand[t] - b.unmet_heat[t] + b.heat_loss[t]
-
-
-def _anticipated(b: Any, t: float, charge: Any) -> Any:
-    return b.temperature[t] + DERIVATIVE_TIME * (charge - _outflow(b, t)) / b.heat_capacity
 
 
 def _raised(b: Any, t: float, share: Any) -> Any:

@@ -170,8 +170,6 @@ class FloorHeating(System):
         flow = 0.7 * nominal
         resistance = (1 / pipe_conductance + 1 / floor_conductance) / floor_area
         self._add_heating_curve(flow, resistance + 1 / (2 * flow * fluid.specific_heat))
-        if tank is not None:
-            tank.take_priority(self, self.heat_pump, self.curve_level)
 
     def _add_heating_curve(self, flow: float, resistance: float) -> None:
         """Its slope is what a steady state needs, given the `resistance` from supply to zone."""

@@ -190,7 +190,10 @@ class Building(System):
         self.add_totals([generator], price, surcharge, tariff)
         add_heating_curve(self, generator, usual_flow, curve_slope, room_influence)
         if tank is not None:
-            tank.take_priority(self, generator, self.curve_level)
+            # No plan sends an Expression as a set point. A loop that held one would add to the
+            # planned heat whatever the tank's thermostat calls for.
+            self.thermostat_level = self.input(self.curve_level, units.K)
+            self.regulate(generator.heat, "heating", self.thermostat_level)
 
     def _checked(self, zones: Any) -> dict[str, dict[str, Any]]:
         if not isinstance(zones, Mapping) or not zones:
