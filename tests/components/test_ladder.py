@@ -13,6 +13,7 @@ from pyomo.util.check_units import assert_units_consistent
 
 import thermohydraulic_mpc as th
 from tests.models import conduct, empty, join
+from thermohydraulic_mpc.components.base.assembly import Assembly
 
 CP, STEP, STEPS = 4200, 100, 4
 START, FEED, BACKFLOW, AMBIENT = 310.0, 330.0, 300.0, 290.0
@@ -53,6 +54,21 @@ def generator(kind, gives, set_points=None, **arguments):
 def consumer(gives=cools, **arguments):
     arguments = {"heat_demand": 1e4, "min_pressure_difference": 2e4, **arguments}
     return Rung(th.Consumer, arguments, gives, is_passive=False)
+
+
+class WithHotWater(Assembly):
+    """The tank has no ports, and gets its heat from a generator."""
+
+    def __init__(self, *, time):
+        super().__init__(time=time)
+        self.tank = th.HotWaterTank(time=time, heat_demand=3e3, min_temperature=300)
+        self.boiler = th.Boiler(time=time, max_heat=MOST, fuel_price=1e-8, charges=self.tank)
+        self.expose("inlet", self.boiler.inlet)
+        self.expose("outlet", self.boiler.outlet)
+
+        @self.expression
+        def drawn(b, t):
+            return b.tank.heat_demand[t] - b.tank.unmet_heat[t]
 
 
 BORE = {"length": 20, "inner_diameter": 0.05}
@@ -101,6 +117,23 @@ RUNGS = {
     "small heater": Rung(th.ElectricHeater, {"max_power": MOST}, heats, LIFTS, is_passive=False),
     "boiler": generator(th.Boiler, heats, fuel_price=1e-8),
     "boiler by set point": generator(th.Boiler, heats, (290, 332, 360), fuel_price=1e-8),
+    "combined heat and power": generator(th.CombinedHeatAndPower, heats, fuel_price=1e-8),
+    "electric boiler": generator(th.ElectricBoiler, heats),
+    "waste heat": Rung(
+        th.WasteHeat,
+        {"max_heat": MOST, "available_heat": 2 * MOST},
+        heats,
+        {"used_share": (0, 0.3, 1)},
+        is_passive=False,
+    ),
+    "mixing valve": Rung(th.MixingValve, NOMINAL, settings={"opening": (0, 0.3, 1)}),
+    "boiler with a hot-water tank": Rung(
+        WithHotWater,
+        {},
+        lambda part, t: part.boiler.heat[t] - part.tank.heat_loss[t] - part.drawn[t],
+        {"boiler.heat": (MOST / 10, MOST / 3, MOST), "tank.charge": (0, MOST / 4, MOST / 2)},
+        is_passive=False,
+    ),
     "heat pump": generator(th.HeatPump, heats, **OUTSIDE),
     "heat pump by set point": generator(th.HeatPump, heats, (290, 332, 360), **OUTSIDE),
     "chiller": generator(th.Chiller, cools, volume=0.2, **OUTSIDE),
@@ -216,7 +249,8 @@ def test_every_component_is_on_the_ladder():
     components = {c for c in exported if isinstance(c, type) and issubclass(c, th.Component)}
     # Whole systems have tests of their own, and the adapter needs an IDAES unit.
     elsewhere = {c for c in components if c.totals_its_parts} | {th.Component, th.IdaesAdapter}
-    assert components - elsewhere == {rung.kind for rung in RUNGS.values()} | IN_THE_RIG
+    kinds = {th.HotWaterTank if r.kind is WithHotWater else r.kind for r in RUNGS.values()}
+    assert components - elsewhere == kinds | IN_THE_RIG
 
 
 @pytest.mark.parametrize("name", RUNGS)
@@ -254,7 +288,11 @@ def test_mass_and_energy_are_conserved(name):
 def test_nothing_is_generated_and_no_capacity_is_passed(name):
     rung = RUNGS[name]
     for inputs, state, _ in marched(name):
-        assert state.filter(regex="power$|cost_rate$").min() >= -1e-6, inputs
+        if rung.kind is th.CombinedHeatAndPower:
+            made = state["part.heat"] - state["part.electric_power"]
+            assert state["part.heat"] <= made <= state["part.fuel_power"], inputs
+        else:
+            assert state.filter(regex="power$|cost_rate$").min() >= -1e-6, inputs
         if "max_heat" in rung.arguments or "max_power" in rung.arguments:
             assert -1e-6 <= state["part.heat"] <= MOST + 1e-6, inputs
         if rung.kind is th.Consumer:
