@@ -13,6 +13,8 @@ HOT_WATER = {
 WORKS = {"chp": "80 kW", "electric_boiler": "200 kW", "waste_heat": "50 kW", "tank_volume": "5 m3"}
 PLANT = {
     "system.plants.works": {**WORKS, "mixing_valve": True},
+    "report.thermostat": False,
+    "controller.max_iterations": 5,
     "inputs.fuel_price": "40 EUR/MWh",
     "inputs.available_heat": "30 kW",
 }
@@ -35,7 +37,7 @@ def test_a_resumed_run_has_the_same_result(case, tmp_path, no_report, name, chan
     with pytest.raises(KeyboardInterrupt):
         th.run_case(stated, tmp_path / "cut", on_step=interrupt)
     resumed = th.run_case(stated, tmp_path / "cut", resume=True)
-    assert whole["fallback_steps"] == 0 and resumed["saving_eur"] == whole["saving_eur"]
+    assert whole["fallback_steps"] == 0 and resumed["cost_eur"] == whole["cost_eur"]
     first, second = ((tmp_path / run / "trajectory.csv").read_text() for run in ("whole", "cut"))
     assert first == second
 

@@ -49,7 +49,7 @@ def test_the_engine_runs_at_high_prices_and_the_electric_boiler_at_low_ones(more
     assert steps["boiler.heat"].drop(2).max() < 0.01 * DEMAND
     assert result.max_violation < 1 and all(v.unit in ("K", "Pa") for v in result.violations)
     # The cost of heat is the bill, but for the pump's few watts.
-    made = HOUR * steps.filter(regex=r"\.heat$").sum(axis=None).sum()
+    made = HOUR * steps.filter(regex=r"\.heat$").sum().sum()
     assert result.generation.heating == pytest.approx(made)
     assert result.generation.cost == pytest.approx(result.cost, abs=0.05)
 
