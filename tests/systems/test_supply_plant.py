@@ -14,12 +14,15 @@ THREE = {"chp": 60e3, "boiler": 80e3, "electric_boiler": 70e3}
 
 
 def network(plant, **options):
-    time = empty(HORIZON * HOUR).time
-    net = th.DistrictHeating(
-        time=time, pipes=pd.DataFrame(PIPE), plants={"works": plant}, temperature_drop=20, **options
+    m = empty(HORIZON * HOUR)
+    m.net = th.DistrictHeating(
+        time=m.time,
+        pipes=pd.DataFrame(PIPE),
+        plants={"works": plant},
+        temperature_drop=20,
+        **options,
     )
-    time.model().net = net
-    return net
+    return m.net
 
 
 def run(plant, steps=4, settings=(), **changes):
