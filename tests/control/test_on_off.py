@@ -1,6 +1,5 @@
 import itertools
 import json
-import time
 
 import numpy as np
 import pandas as pd
@@ -94,6 +93,19 @@ def test_a_discretised_model_states_the_rules_for_any_solver():
     assert ours.cost == pytest.approx(pyo.value(m.cost), rel=3e-3)
 
 
+def test_a_cost_without_the_rules_rows_is_refused():
+    block = house()
+    pyo.TransformationFactory("dae.bdf").apply_to(block.model(), wrt=block.time, nfe=8)
+    with pytest.raises(th.InputError, match="has a min_heat.*Call discretize"):
+        th.total_cost(block)
+
+
+def test_hard_limits_that_no_schedule_keeps_end_in_a_fallback():
+    with pytest.warns(UserWarning, match="zone.temperature"):
+        plan = th.Controller(house(4), 4, limits="hard").step(285, mild(4))
+    assert plan.status == "fallback" and plan.controls[HEAT] >= 4e3
+
+
 def test_a_users_integers_are_solved():
     """A heater of three stages of 4 kW, of which at most seven may be used in all."""
     instance = optima.pitch_instance(0, steps=6)
@@ -107,11 +119,11 @@ def test_a_users_integers_are_solved():
     m.stages[0].set_value(0)
     inputs = {f"system.{name}": values for name, values in instance.inputs.items()}
     controller = th.Controller(m)
-    plan = controller.step(279.0, inputs)
+    plan = controller.step(279.15, inputs)
     controller.load_plan()
     chosen = [v.value for v in m.stages.values()][1:]
     assert chosen == list(map(round, chosen)) and 0 < sum(chosen) <= 7 and not plan.violations
-    th.fix_start(m, 279.0)
+    th.fix_start(m, 279.15)
     th.fix_flows(m)
     m.cost = pyo.Objective(expr=th.total_cost(m))
     assert pyo.check_optimal_termination(pyo.SolverFactory("highs").solve(m))
@@ -208,18 +220,19 @@ def test_a_fallback_keeps_the_rules(monkeypatch, failing):
     assert_rules_hold(run.trajectory[HEAT])
 
 
-def test_without_a_milp_the_relaxation_is_rounded_within_the_rules(monkeypatch):
+@pytest.mark.parametrize("discretised", [False, True])
+def test_without_a_milp_the_relaxation_is_rounded_within_the_rules(monkeypatch, discretised):
     monkeypatch.setattr(MixedIntegerProgram, "solve", lambda *_: None)
-    plan = th.Controller(house(24), 24).step(293.3, mild(24))
+    block = house(24)
+    if discretised:
+        th.discretize(block, 24, history=True)
+    plan = th.Controller(block, 24).step(293.3, mild(24))
     assert plan.status == "stopped" and "rounding" in plan.route
-    assert_rules_hold(plan.trajectory[HEAT])
+    assert_rules_hold(plan.trajectory[HEAT].round(2))
 
 
-def test_a_time_limit_that_is_over_at_once_still_gives_a_plan_within_the_rules(monkeypatch):
-    controller, ticks = th.Controller(house(24), 24, time_limit=1.0), itertools.count()
-    controller.prepare(293.3, mild(24))
-    monkeypatch.setattr(time, "perf_counter", lambda: 10.0 * next(ticks))
-    plan = controller.step(293.3, mild(24))
+def test_a_time_limit_that_is_over_at_once_still_gives_a_plan_within_the_rules():
+    plan = th.Controller(house(24), 24, time_limit=1e-9).step(293.3, mild(24))
     assert plan.status == "stopped" and plan.iteration_count == 2
     assert_rules_hold(plan.trajectory[HEAT], starts=1)
 

@@ -14,12 +14,13 @@ from thermohydraulic_mpc.simulation.switching import ROUNDING
 
 @dataclass(frozen=True)
 class Unit:
-    """A generator whose rules are not among the problem's rows.
+    """A generator that is switched on and off.
 
     Attributes:
         controls: its control's column in each step of the horizon.
         efforts, effort_steps: the columns that are at least `least` while it runs, and their steps.
         must_run, may_run: for each step, the bounds of `on`.
+        stated: if its rules are among the problem's rows, the integer column of `on` in each step.
     """
 
     controls: Indices
@@ -31,11 +32,20 @@ class Unit:
     was_on: bool
     must_run: Vector
     may_run: Vector
+    stated: Indices | None = None
 
     def load(self, x: Vector) -> Vector:
         """Its mean effort in each step, as a multiple of the least."""
         sums = np.bincount(self.effort_steps, x[self.efforts])
         return np.asarray(sums / np.bincount(self.effort_steps) / self.least)
+
+    def rounded(self, relaxed: Vector) -> Vector:
+        """It runs where it does in the relaxation, as far as its rules allow."""
+        on = np.clip(1.0 * (self.load(relaxed) > ROUNDING), self.must_run, self.may_run)
+        for k in range(len(on)):
+            if not self._allows(on[: k + 1]):
+                on[k] = 1 - on[k]
+        return np.asarray(on)
 
     def _starts(self, on: Vector) -> Vector:
         return np.asarray(np.maximum(np.diff(on, prepend=self.was_on), 0))
@@ -43,7 +53,7 @@ class Unit:
     def cost_of_starts(self, on: Vector) -> float:
         return self.start_cost * float(self._starts(on).sum())
 
-    def allows(self, on: Vector) -> bool:
+    def _allows(self, on: Vector) -> bool:
         """Whether the last of these first steps keeps the rules."""
         starts, with_past = self._starts(on), np.append(on, self.was_on)
         return all(
@@ -59,11 +69,16 @@ class Decisions:
     """A vector of them has the integer columns' values, and then `on` of one unit after another.
 
     Attributes:
-        least, most: their bounds.
+        units: those whose rules are not stated in the problem.
+        least, most: the bounds of the decisions.
     """
 
     def __init__(self, program: NonlinearProgram, units: Sequence[Unit]) -> None:
-        self._program, self.units, integer = program, units, program.integer
+        self._program, integer = program, program.integer
+        self._stated = [
+            (u, np.searchsorted(integer, u.stated)) for u in units if u.stated is not None
+        ]
+        self.units = units = [unit for unit in units if unit.stated is None]
         self.least = np.concatenate([np.ceil(program.lower[integer]), *(u.must_run for u in units)])
         self.most = np.concatenate([np.floor(program.upper[integer]), *(u.may_run for u in units)])
 
@@ -97,14 +112,15 @@ class Decisions:
         """Those of a plan, or those nearest to a relaxed one. They need not keep the rules."""
         on = (unit.load(x) >= 0.5 for unit in self.units)
         found = np.concatenate([np.round(x[self._program.integer]), *on])
+        for unit, positions in self._stated:
+            found[positions] = np.clip(unit.load(x) >= 0.5, unit.must_run, unit.may_run)
         return np.asarray(np.clip(found, self.least, self.most))
 
     def rounded(self, relaxed: Vector) -> Vector:
-        """Without a MILP: each unit runs where it does in the relaxation, if its rules allow."""
+        """Decisions that need no MILP, and that keep the generators' rules."""
         decisions = self.nearest(relaxed)
         for unit, on in self._by_unit(decisions):
-            on[:] = np.clip(unit.load(relaxed) > ROUNDING, unit.must_run, unit.may_run)
-            for k in range(len(on)):
-                if not unit.allows(on[: k + 1]):
-                    on[k] = 1 - on[k]
+            on[:] = unit.rounded(relaxed)
+        for unit, positions in self._stated:
+            decisions[positions] = unit.rounded(relaxed)
         return decisions

@@ -108,7 +108,12 @@ class OnOff:
 
     def cost_of_starts(self, ends: Sequence[float]) -> Any:
         """The Pyomo expression, for the steps with these ends."""
-        starts = {} if self.rows is None else self.rows.start
+        if self.rows is None:
+            raise InputError(
+                f"'{self.control.parent_block().name}' has a min_heat, and the model has no rows "
+                "for that yet. Call discretize first."
+            )
+        starts = self.rows.start
         return sum(self.start_cost * starts[end] for end in ends if end in starts)
 
 

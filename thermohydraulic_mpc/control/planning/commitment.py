@@ -7,6 +7,7 @@ import numpy as np
 from pyomo.core import value
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.algebra.program import Program
 from thermohydraulic_mpc.components.base.on_off import OnOff
 from thermohydraulic_mpc.control.settings import Settings
 from thermohydraulic_mpc.decomposition.decisions import Decisions, Unit
@@ -24,7 +25,7 @@ class Commitment:
     """Decides the generators' schedules and the user's integer variables.
 
     A discretised model has the generators' rules among its rows, and their `is_on` among its
-    integers. For a repeated time point they are `Unit`s, which only the MILP sees.
+    integers. For a repeated time point, only the MILP sees them.
 
     Attributes:
         switches: how the generators stand before the first step.
@@ -35,6 +36,9 @@ class Commitment:
         self._generators = Switching(problem.signals).units
         self._begins = np.array([0.0, *problem.grid.seconds[:-1]])
         self.switches: Switches = {}
+        for generator in self._generators.values():
+            if generator.rows is not None:
+                generator.follow_bounds()
 
     @property
     def is_needed(self) -> bool:
@@ -70,7 +74,12 @@ class Commitment:
         within = (step_of > 0) & (step_of <= steps)
         for name, generator in self._generators.items():
             controls = problem.columns_over_time(generator.control)
-            if generator.rows is not None or controls[-1] < 0:
+            stated = None
+            if generator.rows is not None:
+                assert isinstance(problem.program, Program)
+                stated = [problem.program.column(on) for on in generator.rows.is_on.values()]
+            # Where the user has fixed some of it, only the rows speak for it.
+            if min(controls[within]) < 0 or None in (stated or ()):
                 continue
             switch = self.switches.get(name, Switch())
             all_efforts = problem.columns_over_time(generator.effort)[within]
@@ -85,6 +94,7 @@ class Commitment:
                     list(generator.rules(self._begins.tolist())),
                     switch.is_on,
                     *self._range(generator, switch),
+                    stated=None if stated is None else np.array(stated, np.intp),
                 )
             )
         return units
