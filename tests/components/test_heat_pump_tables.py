@@ -185,6 +185,14 @@ def test_a_cold_house_gets_all_that_there_is_and_no_more(method, options):
         np.testing.assert_allclose(heat, available(outlet.to_numpy()), rtol=1e-3)
 
 
+def test_a_schedule_does_not_count_on_cheap_backup_heat():
+    forecast = {**COLD, "air_temperature": 273.15, "price": PRICE * np.array([1, 1.2] * 3)}
+    models = (house(heat_pump=7e3, min_heat=3e3, backup_heater=backup) for backup in (0.0, 6e3))
+    alone, backed = (th.Controller(model, 6).step(295.0, forecast) for model in models)
+    assert not alone.violations
+    assert backed.cost <= 1.01 * alone.cost
+
+
 def test_a_fit_finds_the_factors():
     hours = np.arange(24)
     log = pd.DataFrame({"pump.mass_flow": 0.3, "price": PRICE}, hours * HOUR)

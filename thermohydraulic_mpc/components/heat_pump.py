@@ -27,7 +27,7 @@ USUAL_CARNOT_FRACTION = 0.45
 WORST_ICING, ICING_WIDTH = 274.15 * units.K, 5.0 * units.K
 # The backup heater sets in gradually, within this share of the capacity on either side of it.
 BACKUP_ROUNDING = 0.02
-# Of the available heat, the most that the least heat can be. The rest leaves a plan some room.
+# Of the capacity, the most that the least heat can be. The rest leaves a plan some room.
 LEAST_HEAT_SHARE = 0.9
 # The bound of `heat` leaves this much room, so that a fit may find a larger capacity.
 HEADROOM = 1.5
@@ -157,6 +157,14 @@ class HeatPump(Generator):
                 width = 1 / (1 / (BACKUP_ROUNDING * b.capacity[t]) + 1 / b.backup_heater)
                 return width * ramp((b.heat[t] - b.capacity[t]) / width, 1.0)
 
+            # It never passes one, but its linearisation does. The bound keeps a linear program,
+            # which cannot see the backup heater's price from below, from counting on cheap heat.
+            self.compressor_load = self.variable("share", bounds=(None, 1 + 2 * BACKUP_ROUNDING))
+
+            @self.equation
+            def compressor_load_definition(b: Any, t: float) -> Any:
+                return b.compressor_load[t] == (b.heat[t] - b.backup_heat[t]) / b.capacity[t]
+
         @self.expression
         def available_heat(b: Any, t: float) -> Any:
             return b.capacity[t] + b.backup_heater if backup_heater else b.capacity[t]
@@ -185,7 +193,7 @@ class HeatPump(Generator):
 
         @self.equation
         def modulation_definition(b: Any, t: float) -> Any:
-            sunk = b.min_heat / (LEAST_HEAT_SHARE * b.available_heat[t])
+            sunk = b.min_heat / (LEAST_HEAT_SHARE * b.capacity[t])
             return b.modulation[t] == b.heat[t] * larger(1.0, sunk)
 
 
