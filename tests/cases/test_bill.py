@@ -104,6 +104,7 @@ def test_both_controllers_pay_the_bill_worked_out_by_hand_also_after_a_resume(pa
     assert summary["starts"] == {"heat_pump": starts} and starts
     assert summary["start_cost_eur"] == pytest.approx(0.05 * starts)
     assert summary["mean_gap"] >= 0 and summary["switching_violations"] == []
+    assert any("only a part of a month" in note for note in summary["notes"])
     assert "Charge on the peak" in (path.parent / "out" / "report.html").read_text()
 
     # The baseline's thermostat holds set points in the finer plant.

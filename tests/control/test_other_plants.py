@@ -154,7 +154,7 @@ def test_a_plant_must_report_the_sensors_in_kelvins():
 def test_a_case_reports_what_it_could_not_judge_and_closes_its_plants(case, tmp_path, monkeypatch):
     plants, sensors = [], ["soil_16.temperature", "soil_23.temperature"]
 
-    def plant_of(table, folder, model, step, start, begin):
+    def plant_of(table, folder, model, step, start, *_):
         assert all(plant.closings for plant in plants)
         plants.append(Curtained(model, step, start, sensors.__contains__, parts=2))
         return plants[-1]

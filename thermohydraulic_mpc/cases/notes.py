@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.results import kind_of_violation
-from thermohydraulic_mpc.components.tariff import SHORTEST_HOURS
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run
 from thermohydraulic_mpc.simulation.plant import Plant
@@ -25,7 +25,7 @@ def notes_on(case: Case, loop: Loop, run: Run, baseline: Run | None) -> list[str
     notes = [
         _plant(case, loop, run),
         _modelled(run),
-        _peak_charge(case, run, baseline),
+        _peak_charge(case, run),
         *(_demand(case, run, baseline) if case.forecasts_demand else ()),
         _thermostat(baseline) if baseline else "",
     ]
@@ -68,19 +68,17 @@ def _demand(case: Case, run: Run, baseline: Run | None) -> Iterator[str]:
         )
 
 
-def _peak_charge(case: Case, run: Run, baseline: Run | None) -> str:
-    tariff = case.system.tariff
-    if not (tariff and tariff.billing_period):
+def _peak_charge(case: Case, run: Run) -> str:
+    if not (table := case.system.tariff) or not table.peak_price:
         return ""
-    is_charged = any(
-        r and r.bill is not None and r.bill["peak_charge"].any() for r in (run, baseline)
-    )
-    hours = len(run.steps) * run.step_length / 3600
-    if not is_charged or hours >= SHORTEST_HOURS[tariff.billing_period]:
+    tariff = Tariff.of(table.model_dump(exclude_none=True))
+    start = tariff.first_peak.time
+    ends = start, start + len(run.steps) * run.step_length
+    if all(tariff.period_at(end - 1.0) != tariff.period_at(end) for end in ends):
         return ""
     return (
-        f"The run is shorter than a {tariff.billing_period}, and pays the whole charge on its "
-        "peak. Do not scale that part of the cost, or of the saving, up to a longer time."
+        f"The run covers only a part of a {tariff.billing_period}, and pays the whole charge on "
+        "its peak. Do not scale that part of the cost, or of the saving, to another length of time."
     )
 
 

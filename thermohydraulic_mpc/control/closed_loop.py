@@ -1,5 +1,6 @@
 """A controller and a plant, step after step."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -281,7 +282,7 @@ class Loop:
             bill=bills.itemised(outcomes, index),
             meters=list(outcomes[0].statements),
             starts={name: sum(o.starts[name] for o in outcomes) for name in outcomes[0].starts},
-            cost_of_starts=sum(outcome.cost_of_starts for outcome in outcomes),
+            cost_of_starts=math.fsum(outcome.cost_of_starts for outcome in outcomes),
             mean_gap=float(np.mean(gaps)) if gaps else None,
         )
 
