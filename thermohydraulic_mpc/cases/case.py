@@ -237,7 +237,10 @@ class Case:
         if (name := self.present_name(key)) not in self.inputs:
             known = [*[OWN_DEMANDS] * bool(own_demands), *self.inputs]
             raise InputError(f"this is not an input. {suggestion(name, known)}")
-        unit = TARIFF_INPUTS.get(name) or self.system.inputs[name.rpartition(".")[2]].unit
+        kinds = self.system.inputs
+        kind = kinds.get(name) or kinds.get(name.rpartition(".")[2])
+        if not (unit := TARIFF_INPUTS.get(name) or (kind and kind.unit)):
+            raise InputError("this follows from the calendar, and has no error. Leave it out.")
         return ForecastError.read(name, [name], given, unit)
 
     def present_name(self, name: str) -> str:

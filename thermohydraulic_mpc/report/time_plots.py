@@ -23,6 +23,7 @@ FAMILIES = [
     ("Wall", r"\.wall\.layer_", None),
     ("Radiator", r"\bradiator\.cell_\d+_", None),
     ("Tank", r"layer_\d+_temperature$", None),
+    ("Hot water", r"\bhot_water\.temperature$", None),
     ("Generator", r"\.outlet_temperature$", None),
     ("Return", r"return_node_", None),
     ("Pipe", r"\bcell_\d+\.temperature$", None),
@@ -105,7 +106,8 @@ def plot_costs(runs: dict[str, Run]) -> Figure:
 
 def _states(run: Run) -> list[Panel]:
     left, panels = [name for name in run.states if run.units[name] == "K"], []
-    rooms = _rooms(left)
+    tanks = {name.removesuffix("charge") + "temperature" for name in run.controls}
+    rooms = [name for name in _rooms(left) if name not in tanks]
     left = [name for name in left if name not in rooms]
     for label, pattern, limits in FAMILIES:
         names = [name for name in left if re.search(pattern, name)]
