@@ -110,7 +110,7 @@ class HeatPump(Generator):
         def electric_power(b: Any, t: float) -> Any:
             pumped = b.heat[t] - b.backup_heat[t] if backup_heater else b.heat[t]
             power = pumped / b.cop[t]
-            if getattr(b, "diverts", False):
+            if b.diverts:
                 diverted = b.diverted_heat[t]
                 diverted = smaller(diverted, pumped) if backup_heater else diverted
                 power += diverted * (1 / _cop(b, t, b.diverted_temperature[t]) - 1 / b.cop[t])
@@ -142,7 +142,7 @@ class HeatPump(Generator):
         @self.expression
         def capacity(b: Any, t: float) -> Any:
             own = _capacity(b, t, b.outlet_temperature[t])
-            if not (getattr(b, "diverts", False) and b.performance_table):
+            if not (b.diverts and b.performance_table):
                 return own
             # It works at the diverted heat's temperature for a share of the time.
             other = _capacity(b, t, b.diverted_temperature[t])
