@@ -58,6 +58,8 @@ class RepeatedProblem(Problem):
         self.set_points = self._by_column(v for v in dynamics.saturation.controls if v.fixed)
         self._inputs = {name: reduction.symbol(s.at(point)) for name, s in signals.inputs.items()}
         self._functions: dict[tuple[int, ...], CompiledPolynomials] = {}
+        #: What `data_over_time` has found since the last refresh, by each quantity's id.
+        self._data: dict[int, Vector] = {}
         self.situation = Situation()
 
     def _add_charges(self, change_cost: ChangeCost) -> None:
@@ -90,6 +92,7 @@ class RepeatedProblem(Problem):
 
     def refresh(self, situation: Situation) -> None:
         self.situation, signals, saturation = situation, self.signals, self.dynamics.saturation
+        self._data.clear()
         saturation.refresh(lambda effort: effort.ub)
         step_of = self.division.step_of[1:]
         inputs = {
@@ -125,7 +128,12 @@ class RepeatedProblem(Problem):
         return np.append(-1, self.program.column_at[:, column])
 
     def data_over_time(self, quantities: Sequence[Any]) -> Vector:
-        return self.program.over_steps(self._compiled(quantities))[self.division.at_end[1:] - 1]
+        if any(id(quantity) not in self._data for quantity in quantities):
+            table = self.program.over_steps(self._compiled(quantities))
+            by_quantity = table[self.division.at_end[1:] - 1].T
+            self._data.update(zip(map(id, quantities), by_quantity, strict=True))
+        columns = [self._data[id(quantity)] for quantity in quantities]
+        return np.reshape(columns, (len(quantities), self.steps)).T.copy()
 
     def values_over_time(self, quantities: Sequence[Any], x: Vector) -> Vector:
         return self.program.over_steps(self._compiled(quantities), x)
