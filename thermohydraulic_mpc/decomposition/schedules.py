@@ -15,7 +15,7 @@ from thermohydraulic_mpc.simulation.switching import ROUNDING
 
 # Of the time that is left.
 MILP_SHARE = 0.4
-# As a share of the cost, and in nodes: for a first plan, and for one that has the last to go by.
+# As a share of the horizon's cost, and in nodes: for a first plan, and for a later one.
 FIRST_EFFORT, LATER_EFFORT = Effort(2e-3, 2000), Effort(5e-3, 20)
 # MILPs that may follow the first one.
 MOST_ROUNDS = 3
@@ -61,7 +61,8 @@ class ScheduleSearch:
         self._space, self._problem, self._solve = space, space.problem, solve
         self._decisions, self._relaxed = decisions, relaxed
         self._penalty, self._deadline = penalty, deadline
-        self._cost = max(abs(self._problem.cost(relaxed)), 0.1 * self._problem.cost_size(relaxed))
+        within = space.problem.cost(relaxed) - space.problem.cost_beyond_horizon(relaxed)
+        self._cost = max(abs(within), 0.1 * self._problem.cost_size(relaxed))
         self._effort = FIRST_EFFORT
         self.tried: list[Schedule] = []
         self.best: Schedule | None = None
