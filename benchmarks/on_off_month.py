@@ -104,7 +104,7 @@ def main() -> None:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
     pairs = (setting.split("=", 1) for setting in arguments.set)
-    common = january(arguments.data) | {key: parse_value(text) for key, text in pairs}
+    common = january(arguments.data) | {key: parse_value(key, text) for key, text in pairs}
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         if arguments.system == "house":
