@@ -81,15 +81,6 @@ def test_friction_follows_poiseuille_and_colebrook(reynolds):
     assert result["part.pressure_loss"].iloc[-1] == pytest.approx(expected, rel=3e-3)
 
 
-def test_friction_follows_the_param_of_its_roughness():
-    changed = bench(INLINE["pipe"], flow=4)
-    changed.part.relative_roughness = 0.02
-    rough = bench(lambda t: th.Pipe(time=t, length=20, inner_diameter=0.05, roughness=1e-3), flow=4)
-    runs = (th.simulate(m, step=600, initial_temperature=290) for m in (changed, rough))
-    found, expected = (run["part.pressure_loss"].iloc[-1] for run in runs)
-    assert found == pytest.approx(expected)
-
-
 def test_parallel_pipes_share_the_flow_by_resistance():
     m = empty(60)
     m.source = th.Source(time=m.time, pressure=1e5, temperature=300)

@@ -248,10 +248,9 @@ class Pipe(Assembly):
         self.reynolds_per_flow = self.fluid_parameter(
             lambda f: 4 / (math.pi * diameter * f.viscosity), KILOGRAMS_PER_SECOND**-1
         )
-        self.relative_roughness = self.parameter(roughness / diameter, units.dimensionless)
 
         @self.expression
         def pressure_loss(b: Any, t: float) -> Any:
             reynolds = b.reynolds_per_flow * b.mass_flow[t]
-            excess = friction_over_laminar(reynolds**2, b.relative_roughness)
+            excess = friction_over_laminar(reynolds**2, roughness / diameter)
             return b.laminar_resistance * b.mass_flow[t] * excess
