@@ -9,6 +9,7 @@ import pytest
 import thermohydraulic_mpc as th
 from benchmarks import on_off_optima as optima
 from benchmarks.validation import model
+from thermohydraulic_mpc.cases.live import live_step
 from thermohydraulic_mpc.control.planning.planner import Planner
 from thermohydraulic_mpc.decomposition.mixed_integer import MixedIntegerProgram
 
@@ -193,6 +194,23 @@ def test_a_saved_controller_knows_how_long_its_generator_has_run(tmp_path):
     state["switches"][HEAT]["seconds"] = -1
     with pytest.raises(th.InputError, match="damaged"):
         resumed.restore(state)
+
+
+def test_a_live_step_after_a_gap_still_knows_the_running_time(case, tmp_path):
+    rules = {"system.min_heat": "4 kW", "system.min_on_time": "3 h", "controller.horizon": 4}
+    live = th.Case(case.with_stem("floor_heating"), rules)
+    state, measurement, forecast = (tmp_path / f"{name}.json" for name in "smf")
+
+    def heat_at(hour, inside, air):
+        measurement.write_text(json.dumps(dict.fromkeys(live.controller().sensors, inside)))
+        forecast.write_text(json.dumps({"price": [3e-8] * 4, "air_temperature": [air] * 4}))
+        time = f"2030-01-07T{hour}:00:00Z"
+        return live_step(live, state, measurement, forecast, time)["controls"][HEAT]
+
+    assert heat_at(10, 293.2, 265) >= 4e3
+    with pytest.warns(UserWarning, match="starts afresh"):
+        assert heat_at(12, 295.0, 290) == pytest.approx(4e3)
+    assert heat_at(13, 295.0, 290) == 0
 
 
 def test_a_bound_for_maintenance_comes_before_the_running_time():

@@ -71,13 +71,14 @@ def live_step(
             return last.model_dump()
         with within(state):
             told = told_weather(saved)
-        earlier_state = saved
+        earlier_state, missed = saved, 0.0
         if time is not None and last and last.time != stamp(start - step):
             warnings.warn(
                 f"The last step was at {last.time}, not one step ago. The controller starts "
                 "afresh.",
                 stacklevel=1,
             )
+            missed = max(start.timestamp() - _seconds(last.time) - case.table.time.step, 0.0)
             saved, last = None, None
         controller, currency = case.controller(), case.stated_currency()
         signals = Signals(controller.model)
@@ -90,7 +91,7 @@ def live_step(
             inputs = {name: [] for name in earlier if name in signals.inputs}
         elif earlier_state:
             with within(state):
-                controller.restore_peaks(earlier_state)
+                controller.restore_after_gap(earlier_state, missed)
         inputs.update(case.inputs_from(start).items())
         if last:
             currency.narrow(f"the last step in {state}", (last.currency,))
@@ -121,6 +122,12 @@ def live_step(
         ).model_dump()
         write_json(state, {**controller.state(), **kept, "answer": answer})
     return answer
+
+
+def _seconds(time: str) -> float:
+    """A time that cannot be read is long ago."""
+    parsed = pd.to_datetime(time, errors="coerce", utc=True)
+    return 0.0 if pd.isna(parsed) else float(parsed.timestamp())
 
 
 def _read_state(path: Path) -> tuple[dict[str, Any] | None, Answer | None]:

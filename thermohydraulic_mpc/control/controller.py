@@ -149,7 +149,10 @@ class Controller:
             list(signals.states),
             list(signals.controls),
         ):
-            self._memory, self._is_warm = Memory(peaks=self._memory.peaks), False
+            self._memory, self._is_warm = (
+                Memory(switches=self._memory.switches, peaks=self._memory.peaks),
+                False,
+            )
         elif isinstance(planner.problem, RepeatedProblem):
             # The user may only have looked at the model, and that must lose nothing.
             self._is_warm = self._is_warm and self._planner.take_over(planner)
@@ -317,9 +320,14 @@ class Controller:
         self._write(loaded.estimate, loaded.forecasts, {})
         self._is_warm = self._planner.resume(memory.warm_start_of(state))
 
-    def restore_peaks(self, state: Mapping[str, Any]) -> None:
-        """Take only the billing periods' peaks from a state, which outlast a gap in the steps."""
-        self._memory = replace(self._memory, peaks=memory.peaks_in(state))
+    def restore_after_gap(self, state: Mapping[str, Any], missed: float) -> None:
+        """Take what outlasts so many seconds without a step: the peaks, and which generators run.
+
+        They are taken to have stayed as they were last told.
+        """
+        switches, peaks = memory.lasting(self.signals.former_names.updated(state))
+        held = {name: switch.after(switch.is_on, missed) for name, switch in switches.items()}
+        self._memory = replace(self._memory, switches=held, peaks=peaks)
 
     def _layout(self) -> dict[str, Any]:
         return {

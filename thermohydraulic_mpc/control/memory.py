@@ -100,8 +100,7 @@ def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
             # An input may be as large as a float can be, to say that it limits nothing.
             {name: float(_numbers(number, (), np.inf)) for name, number in state["acted"].items()},
             remaining[:, order["controls"]],
-            {name: _switch(entry) for name, entry in state.get("switches", {}).items()},
-            peaks_in(state),
+            *lasting(state),
         )
     except InputError:
         raise
@@ -111,12 +110,15 @@ def loaded(state: Mapping[str, Any], layout: Mapping[str, Any]) -> Memory:
         ) from None
 
 
-def peaks_in(state: Mapping[str, Any]) -> Peaks:
+def lasting(state: Mapping[str, Any]) -> tuple[Switches, Peaks]:
+    """What is still true of the plant when the estimate and the plan are out of date."""
     try:
-        return {name: _peak(entry) for name, entry in state.get("peaks", {}).items()}
+        switches = {name: _switch(entry) for name, entry in state.get("switches", {}).items()}
+        return switches, {name: _peak(entry) for name, entry in state.get("peaks", {}).items()}
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(
-            f"the state is damaged in its peaks ({error!r:.200}). Restore it, or start afresh."
+            f"the state is damaged in its peaks or switches ({error!r:.200}). Restore it, or "
+            "start afresh."
         ) from None
 
 
