@@ -1,7 +1,8 @@
 """The search for on/off decisions: a MILP proposes schedules, and the problem judges them."""
 
 import time
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from thermohydraulic_mpc.simulation.switching import ROUNDING
 # Of the time that is left.
 MILP_SHARE = 0.4
 # As a share of the horizon's cost, and in nodes: for a first plan, and for a later one.
-FIRST_EFFORT, LATER_EFFORT = Effort(2e-3, 2000), Effort(5e-3, 20)
+FIRST_EFFORT, LATER_EFFORT = Effort(2e-3, 2000), Effort(2e-2, 20)
 # MILPs that may follow the first one.
 MOST_ROUNDS = 3
 # With no more open decisions than this, a first plan tries the other value of each.
@@ -25,8 +26,8 @@ FEW_DECISIONS = 16
 HARMLESS = 0.02
 
 
-class Solve(Protocol):
-    def __call__(self, start: Vector, warm: bool, deadline: float) -> Outcome: ...
+#: From a start, whether that is warm, and a deadline.
+Solve = Callable[[Vector, bool, float], Outcome]
 
 
 class Schedule(NamedTuple):

@@ -193,7 +193,10 @@ class Planner:
             method: Solve = self.method.solve
             if self.commitment.is_needed:
                 method = partial(self.commitment.solve, self.method.space, method)
-            solve_from = partial(method, deadline=deadline)
+
+            def solve_from(x: Vector, is_warm: bool) -> Outcome:
+                return method(x, is_warm, deadline)
+
             solve = partial(solve_from, start, warm)
             if self._feeds:
                 solve = partial(self._feeds.solve, solve_from, start, warm)
