@@ -1,5 +1,6 @@
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -194,6 +195,16 @@ def test_a_saved_controller_knows_how_long_its_generator_has_run(tmp_path):
     state["switches"][HEAT]["seconds"] = -1
     with pytest.raises(th.InputError, match="damaged"):
         resumed.restore(state)
+
+
+def test_a_stored_state_keeps_its_running_time_and_its_peak():
+    path = Path(__file__).parents[1] / "formats" / "2" / "state_with_switches_and_peaks.json"
+    controller = th.Controller(house(4, tariff=th.Tariff(peak_price=1e-4)), 4)
+    controller.load(path)
+    stored = json.loads(path.read_text())
+    assert stored["peaks"] and controller.state()["peaks"] == stored["peaks"]
+    plan = controller.step(295.5, {"price": 1e-7, "air_temperature": 290})
+    assert list(plan.trajectory[HEAT]) == pytest.approx([4e3, 4e3, 0, 0])
 
 
 def test_a_live_step_after_a_gap_still_knows_the_running_time(case, tmp_path):
