@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+import pandas as pd
 from scipy.optimize import nnls
 
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
@@ -93,7 +93,8 @@ def outliers(readings: Readings, residuals: Vector, compared: Mask) -> Mask:
     most = np.max([OUTLIER * noise, least, usual_noise(readings)], axis=0)[readings.sensor]
     is_far = np.abs(residuals) > most
     for own in readings.of_sensors(~readings.is_fitted):
-        around = median_filter(residuals[own], NEIGHBOURS, mode="mirror")
+        window = pd.Series(residuals[own]).rolling(NEIGHBOURS, center=True, min_periods=1)
+        around = window.median().to_numpy()
         is_far[own] &= np.abs(residuals[own] - around) > most[own]
     return is_far
 
