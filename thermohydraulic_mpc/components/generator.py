@@ -115,15 +115,20 @@ class Generator(Component):
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
-            flow, own = b.mass_flow[t], b.outlet_temperature[t]
-            carried = forward_flow(flow) * (b.inlet_temperature[t] - own)
-            carried += backward_flow(flow) * (b.outlet_reverse_temperature[t] - own)
-            gained = b.specific_heat * carried + b.direction * b.heat[t]
+            gained = heat_carried_in(b, t) + b.direction * b.heat[t]
             if b.diverts:
                 gained -= b.diverted_heat[t]
             if control == "heat":
                 return b.heat_capacity * b.temperature_rate[t] == gained
             return gained == 0
+
+
+def heat_carried_in(b: Any, t: float) -> Any:
+    """What liquid from either side brings into a mixed volume at the `outlet_temperature`."""
+    flow, own = b.mass_flow[t], b.outlet_temperature[t]
+    carried = forward_flow(flow) * (b.inlet_temperature[t] - own)
+    carried += backward_flow(flow) * (b.outlet_reverse_temperature[t] - own)
+    return b.specific_heat * carried
 
 
 def _outlet_reached(b: Any, t: float, wanted: Any, reciprocal_capacity: Any) -> Any:

@@ -10,11 +10,10 @@ from thermohydraulic_mpc.components.base.arguments import (
     require_positive,
 )
 from thermohydraulic_mpc.components.base.component import Component
-from thermohydraulic_mpc.components.base.ports import backward_flow, forward_flow
 from thermohydraulic_mpc.components.base.quantities import JOULES_PER_KELVIN, SPECIFIC_HEAT, units
 from thermohydraulic_mpc.components.base.ramps import positive_part, smaller
 from thermohydraulic_mpc.components.fluid import Fluid
-from thermohydraulic_mpc.components.generator import CUBIC_METRES_PER_WATT
+from thermohydraulic_mpc.components.generator import CUBIC_METRES_PER_WATT, heat_carried_in
 
 
 class WasteHeat(Component):
@@ -79,7 +78,4 @@ class WasteHeat(Component):
 
         @self.equation
         def energy_balance(b: Any, t: float) -> Any:
-            flow, own = b.mass_flow[t], b.outlet_temperature[t]
-            carried = forward_flow(flow) * (b.inlet_temperature[t] - own)
-            carried += backward_flow(flow) * (b.outlet_reverse_temperature[t] - own)
-            return b.heat_capacity * b.temperature_rate[t] == b.specific_heat * carried + b.heat[t]
+            return b.heat_capacity * b.temperature_rate[t] == heat_carried_in(b, t) + b.heat[t]
