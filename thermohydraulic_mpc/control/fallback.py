@@ -121,10 +121,9 @@ class Fallback:
         unit = self.switching.units[name]
         if unit.control is unit.effort:
             return float(value(unit.min_heat))
-        inputs = {n: self._grid.read_first(s) for n, s in self._signals.inputs.items()}
         # So small that no capacity cuts it short, which would spoil the proportion.
         trial = ROUNDING * most
-        found = self._observer.after_a_step(estimate, {**inputs, **plan.controls, name: trial})
+        found = self._after_a_step(estimate, {**plan.controls, name: trial})
         heat = found.get(self.switching.heats[name], 0.0)
         return trial * float(value(unit.min_heat)) / heat if heat > 0 else np.inf
 
@@ -139,9 +138,13 @@ class Fallback:
         """The last set points, with each temperature where these controls would bring it."""
         if not (set_points := self._last_sent(last)):
             return {}
-        inputs = {name: self._grid.read_first(s) for name, s in self._signals.inputs.items()}
-        found = self._observer.after_a_step(estimate, {**inputs, **controls})
+        found = self._after_a_step(estimate, controls)
         return {name: found.get(name, number) for name, number in set_points.items()}
+
+    def _after_a_step(self, estimate: Estimate, controls: dict[str, float]) -> dict[str, float]:
+        """The model's quantities with these controls and the first step's inputs."""
+        inputs = {name: self._grid.read_first(s) for name, s in self._signals.inputs.items()}
+        return self._observer.after_a_step(estimate, {**inputs, **controls})
 
     @cached_property
     def _observer(self) -> Observer:
