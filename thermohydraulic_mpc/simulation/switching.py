@@ -39,6 +39,11 @@ class Switch(NamedTuple):
 Switches = Mapping[str, Switch]
 
 
+def started(before: Switches, after: Switches) -> dict[str, bool]:
+    """By control, whether its generator was off and is now on."""
+    return {name: now.is_on and not before.get(name, Switch()).is_on for name, now in after.items()}
+
+
 def _trace(unit: OnOff) -> float:
     """What a control may be while it counts as zero."""
     return 1e-3 * ROUNDING * (float(value(unit.min_heat)) if unit.controls_heat else 1.0)
@@ -70,11 +75,8 @@ class Switching:
         }
 
     def cost_of_starts(self, before: Switches, after: Switches) -> float:
-        return sum(
-            float(value(unit.start_cost))
-            for name, unit in self.units.items()
-            if after[name].is_on and not before.get(name, Switch()).is_on
-        )
+        starts = started(before, after)
+        return sum(float(value(u.start_cost)) for name, u in self.units.items() if starts[name])
 
     def broken(
         self, before: Switches, after: Switches, heats: Mapping[str, float], time: float

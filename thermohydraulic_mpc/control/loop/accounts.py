@@ -10,7 +10,7 @@ from thermohydraulic_mpc.components.base.circuits import parts
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
 from thermohydraulic_mpc.simulation.billing import Billing
-from thermohydraulic_mpc.simulation.switching import Switch, Switches
+from thermohydraulic_mpc.simulation.switching import Switches, started
 
 
 class Accounts:
@@ -100,10 +100,7 @@ class Accounts:
 
 def starts_between(before: Switches, after: Switches) -> dict[str, bool]:
     """By the generators' names, and not by those of their controls."""
-    return {
-        name.rpartition(".")[0]: now.is_on and not before.get(name, Switch()).is_on
-        for name, now in after.items()
-    }
+    return {name.rpartition(".")[0]: is_so for name, is_so in started(before, after).items()}
 
 
 def _at(means: Vector, position: int | None) -> float:
