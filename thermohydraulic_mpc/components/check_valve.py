@@ -15,14 +15,23 @@ BACK_PRESSURE = 1e5 * units.Pa
 
 
 class CheckValve(Component):
-    """Open to flow from `inlet` to `outlet`, and shut against the other way. Controls: none.
+    """A non-return valve, which is open from `inlet` to `outlet` and shut against the other way.
 
-    Put one behind each of several parallel pumps, or a stopped pump is driven backwards.
+    Put one behind each of several parallel pumps, or a pump that stops is driven backwards. It
+    holds no liquid. In forward flow,
+
+        inlet_pressure - outlet_pressure
+            = nominal_pressure_loss * (mass_flow / nominal_mass_flow)**2
+
+    - Ports: `inlet` and `outlet`.
+    - It has no states, controls or inputs.
 
     Args:
-        nominal_mass_flow, nominal_pressure_loss: kg/s and Pa, when open.
-        leakage: the share of the nominal flow that leaks back for each bar against it. It keeps
-            the pressure behind the valve defined.
+        time: The model's time set.
+        nominal_mass_flow: The flow in kg/s at which the open valve has its nominal loss.
+        nominal_pressure_loss: The pressure loss in Pa at that flow.
+        leakage: The share of the nominal flow that leaks back for each bar against the valve. It
+            keeps the pressure behind the valve defined.
     """
 
     def __init__(

@@ -14,17 +14,36 @@ THERMAL_EFFICIENCY, ELECTRICAL_EFFICIENCY = 0.5, 0.38
 
 
 class CombinedHeatAndPower(Boiler):
-    """A Boiler that also makes electricity, so that its `electric_power` is negative.
+    """An engine that burns fuel for heat and electricity.
 
-    Ports: `inlet`, `outlet`. Control: `heat`. Input: `fuel_price`, in EUR/J. It has no cooler, so
-    it runs only as far as its heat is taken.
+    It heats the liquid as a `Boiler` does. It has no cooler, so it runs only as far as its heat is
+    taken. At any load,
+
+        fuel_power = heat / thermal_efficiency
+        electric_power = -electrical_efficiency * fuel_power
+
+    - Ports: `inlet` and `outlet`.
+    - State: `outlet_temperature`, unless that is the control.
+    - Control: `heat`, or `outlet_temperature`.
+    - Inputs: `fuel_price`, and any limits of the outlet.
 
     Args:
-        max_heat: W.
-        thermal_efficiency, electrical_efficiency: heat and electricity over the fuel's heating
-            value, at any load.
-        options: `control`, `min_temperature`, `max_temperature`, `volume`, `fluid`, and
-            `min_heat` with its rules, as for every generator.
+        time: The model's time set.
+        max_heat: The capacity for heat, in W. It may be None if the control is the outlet
+            temperature.
+        thermal_efficiency: The heat divided by the fuel's heating value. Its Param is named
+            `efficiency`.
+        electrical_efficiency: The electricity divided by the fuel's heating value.
+        fuel_price: The price of the fuel in EUR/J. It is an input.
+        **options: The further arguments of every generator, which `Boiler` describes: `control`,
+            `min_temperature`, `max_temperature`, `volume`, `fluid`, `min_heat`, `min_on_time`,
+            `min_off_time`, `start_cost` and `charges`.
+
+    Attributes:
+        electric_power: The power that it takes in W, which is negative as it generates. It earns
+            money only if the engine is among the loads of a `Meter`.
+        fuel_power: The fuel that it burns, in W.
+        cost_rate: The cost of that fuel, in EUR/s.
     """
 
     generates_electricity = True

@@ -10,10 +10,21 @@ from thermohydraulic_mpc.components.base.quantities import WATTS_PER_KELVIN
 
 
 class Conduction(Component):
-    """Carries `heat_flow` from the port `start` to the port `end`. Controls: none.
+    """A thermal resistance, which carries heat in proportion to a temperature difference.
+
+    It joins two things that each have a temperature of their own, and it stores no heat:
+
+        heat_flow = conductance * (start_temperature - end_temperature)
+
+    - Ports: the heat ports `start` and `end`, each of which takes one Arc.
+    - It has no states, controls or inputs.
 
     Args:
-        conductance: W/K.
+        time: The model's time set.
+        conductance: The heat flow for each kelvin of difference, in W/K.
+
+    Attributes:
+        heat_flow: The heat that flows from `start` to `end`, in W.
     """
 
     def __init__(self, *, time: ContinuousSet, conductance: Any) -> None:

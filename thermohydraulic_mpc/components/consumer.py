@@ -33,21 +33,47 @@ NO_LIMIT = {1: 1.0 * units.K, -1: 1000.0 * units.K}
 
 
 class Consumer(Component):
-    """Draws the input `heat_demand`, in W. `heat` is what it gets, and `unmet_heat` the rest.
+    """A consumer's substation, whose valve draws the flow that its heat demand needs.
 
-    Ports: `inlet`, `outlet`. Controls: none. Demand goes unmet where the supply is too close to
-    the room's temperature, or where the pressure difference is under half of its limit.
+    It holds no liquid. In heating, and for as long as the supply is hot enough and the pressure
+    difference large enough,
+
+        mass_flow = max(heat_demand / (specific_heat * drop), bypass_mass_flow)
+        heat = mass_flow * specific_heat * (inlet_temperature - outlet_temperature) = heat_demand
+
+    The drop is `temperature_drop`, or the distance from the supply to `return_temperature`. Demand
+    goes unmet where the supply is too close to the temperature of the room or the return, and where
+    the pressure difference is below about half of `min_pressure_difference`.
+
+    - Ports: `inlet` and `outlet`.
+    - Inputs: `heat_demand`, and those that it uses of `return_temperature`, `room_temperature`,
+      `supply_temperature_limit` and `min_pressure_difference`.
+    - It has no states and no controls.
 
     Args:
-        temperature_drop, return_temperature, mass_flow: what its valve holds, in K or kg/s. Give
-            at most one; the default is a drop of 20 K.
-        bypass_mass_flow: kg/s that pass even without demand, and keep the pipes warm.
-        supply_temperature_limit: K, the least that may arrive, or in cooling the most. Without
-            a bypass it applies only while there is demand.
-        min_pressure_difference: Pa. With None, the consumer draws its flow at any pressure.
-        room_temperature: K, past which it cannot take the liquid. With None it takes its demand
-            from any supply and is linear, and a return that would freeze breaks a limit.
-        cooling: whether the demand is for cooling, so that the liquid returns warmer.
+        time: The model's time set.
+        heat_demand: The heat that it asks for in W, which is positive in cooling too. It is an
+            input.
+        temperature_drop: The difference in K that its valve holds between inlet and outlet. Give at
+            most one of this argument and the next two. The default is a drop of 20 K.
+        return_temperature: The temperature in K at which its valve holds the outlet.
+        mass_flow: The flow in kg/s that its valve holds, whatever the demand is.
+        bypass_mass_flow: The flow in kg/s that passes even without demand, and keeps the pipes
+            warm. It has no effect beside `mass_flow`.
+        supply_temperature_limit: The lowest temperature in K that may arrive, or in cooling the
+            highest. Without a bypass or a fixed flow, it applies only while there is demand.
+        min_pressure_difference: A lower limit of the pressure difference across it, in Pa. With
+            None, the consumer draws its flow at any pressure.
+        room_temperature: The temperature in K past which it cannot take the liquid. A
+            `return_temperature` takes its place. With None, the consumer takes its demand from any
+            supply and is linear, and a return that would freeze breaks a limit.
+        cooling: Whether the demand is for cooling, so that the liquid returns warmer.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+
+    Attributes:
+        heat: The part of the demand that it gets, in W.
+        unmet_heat: The rest of the demand, in W.
+        pressure_difference: The pressure at the inlet less that at the outlet, in Pa.
     """
 
     sets_flow = True

@@ -12,15 +12,29 @@ EFFICIENCY = 0.99
 
 
 class ElectricBoiler(Generator):
-    """Turns `electric_power` into `heat`. Unlike an ElectricHeater, it holds some liquid.
+    """A resistance or electrode boiler, which turns electricity into heat.
 
-    Ports: `inlet`, `outlet`. Control: `heat`.
+    It heats a well-mixed volume of liquid as a `Boiler` does, whereas an `ElectricHeater` holds
+    none. It takes
+
+        electric_power = heat / efficiency
+
+    - Ports: `inlet` and `outlet`.
+    - State: `outlet_temperature`, unless that is the control.
+    - Control: `heat`, or `outlet_temperature`.
+    - Inputs: any limits of the outlet.
 
     Args:
-        max_heat: W.
-        efficiency: heat over `electric_power`.
-        options: `control`, `min_temperature`, `max_temperature`, `volume`, `fluid`, and
-            `min_heat` with its rules, as for every generator.
+        time: The model's time set.
+        max_heat: The capacity in W. It may be None if the control is the outlet temperature.
+        efficiency: The heat divided by the electric power.
+        **options: The further arguments of every generator, which `Boiler` describes: `control`,
+            `min_temperature`, `max_temperature`, `volume`, `fluid`, `min_heat`, `min_on_time`,
+            `min_off_time`, `start_cost` and `charges`.
+
+    Attributes:
+        electric_power: The power that it takes, in W. List the boiler among the loads of a `Meter`
+            to pay for it.
     """
 
     def __init__(

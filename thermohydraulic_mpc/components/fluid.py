@@ -7,9 +7,17 @@ from thermohydraulic_mpc.components.base.arguments import require_kelvins, requi
 
 @dataclass(frozen=True)
 class Fluid:
-    """Constant properties of an incompressible liquid, in SI units. The defaults are water's.
+    """The constant properties of an incompressible liquid.
 
-    `freezing_point`, in K, is kept by components that would otherwise cool the liquid without end.
+    The defaults are those of cold water. `WATER`, `HOT_WATER` and `GLYCOL` are ready-made.
+
+    Attributes:
+        density: The density in kg/m³.
+        specific_heat: The specific heat capacity in J/(kg K).
+        viscosity: The dynamic viscosity in Pa s.
+        conductivity: The thermal conductivity in W/(m K).
+        freezing_point: The freezing point in K, or None if it is not known. It is a limit for
+            components that would otherwise cool the liquid without end.
     """
 
     density: float = 1000.0
@@ -24,7 +32,8 @@ class Fluid:
 
 
 WATER = Fluid(freezing_point=273.15)
-#: Water at 50 °C.
+"""Cold water, with a density of 1000 kg/m³ and a specific heat of 4200 J/(kg K)."""
+
 HOT_WATER = Fluid(
     density=988.0,
     specific_heat=4181.0,
@@ -32,7 +41,8 @@ HOT_WATER = Fluid(
     conductivity=0.641,
     freezing_point=273.15,
 )
-#: Water with 30 % of propylene glycol by mass, at 20 °C.
+"""Water at 50 °C, as in a district heating network."""
+
 GLYCOL = Fluid(
     density=1024.0,
     specific_heat=3860.0,
@@ -40,3 +50,4 @@ GLYCOL = Fluid(
     conductivity=0.444,
     freezing_point=260.15,
 )
+"""Water with 30 % of propylene glycol by mass, at 20 °C. It freezes at -13 °C."""

@@ -12,16 +12,31 @@ from thermohydraulic_mpc.components.water_volume import WaterVolume
 
 
 class HeatExchanger(Assembly):
-    """Two rows of WaterVolumes in counterflow. `heat` passes from the primary to the secondary.
+    """A counterflow heat exchanger between two circuits, with a fixed conductance.
 
-    Ports: `primary_inlet`, `primary_outlet`, `secondary_inlet`, `secondary_outlet`. Controls: none.
+    Each side is a row of `WaterVolume` cells without pressure loss. Between two cells that face
+    each other flows the heat
+
+        conductance / cells * (primary temperature - secondary temperature)
+
+    - Ports: `primary_inlet`, `primary_outlet`, `secondary_inlet` and `secondary_outlet`.
+    - States: `primary_1.temperature`, `secondary_1.temperature` and so on, counted from each side's
+      inlet.
+    - It has no controls and no inputs.
 
     Args:
-        conductance: W/K, of the whole surface.
-        cells: on each side. Give several for each transfer unit: few cells transfer too little.
-        volume: m³ on each side.
-        fluid, secondary_fluid: the second is by default the first. Without either, each side holds
-            the liquid of its circuit.
+        time: The model's time set.
+        conductance: The heat transfer coefficient times the whole area (UA), in W/K.
+        cells: The number of cells on each side. Give several for each transfer unit (NTU), since
+            few cells transfer too little.
+        volume: The liquid on each side, in m³.
+        fluid: The liquid of the primary side. By default it is that of its circuit, or else
+            `WATER`.
+        secondary_fluid: The liquid of the secondary side. By default it is `fluid` if that is
+            given, and otherwise that of its own circuit.
+
+    Attributes:
+        heat: The heat that passes from the primary to the secondary side, in W.
     """
 
     def __init__(

@@ -34,24 +34,52 @@ HEADROOM = 1.5
 
 
 class HeatPump(Generator):
-    """Heats as its `performance_table` says, or with `cop = carnot_fraction * outlet / lift`.
+    """A heat pump, with a share of Carnot's COP or with the performance of its data sheet.
 
-    Ports: `inlet`, `outlet`. Control: `heat`. The lift is from the input `ambient_temperature`,
-    in K, of the air, ground or water from which the heat comes, to the outlet.
+    It heats a well-mixed volume of liquid as a `Boiler` does. Without a `performance_table`,
 
-    With a table, icing or a backup heater, it has the compressor's `capacity` in W, and gives no
-    more than `available_heat`, which includes the backup heater's.
+        lift = max(outlet_temperature - ambient_temperature, min_lift)
+        cop = carnot_fraction * outlet_temperature / lift
+        electric_power = heat / cop
+
+    With a table, its COP and its capacity both follow the temperatures of source and outlet.
+
+    - Ports: `inlet` and `outlet`.
+    - State: `outlet_temperature`, unless that is the control.
+    - Control: `heat`, or `outlet_temperature`.
+    - Inputs: `ambient_temperature`, and any limits of the outlet.
 
     Args:
-        max_heat: W. A table is scaled to give this at its rated temperatures, unless it is None.
-        min_lift: K. A smaller lift counts as this, since a compressor needs some pressure ratio.
-        performance_table: a PerformanceTable, its file or DataFrame, or its arguments by name.
-            It takes the place of `carnot_fraction` and `min_lift`.
-        cop_factor, capacity_factor: on the table's values.
-        icing_loss: the share of capacity and COP that defrosting takes in air at 1 °C.
-        backup_heater: W of a resistance heater, which gives the `heat` beyond the capacity.
-        options: `control`, `min_temperature`, `max_temperature`, `volume`, `fluid`, and
-            `min_heat` with its rules, as for every generator.
+        time: The model's time set.
+        max_heat: The capacity in W. A table is scaled to give this heat at its rated temperatures,
+            and keeps its own size with None. Without a table, it may be None only if the control is
+            the outlet temperature.
+        carnot_fraction: The COP as a share of Carnot's.
+        min_lift: The least lift in K. A smaller one counts as this, since a compressor needs some
+            pressure ratio. It has no effect beside a table.
+        ambient_temperature: The temperature in K of the air, ground or water from which the heat
+            comes. It is an input.
+        performance_table: The data sheet of the machine: a `PerformanceTable`, its file or
+            DataFrame, or a dictionary of its arguments. It takes the place of `carnot_fraction`.
+        cop_factor: A factor on the table's COP.
+        capacity_factor: A factor on the table's capacity.
+        icing_loss: The share of the capacity and the COP that defrosting takes in air at 1 °C.
+        backup_heater: The power in W of a resistance heater, which gives the heat beyond the heat
+            pump's capacity.
+        **options: The further arguments of every generator, which `Boiler` describes: `control`,
+            `min_temperature`, `max_temperature`, `volume`, `fluid`, `min_heat`, `min_on_time`,
+            `min_off_time`, `start_cost` and `charges`.
+
+    Attributes:
+        heat: The heat that it gives in W, with that of the backup heater.
+        cop: The compressor's coefficient of performance.
+        electric_power: The power of compressor and backup heater, in W. List the heat pump among
+            the loads of a `Meter` to pay for it.
+        capacity: The most heat that the compressor can give at present, in W. This and the next two
+            exist only with a table, icing or a backup heater.
+        available_heat: That capacity plus the backup heater's, in W.
+        utilisation: The heat as a share of `available_heat`.
+        backup_heat: The heat of the backup heater in W, if there is one.
     """
 
     def __init__(
@@ -198,7 +226,18 @@ class HeatPump(Generator):
 
 
 class Chiller(HeatPump):
-    """A HeatPump that takes `heat` out of the liquid, and rejects it at `ambient_temperature`."""
+    """A chiller, which takes `heat` out of the liquid and rejects it at `ambient_temperature`.
+
+    It has the ports, state, control, inputs and arguments of a `HeatPump`, but it refuses
+    `icing_loss`, `backup_heater` and `charges`. Its `heat` is the cooling in W, which is positive.
+    Without a `performance_table`,
+
+        lift = max(ambient_temperature - outlet_temperature, min_lift)
+        cop = carnot_fraction * outlet_temperature / lift
+        electric_power = heat / cop
+
+    Unless it is given a `min_temperature`, the liquid's freezing point limits its outlet.
+    """
 
     direction = -1
 

@@ -15,15 +15,35 @@ from thermohydraulic_mpc.components.fluid import Fluid
 
 
 class ElectricHeater(Component):
-    """Raises the temperature of the liquid that passes by `temperature_lift`.
+    """An electric flow heater, which raises the temperature of the liquid that passes.
 
-    Ports: `inlet`, `outlet`. Control: `temperature_lift`. It is off while the flow runs backwards.
+    It holds no liquid, has no pressure loss, and is off while the flow runs backwards. In forward
+    flow,
+
+        outlet_temperature = inlet_temperature + temperature_lift
+        heat = mass_flow * specific_heat * temperature_lift = efficiency * electric_power
+
+    - Ports: `inlet` and `outlet`.
+    - Control: `temperature_lift`, in K.
+    - It has no states and no inputs.
 
     Args:
-        max_temperature_lift: K.
-        max_power: the most `electric_power` in W, or None for no bound.
-        efficiency: heat over `electric_power`.
-        min_heat, min_on_time, min_off_time, start_cost: as for every generator.
+        time: The model's time set.
+        max_temperature_lift: The upper bound of the lift, in K.
+        max_power: The most electric power in W, or None for no bound.
+        efficiency: The heat divided by the electric power.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+        min_heat: The least heat in W that it gives while it runs. With it, it is switched on and
+            off.
+        min_on_time: The time in s for which it must run once it has started. It needs `min_heat`.
+        min_off_time: The time in s for which it must pause once it has stopped. It needs
+            `min_heat`.
+        start_cost: The cost of each start in EUR. It needs `min_heat`.
+
+    Attributes:
+        heat: The heat that it gives, in W.
+        electric_power: The power that it takes, in W. List the heater among the loads of a `Meter`
+            to pay for it.
     """
 
     def __init__(

@@ -32,20 +32,44 @@ DERIVATIVE_TIME = 1800.0 * units.s
 
 
 class HotWaterTank(Component):
-    """Well-mixed tap water, which gets its `charge` from the generator that `charges` it.
+    """A well-mixed tank of domestic hot water.
 
-    No ports. Control: `charge`, in W. A diverter valve gives the tank the generator's heat for a
-    part of each step, and `charge` is the mean of that. The rest, `space_heat`, is not negative.
+    Pass it to a generator as `charges`. A diverter valve then gives it that generator's heat for a
+    part of each step, and `charge` is the mean of this:
+
+        heat_capacity * d(temperature)/dt = charge - (heat_demand - unmet_heat) - heat_loss
+        heat_loss = loss_conductance * (temperature - ambient_temperature)
+
+    - State: `temperature`.
+    - Control: `charge`, in W.
+    - Inputs: `heat_demand`, `min_temperature`, `max_temperature`, `ambient_temperature`,
+      `disinfecting` and `heating_up`. `weekly_disinfection` makes the last two.
+    - It has no ports.
 
     Args:
-        volume: m³.
-        heat_demand: W, the input of the draw-off: the heat in the water that leaves the taps,
-            counted from `cold_temperature`. Below `tap_temperature` a part is `unmet_heat`.
-        min_temperature, max_temperature: the limits in K, as inputs. The first is for comfort.
-        disinfecting: an input that is 1 while the lower limit is `disinfection_temperature`.
-        heating_up: an input that is 1 while a thermostat, which sees no later limit, aims for that.
-        loss_conductance: W/K, to the input `ambient_temperature`.
-        approach: K by which the generator's outlet is above the tank while it charges.
+        time: The model's time set.
+        volume: The water in the tank, in m³.
+        heat_demand: The draw-off in W: the heat in the water that leaves the taps, counted from
+            `cold_temperature`. It is an input.
+        min_temperature: The lower limit for comfort, in K.
+        max_temperature: The upper limit, in K.
+        disinfection_temperature: The lower limit during a disinfection, in K.
+        disinfecting: An input that is 1 during a disinfection, and otherwise 0.
+        heating_up: An input that is 1 while a thermostat heats up for a disinfection, which it
+            cannot see coming.
+        tap_temperature: The temperature in K to which the taps mix the water down. A cooler tank
+            leaves a part of the demand unmet.
+        cold_temperature: The temperature of the mains, in K.
+        loss_conductance: The conductance from the water to its surroundings, in W/K.
+        ambient_temperature: The temperature of these surroundings, in K.
+        approach: The difference in K by which the generator's outlet is above the tank while it
+            charges.
+
+    Attributes:
+        unmet_heat: The part of the draw-off that the tank is too cool to give, in W.
+        heat_loss: The heat that it loses, in W.
+        space_heat: What is left of the generator's heat for the rooms, in W. It exists once a
+            generator charges the tank, and is never negative.
     """
 
     def __init__(

@@ -11,16 +11,26 @@ from thermohydraulic_mpc.errors import InputError
 
 
 class IdaesAdapter(Component):
-    """Hands the liquid from `inlet` to an IDAES unit, and takes it back to `outlet`.
+    """An adapter that leads the liquid of a circuit through an IDAES unit model.
 
-    Ports: `inlet` and `outlet`, and in the property package's terms `to_unit` and `from_unit`.
-    Controls: none. The flow must not reverse. Fix any further state variable of `leaving`, such as
-    a composition, yourself.
+    It hands the flow, the temperature and the pressure at `inlet` to the unit, and takes them back
+    to `outlet`. The flow must not reverse.
+
+    - Ports: `inlet` and `outlet` for the circuit, and `to_unit` and `from_unit` in the terms of the
+      property package.
+    - It has no states, controls or inputs of its own.
 
     Args:
-        properties: the unit's property package. Its states need `temperature`, `pressure`, and
-            `flow_mass` or `flow_vol`.
-        fluid: its density converts a volume flow.
+        time: The flowsheet's time set.
+        properties: The parameter block of the unit's property package. Its states need
+            `temperature`, `pressure`, and `flow_mass` or `flow_vol`.
+        fluid: The liquid, whose density converts a volume flow. By default it is that of the
+            circuit, or else `WATER`.
+
+    Attributes:
+        leaving: The state block of `to_unit`. Fix any further state variable of it yourself, such
+            as a composition.
+        returning: The state block of `from_unit`.
     """
 
     def __init__(self, *, time: ContinuousSet, properties: Any, fluid: Fluid | None = None) -> None:

@@ -15,14 +15,30 @@ ONE_LITRE = 1e-3
 
 
 class Junction(Component):
-    """Fluid ports at one `pressure`, which mix to one `temperature`. Controls: none.
+    """A node at which pipes split and meet, with one `pressure` and one mixed `temperature`.
 
-    The ports are `inlet_1`, `inlet_2` and so on, or `inlet` if there is one, and likewise the
-    outlets. The lists `inlets` and `outlets` hold them in order.
+    The flows that enter add up to those that leave. With a sum over the flows that enter, by
+    whichever port,
+
+        mass * d(temperature)/dt = sum(flow * (its temperature - temperature))
+
+    - Ports: `inlet_1`, `inlet_2` and so on, or `inlet` if there is only one, and likewise the
+      outlets.
+    - State: `temperature`, unless the volume is zero.
+    - It has no controls and no inputs.
 
     Args:
-        volume: the mixed volume in m³, which keeps the temperature defined while the flow stops
-            or reverses. Zero mixes instantly, and needs the flow to run forwards at all times.
+        time: The model's time set.
+        inlets: The number of inlets. A dead end may have none.
+        outlets: The number of outlets. A dead end may have none.
+        volume: The mixed volume in m³, which keeps the temperature defined while the flow stops or
+            reverses. With zero, the junction mixes instantly, and the flow must run forwards at all
+            times.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+
+    Attributes:
+        inlets: The list of the inlet ports, in order.
+        outlets: The list of the outlet ports, in order.
     """
 
     def __init__(
@@ -83,7 +99,20 @@ class Junction(Component):
 
 
 class Splitter(Junction):
-    """A Junction with one `inlet` and several `outlets`."""
+    """A `Junction` that divides one flow among several outlets.
+
+    The circuit's pumps and pressure losses decide how the flow is divided.
+
+    - Ports: `inlet`, and `outlet_1`, `outlet_2` and so on, which the list `outlets` holds.
+    - State: `temperature`, unless the volume is zero.
+    - It has no controls and no inputs.
+
+    Args:
+        time: The model's time set.
+        outlets: The number of outlets.
+        volume: The mixed volume in m³. With zero, the flow must run forwards at all times.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+    """
 
     def __init__(
         self,
@@ -97,7 +126,18 @@ class Splitter(Junction):
 
 
 class Mixer(Junction):
-    """A Junction with several `inlets` and one `outlet`."""
+    """A `Junction` that mixes several flows into one.
+
+    - Ports: `outlet`, and `inlet_1`, `inlet_2` and so on, which the list `inlets` holds.
+    - State: `temperature`, unless the volume is zero.
+    - It has no controls and no inputs.
+
+    Args:
+        time: The model's time set.
+        inlets: The number of inlets.
+        volume: The mixed volume in m³. With zero, the flows must run forwards and never all stop.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+    """
 
     def __init__(
         self,

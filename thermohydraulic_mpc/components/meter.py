@@ -24,16 +24,36 @@ USUAL_RATING = 1e5
 
 
 class Meter(Component):
-    """Adds up the `electric_power` of its `loads` and turns it into a `cost_rate`, in EUR/s.
+    """An electricity meter, which adds up the power of its loads and turns it into a cost.
 
-    No ports and no controls. The input `price` is in EUR/J: EUR/MWh divided by 3.6e9. So is the
-    fixed `surcharge`, for grid fees and taxes, which is added to it.
+    Without a tariff,
 
-    With a `tariff` it has that tariff's inputs, and the Var `net_power` that comes from the grid.
-    Its `cost_rate` then counts all of this at the `buying_price`, and the CO2 of the `fuel_power`
-    of its `burners`. What export and the peak change in that belongs to a whole step, and is in
-    `total_cost` and in a plant's `cost`. A load that `generates_electricity` brings the default
-    tariff with it, so that export earns no surcharge.
+        electric_power = sum(load.electric_power for load in loads)
+        cost_rate = (price + surcharge) * electric_power
+
+    With a tariff, `cost_rate` counts all of `net_power` at the `buying_price`, and adds the CO2 of
+    the fuel. What export and the peak change in that belongs to a whole step, so it is in
+    `total_cost` and in a plant's `cost`.
+
+    - Inputs: `price`, and those of the tariff.
+    - It has no ports, states or controls.
+
+    Args:
+        time: The model's time set.
+        loads: The blocks whose `electric_power` passes the meter.
+        price: The price of electricity in EUR/J, which is EUR/MWh divided by 3.6e9. It is an input.
+        surcharge: Fixed grid fees and taxes in EUR/J, which are added to the price.
+        tariff: The rest of the bill, as a `Tariff` or a dictionary of its arguments. With a
+            `CombinedHeatAndPower` among the loads, the default is `Tariff()`, so that export earns
+            no surcharge.
+        burners: The blocks on whose `fuel_power` the tariff's price of CO2 is paid.
+
+    Attributes:
+        electric_power: The power of all loads, in W.
+        cost_rate: The cost in EUR/s.
+        net_power: With a tariff, the power in W that comes from the grid. It is that of the loads,
+            plus `other_load`, less `own_generation`.
+        buying_price: With a tariff, the sum of price, surcharge, fee and the cost of CO2, in EUR/J.
     """
 
     def __init__(

@@ -22,19 +22,33 @@ from thermohydraulic_mpc.components.junction import ONE_LITRE
 
 
 class MixingValve(Component):
-    """Two seats on one stem: as `opening` opens the supply's, it shuts that of the bypass.
+    """A three-way mixing valve, which shuts its bypass as it opens its supply.
 
-    Ports: `supply_inlet`, `bypass_inlet`, `outlet`. Control: `opening`, from 0 to 1. With equal
-    pressures at the inlets, it is the supply's share of the flow.
+    With equal pressures at the two inlets, `opening` is the supply's share of the flow. The two
+    flows mix in a small volume. Each seat has a quadratic loss,
+
+        pressure loss = nominal_pressure_loss * (flow / (nominal_mass_flow * area))**2
+
+    where the area is `leakage + (1 - leakage) * opening` for the supply, and the same with
+    `1 - opening` for the bypass.
+
+    - Ports: `supply_inlet`, `bypass_inlet` and `outlet`.
+    - State: `outlet_temperature`.
+    - Control: `opening`, from 0 to 1.
+    - Inputs: `set_temperature` and the limits of the outlet, if they are given.
 
     Args:
-        nominal_mass_flow, nominal_pressure_loss: kg/s and Pa, of a seat that is fully open.
-        leakage: the share of the open flow that passes a shut seat.
-        set_temperature: an input in K, at which a thermostat holds the outlet. Without it, the
+        time: The model's time set.
+        nominal_mass_flow: The flow in kg/s at which a fully open seat has its nominal loss.
+        nominal_pressure_loss: The pressure loss in Pa at that flow.
+        leakage: The share of the open flow that passes a shut seat.
+        set_temperature: The temperature in K at which a thermostat holds the outlet. By default the
             valve has the set point of the generators.
-        cooling: whether the supply is the colder of the two.
-        min_temperature, max_temperature: limits of `outlet_temperature`, in K.
-        volume: m³, in which the two flows mix.
+        cooling: Whether the supply is the colder of the two inlets.
+        min_temperature: A lower limit of the outlet in K, which becomes an input.
+        max_temperature: An upper limit of the outlet in K, which becomes an input.
+        volume: The volume in m³ in which the two flows mix.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
     """
 
     def __init__(

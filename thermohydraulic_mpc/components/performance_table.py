@@ -32,23 +32,32 @@ MISFIT = 0.1
 
 
 class PerformanceTable:
-    """The heat and electric power of a machine at full load, over source and outlet temperature.
+    """The data sheet of a heat pump or chiller, as smooth surfaces of its capacity and its COP.
+
+    The sheet gives two of heat, electric power and COP at full load, over the temperatures of
+    source and outlet. Beyond its points, the surfaces follow the trend of usual machines.
 
     Args:
-        file: CSV or XLSX, or a DataFrame.
-        cooling: whether it is a chiller's. Its source is what takes the rejected heat.
-        sheet: that of a workbook in which several hold a table.
-        columns: headers that are not recognised, like `{"heat": "Qh [kW]"}`. The fields are
+        file: A CSV or XLSX file, or a DataFrame.
+        cooling: Whether the table is a chiller's. Its source is then what takes the rejected heat.
+        sheet: The sheet to read, in a workbook in which several hold a table.
+        columns: The headers that are not recognised, like `{"heat": "Qh [kW]"}`. The keys are
             `source_temperature`, `outlet_temperature`, `heat`, `electric_power` and `cop`.
-        decimal: "." or ",", where the numbers leave it open.
-        spread: K from inlet to outlet, for a table that has the water's inlet temperature.
-        rated_source_temperature, rated_outlet_temperature: K, where the machine's size is stated.
-            By default 7 and 35 °C, or 35 and 7 °C for a chiller, or the nearest within the table.
+        decimal: The decimal mark, `"."` or `","`, where the numbers leave it open.
+        spread: The difference in K from inlet to outlet, for a table that states the water's inlet
+            temperature.
+        rated_source_temperature: The source temperature in K at which the machine's size is stated.
+            By default it is 7 °C, or 35 °C for a chiller, or the nearest within the table.
+        rated_outlet_temperature: The outlet temperature in K at which that size is stated. By
+            default it is 35 °C, or 7 °C for a chiller, or the nearest within the table.
 
     Attributes:
-        points: a DataFrame in SI units, with a column for each field.
-        rated_heat: W, at the rated temperatures.
-        peak_heat: W, which the capacity passes at no temperatures.
+        points: The points as they were read, in a DataFrame in SI units.
+        rated_heat: The capacity at the rated temperatures, in W.
+        peak_heat: A heat in W that the capacity passes at no temperatures.
+
+    Raises:
+        InputError: If the table cannot be read, or states a COP above Carnot's.
     """
 
     def __init__(
@@ -98,11 +107,29 @@ class PerformanceTable:
         self._warn_of_misfit(name_of(file))
 
     def capacity(self, source: Any, outlet: Any) -> Any:
-        """The most heat in W. The temperatures are in K: numbers, arrays or Pyomo expressions."""
+        """Give the most heat that the machine can deliver at these temperatures.
+
+        Args:
+            source: The source temperature in K, as a number, an array or a Pyomo expression.
+            outlet: The outlet temperature in K, likewise.
+
+        Returns:
+            The heat in W, or for a chiller the cooling.
+        """
         return self._value(self._capacity, source, outlet)
 
     def cop(self, source: Any, outlet: Any, factor: Any = 1.0) -> Any:
-        """Heat over electric power. Times any `factor` too, it stays below Carnot's."""
+        """Give the coefficient of performance at these temperatures.
+
+        Args:
+            source: The source temperature in K, as a number, an array or a Pyomo expression.
+            outlet: The outlet temperature in K, likewise.
+            factor: A factor on the table's COP.
+
+        Returns:
+            The heat divided by the electric power. It stays below Carnot's COP with any factor, and
+            a heat pump's is at least 1.
+        """
         taken_up = self._value(self._efficiency, source, outlet)
         cop = factor * (taken_up if self.cooling else 1 + taken_up)
         cold, hot = self._cold_and_hot(source, outlet)

@@ -37,27 +37,58 @@ TRANSPORTS = ("upwind", "limited")
 
 
 class Pipe(Assembly):
-    """The WaterVolumes `cell_1`, `cell_2` and so on, in series.
+    """A pipe with friction, a heat loss and optionally a wall, divided into cells along its length.
 
-    Ports: `inlet`, `outlet`, and in the list `surfaces` a heat port for each cell, on its wall if
-    it has one. Controls: none.
+    Each cell is a `WaterVolume`, and the flow may stop or reverse. For an upwind cell in forward
+    flow, and for the whole pipe,
+
+        mass * specific_heat * d(temperature)/dt
+            = mass_flow * specific_heat * (upstream temperature - temperature) + heat_flow
+        inlet pressure - outlet pressure
+            = (f * length / inner_diameter + minor_loss) * density * speed**2 / 2
+            + density * g * rise
+
+    Darcy's friction factor f is Colebrook's, blended into that of laminar flow.
+
+    - Ports: `inlet`, `outlet`, and a heat port for each cell in the list `surfaces`.
+    - States: `cell_1.temperature` and so on, and with a wall `wall_1.temperature` and so on.
+    - Input: `ambient_temperature`, if it loses heat and has no `surroundings`.
+    - It has no controls.
 
     Args:
-        length, inner_diameter, roughness: m. Friction follows Darcy and Weisbach.
-            A pipe of length zero holds nothing.
-        cells: the number of volumes.
-        transport: "upwind" mixes each cell. "limited" gives each a slope, which keeps a front
-            sharper and a slow pipe's loss truer, and makes the energy balances nonlinear.
-        minor_loss: the sum of the loss coefficients of bends and fittings, in velocity heads.
-        rise: the height of the outlet above the inlet, in m.
-        nominal_mass_flow: kg/s, for the wall's film coefficient and for `nominal_pressure_loss`.
-        nominal_pressure_loss: Pa. If given, friction is this times the square of the relative flow.
-        wall_heat_capacity: J/(m K). If above zero, each cell has a SolidVolume as its wall.
-        loss_coefficient: W/(m K), from the surface to the input `ambient_temperature`, in K.
-        insulation_thickness, wall_thickness: m. With `insulation_conductivity` and
-            `wall_conductivity`, in W/(m K), they give the loss coefficient if that is left out.
-        surroundings: heat ports, of soil volumes for instance, that take the loss in place of the
-            ambient: one for the whole pipe, or one for each cell.
+        time: The model's time set.
+        length: The length in m. A pipe of length zero holds no liquid and has no cells.
+        inner_diameter: The inner diameter in m.
+        cells: The number of cells.
+        transport: With `"upwind"`, each cell is well mixed. With `"limited"`, each has a slope,
+            which keeps a front sharper and a slow pipe's loss truer, but makes the energy balances
+            nonlinear.
+        roughness: The absolute roughness of the wall, in m.
+        rise: The height of the outlet above the inlet, in m.
+        nominal_mass_flow: The flow in kg/s to which `nominal_pressure_loss` and the wall's film
+            coefficient refer.
+        nominal_pressure_loss: The friction in Pa at the nominal flow. If it is given, friction goes
+            with the square of the flow, in place of Darcy's.
+        wall_heat_capacity: The wall's heat capacity for each metre, in J/(m K). If it is above
+            zero, each cell has a `SolidVolume` as its wall, behind Gnielinski's film coefficient.
+        minor_loss: The sum of the loss coefficients of bends and fittings, in velocity heads.
+        loss_coefficient: The heat loss for each metre and kelvin, in W/(m K). By default it follows
+            from the next four arguments, and with neither thickness the pipe loses nothing.
+        insulation_thickness: The thickness of the insulation, in m.
+        insulation_conductivity: The insulation's thermal conductivity, in W/(m K).
+        wall_thickness: The thickness of the wall, in m.
+        wall_conductivity: The wall's thermal conductivity, in W/(m K).
+        ambient_temperature: The temperature in K to which it loses heat. It is an input.
+        surroundings: Heat ports that take the loss in place of the ambient, such as those of soil
+            volumes. Give one for the whole pipe, or one for each cell.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+
+    Attributes:
+        cells: The list of the cells, from the inlet to the outlet.
+        surfaces: The list of the heat ports, each on its cell's wall if there is one.
+        mass_flow: The flow from inlet to outlet, in kg/s.
+        pressure_loss: The friction in Pa, without the minor losses and the static head.
+        heat_loss: The heat that it loses in W, if it has a loss.
     """
 
     def __init__(

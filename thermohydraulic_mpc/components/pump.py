@@ -25,22 +25,42 @@ from thermohydraulic_mpc.errors import InputError
 
 
 class Pump(Component):
-    """Delivers `mass_flow` against `pressure_rise`. Its losses do not warm the liquid.
+    """A pump that is controlled by its mass flow, its pressure rise or its speed.
 
-    It generates nothing: where the flow pushes through it, `electric_power` is zero.
+    It holds no liquid, and its losses do not warm the liquid. It generates nothing, so its power is
+    zero where the flow pushes through it. Otherwise,
 
-    Ports: `inlet`, `outlet`. Control: the one named by `control`, or `speed` if there is a curve.
+        outlet_pressure = inlet_pressure + pressure_rise
+        electric_power = mass_flow * pressure_rise / (density * efficiency)
+
+    - Ports: `inlet` and `outlet`.
+    - Control: `mass_flow` or `pressure_rise`, or with a curve `speed`, from 0 to 1.
+    - Inputs: any limits of a flow that is not the control.
+    - It has no states.
 
     Args:
-        control: "mass_flow", for circuits that only resist, or "pressure_rise", for those whose
-            valves or consumers set the flow.
-        curve: at least two points (kg/s, Pa) at full speed. A parabola is fitted to them, and
-            scaled to `speed`, from 0 to 1, by the affinity laws.
-        min_mass_flow, max_mass_flow: kg/s. Bounds of the control, or else limits, where None is
-            no limit. The least flow is by default zero for the control, and otherwise None.
-        min_pressure_rise, max_pressure_rise: Pa, or None for no bound.
-        efficiency: hydraulic power over `electric_power`.
-        reference_pressure: Pa at the inlet, if this is the first pump of a closed circuit.
+        time: The model's time set.
+        max_mass_flow: The highest flow in kg/s. If the flow is the control, this is its bound and
+            is required. Otherwise it is a limit, and None is no limit.
+        min_mass_flow: The lowest flow in kg/s, likewise. If the flow is the control, the default is
+            zero.
+        min_pressure_rise: The lower bound of the pressure rise in Pa, or None for no bound. By
+            default, a pump with a curve has none.
+        max_pressure_rise: The upper bound of the pressure rise in Pa, or None for no bound. It is
+            required if the rise is the control.
+        control: `"mass_flow"`, the default, suits a circuit that only resists. `"pressure_rise"`
+            suits one whose valves or consumers set the flow. With a curve, the control is
+            `"speed"`.
+        curve: At least two points `(kg/s, Pa)` of the pump's curve at full speed. A parabola is
+            fitted to them, and scaled to the speed by the affinity laws.
+        efficiency: The hydraulic power divided by the electric power.
+        reference_pressure: The pressure in Pa at the inlet, if this pump holds the pressure of a
+            closed circuit. That is the first pump which sets the flow, or else the first pump.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+
+    Attributes:
+        electric_power: The power that it takes, in W. List the pump among the loads of a `Meter` to
+            pay for it.
     """
 
     def __init__(

@@ -19,17 +19,34 @@ LINEAR_EXCESS = 0.5
 
 
 class Radiator(Component):
-    """Mixed cells in series, at `cell_1_temperature` and so on, which give `heat` to a room.
+    """A water radiator, which heats a room by the power law of EN 442.
 
-    Each emits in proportion to its excess over the room to the power `exponent`, as in EN 442,
-    and takes up heat by the same law where it is colder. There is no pressure loss.
+    It is a row of well-mixed cells without pressure loss. Each cell emits
 
-    Ports: `inlet`, `outlet`, `room`. Controls: none.
+        rating * (its temperature - room_temperature)**exponent
+
+    and takes up heat by the same law where it is colder than the room. The rating is such that any
+    number of cells gives `nominal_heat` at the nominal temperatures.
+
+    - Ports: `inlet`, `outlet`, and the heat port `room`, which takes one Arc.
+    - States: `cell_1_temperature` and so on, from the inlet.
+    - It has no controls and no inputs.
 
     Args:
-        nominal_heat: W, at the three nominal temperatures, in K. These are by default those of
-            EN 442: 75, 65 and 20 °C.
-        heat_capacity: J/K, of water and metal. By default 37 J/K for each nominal watt.
+        time: The model's time set.
+        nominal_heat: The heat in W at the three nominal temperatures.
+        exponent: The radiator exponent.
+        heat_capacity: The heat capacity of water and metal, in J/K. By default it is 37 J/K for
+            each nominal watt.
+        cells: The number of cells.
+        nominal_supply_temperature: The supply temperature in K at which it is rated. The defaults
+            of the three temperatures are those of EN 442: 75, 65 and 20 °C.
+        nominal_return_temperature: The return temperature in K at which it is rated.
+        nominal_room_temperature: The room temperature in K at which it is rated.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+
+    Attributes:
+        heat: The heat that it gives to the room, in W.
     """
 
     def __init__(

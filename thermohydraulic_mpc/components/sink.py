@@ -11,11 +11,24 @@ from thermohydraulic_mpc.errors import InputError
 
 
 class Sink(Component):
-    """Takes any `mass_flow` at the input `pressure`, in Pa. `temperature` is that of what arrives.
+    """A boundary at which liquid leaves an open system.
 
-    Port: `inlet`. Controls: none. The pressure is by default the atmosphere's. With a `mass_flow`
-    in kg/s, that is the input instead, as for a tap. While the flow runs backwards, the sink
-    supplies liquid at the input `backflow_temperature`, in K.
+    It takes any flow at a given pressure, or else it draws a given flow, as a tap does.
+
+    - Port: `inlet`.
+    - Inputs: `pressure` or `mass_flow`, and `backflow_temperature`.
+    - It has no states and no controls.
+
+    Args:
+        time: The model's time set.
+        pressure: The pressure in Pa. By default it is the atmosphere's.
+        mass_flow: The flow in kg/s that it draws. If this is given, it is the input in place of the
+            pressure.
+        backflow_temperature: The temperature in K of the liquid that it supplies while the flow
+            runs backwards.
+
+    Attributes:
+        temperature: The temperature of the liquid that arrives, in K.
     """
 
     is_boundary = True

@@ -10,13 +10,22 @@ from thermohydraulic_mpc.components.base.quantities import JOULES_PER_KELVIN
 
 
 class SolidVolume(Component):
-    """A body at one temperature: a cell of soil, a length of pipe wall, a slab.
+    """A body at one temperature that stores heat, such as a slab or a length of pipe wall.
 
-    Port: `heat`. Controls: none.
+    With `heat_flow` as the sum of the heat that enters by its port,
+
+        heat_capacity * d(temperature)/dt = heat_flow
+
+    - Port: the heat port `heat`, which takes any number of Arcs.
+    - State: `temperature`.
+    - Inputs: its limits, if they are given.
+    - It has no controls.
 
     Args:
-        heat_capacity: J/K.
-        min_temperature, max_temperature: limits in K, which a controller keeps.
+        time: The model's time set.
+        heat_capacity: The heat capacity in J/K.
+        min_temperature: A lower limit of the temperature in K, which becomes an input.
+        max_temperature: An upper limit of the temperature in K, which becomes an input.
     """
 
     def __init__(
@@ -42,7 +51,17 @@ class SolidVolume(Component):
 
 
 class SoilVolume(SolidVolume):
-    """A SolidVolume given by its `volume` in m³ and `volumetric_heat_capacity` in J/(m³ K)."""
+    """A cell of soil, which is a `SolidVolume` that is given by its volume.
+
+    It has the same port, state and inputs.
+
+    Args:
+        time: The model's time set.
+        volume: The volume in m³.
+        volumetric_heat_capacity: The heat capacity of each cubic metre, in J/(m³ K).
+        min_temperature: A lower limit of the temperature in K, which becomes an input.
+        max_temperature: An upper limit of the temperature in K, which becomes an input.
+    """
 
     def __init__(
         self,

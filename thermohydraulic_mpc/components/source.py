@@ -11,10 +11,20 @@ from thermohydraulic_mpc.errors import InputError
 
 
 class Source(Component):
-    """Supplies the inputs `mass_flow`, in kg/s, and `temperature`, in K.
+    """A boundary at which liquid enters an open system.
 
-    Port: `outlet`. Controls: none. With a `pressure` in Pa, that is the input instead of the
-    flow, as for a reservoir from which a pump draws.
+    It supplies a given flow, or else any flow at a given pressure, as a reservoir does from which a
+    pump draws.
+
+    - Port: `outlet`.
+    - Inputs: `temperature`, and `mass_flow` or `pressure`.
+    - It has no states and no controls.
+
+    Args:
+        time: The model's time set.
+        mass_flow: The flow that it supplies, in kg/s.
+        temperature: The temperature of that flow, in K.
+        pressure: The pressure in Pa. If this is given, it is the input in place of the flow.
     """
 
     is_boundary = True

@@ -28,20 +28,41 @@ OVERTURN = 1800.0 * units.s * units.K
 
 
 class StorageTank(Component):
-    """Layers of equal volume between a charging and a discharging circuit. Controls: none.
+    """A stratified storage tank between a charging and a discharging circuit.
 
-    The list `layers` holds the temperatures `layer_1_temperature` and so on, from the supply end:
-    the top of a hot tank, the bottom of a cold one. `charge_inlet` and `discharge_outlet` are at
-    that end, and `charge_outlet` and `discharge_inlet` at the other. Only the difference of the
-    two flows passes between the layers.
+    Its layers are well mixed and of equal volume. They are counted from the supply end, which is
+    the top of a hot tank and the bottom of a cold one. Only the difference of the two flows passes
+    between the layers. With a sum over the flows that enter a layer,
+
+        layer_capacity * d(temperature)/dt
+            = specific_heat * sum(flow * (its temperature - temperature))
+            - loss_conductance / layers * (temperature - ambient_temperature)
+
+    Neighbouring layers also mix slowly, and overturn where they are inverted.
+
+    - Ports: `charge_inlet` and `discharge_outlet` at the supply end, and `charge_outlet` and
+      `discharge_inlet` at the other.
+    - States: `layer_1_temperature` and so on.
+    - Inputs: `ambient_temperature`, and any limits as `min_layer_1_temperature` and so on.
+    - It has no controls.
 
     Args:
-        volume: m³.
-        loss_conductance: W/K, of the whole tank, to the input `ambient_temperature`, in K.
-        mixing_time: s. At rest, neighbouring layers exchange the tank's whole mass in this time.
-        cooling: whether the supply end is the cold one.
-        buoyancy: whether inverted layers overturn. Without it, the tank is linear at fixed flows.
-        min_temperature, max_temperature: limits of every layer, in K.
+        time: The model's time set.
+        volume: The volume of the whole tank, in m³.
+        layers: The number of layers.
+        loss_conductance: The conductance from the whole tank to its surroundings, in W/K.
+        ambient_temperature: The temperature of these surroundings in K. It is an input.
+        mixing_time: The time in s in which neighbouring layers at rest exchange the tank's whole
+            mass.
+        cooling: Whether the supply end is the cold one.
+        buoyancy: Whether inverted layers overturn. Without this, the tank is linear at fixed flows.
+        min_temperature: A lower limit of every layer, in K.
+        max_temperature: An upper limit of every layer, in K.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+
+    Attributes:
+        layers: The list of the layers' temperatures, from the supply end.
+        heat_loss: The heat that it loses, in W.
     """
 
     def __init__(

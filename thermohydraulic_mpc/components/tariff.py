@@ -43,25 +43,35 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Tariff:
-    """The terms of a Meter. It nets import against export within each step.
+    """The terms of an electricity bill beyond the price of the energy.
 
-    The first five are inputs: each is a number, None until a forecast gives it, or another
-    block's input. A forecast may replace a number too.
+    Pass it to a `Meter` or a ready-made system as `tariff`. Import is netted against export within
+    each step.
+
+    The first five terms are inputs. Each is a number, which a forecast may replace, or None until a
+    forecast gives it, or another block's input.
 
     Attributes:
-        fee: EUR/J on what is imported, beside the price and the surcharge.
-        export_price: EUR/J for what is exported. By default, "price", it earns the plain price.
-        other_load, own_generation: W behind the same meter, which no plan can change.
-        co2_intensity: kg/J of what is imported.
-        fuel_co2: kg/J of the fuel that is burnt.
-        co2_price: EUR/kg, on both.
-        max_import: W. A limit on what the connection carries.
-        peak_price: EUR/W in each billing period, on the highest mean import of a step.
-        peak_so_far: W that have been reached, and paid for, in the period of the first step.
-        expected_peak: W that each period will reach anyway, so that plans use them freely.
-        billing_period: "day", "week", "month", "quarter" or "year" of the calendar. With None the
-            peak is never reset.
-        start, timezone: when the first step begins, and the zone of the calendar.
+        fee: A time-of-use fee on import in EUR/J, beside the price and the surcharge.
+        export_price: What export earns, in EUR/J. With the default, `"price"`, it earns the plain
+            price.
+        other_load: The power in W that the rest of the site takes behind the same meter.
+        own_generation: The power in W that the site generates behind the same meter, and that no
+            plan can change.
+        co2_intensity: The CO2 of imported electricity, in kg/J.
+        fuel_co2: The CO2 of the fuel that is burnt, in kg/J.
+        co2_price: The price of both emissions, in EUR/kg.
+        max_import: A limit on the power that the connection carries in W, or None for no limit.
+        peak_price: The price in EUR/W, in each billing period, of the highest mean import of a
+            step.
+        peak_so_far: The peak in W that has been reached, and paid for, in the period of the first
+            step.
+        expected_peak: A peak in W that every period will reach anyway, so that plans use it freely.
+        billing_period: The `"day"`, `"week"`, `"month"`, `"quarter"` or `"year"` of the calendar.
+            With None, the peak is never reset.
+        start: The time at which the first step begins, with its zone, like
+            `"2030-01-07T00:00:00Z"`. A billing period needs it.
+        timezone: The zone of the calendar, such as `"Europe/Berlin"`. A billing period needs it.
     """
 
     fee: Any = 0.0

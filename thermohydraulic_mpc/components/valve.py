@@ -11,13 +11,23 @@ from thermohydraulic_mpc.components.correlations import orifice_loss
 
 
 class Valve(Component):
-    """At a given pressure loss, the flow is in proportion to `opening`, in either direction.
+    """A throttling valve with a linear characteristic, for flow in either direction.
 
-    Ports: `inlet`, `outlet`. Control: `opening`, from 0 to 1.
+    It holds no liquid. Its loss is quadratic, but for a linear part near zero flow:
+
+        area = leakage + (1 - leakage) * opening
+        inlet_pressure - outlet_pressure
+            = nominal_pressure_loss * (mass_flow / (nominal_mass_flow * area))**2
+
+    - Ports: `inlet` and `outlet`.
+    - Control: `opening`, from 0 to 1.
+    - It has no states and no inputs.
 
     Args:
-        nominal_mass_flow, nominal_pressure_loss: kg/s and Pa, when fully open.
-        leakage: the share of the open flow that passes when shut. It keeps the pressure behind
+        time: The model's time set.
+        nominal_mass_flow: The flow in kg/s at which the fully open valve has its nominal loss.
+        nominal_pressure_loss: The pressure loss in Pa at that flow.
+        leakage: The share of the open flow that passes the shut valve. It keeps the pressure behind
             the valve defined.
     """
 

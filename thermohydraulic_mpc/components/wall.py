@@ -20,16 +20,29 @@ from thermohydraulic_mpc.errors import InputError
 
 
 class Wall(Component):
-    """Layers of equal heat capacity, at `layer_1_temperature` and so on from the inside.
+    """A wall, a roof or a whole envelope, as a chain of thermal resistances and heat capacities.
 
-    Ports: `inside` and `outside`, for the air on each side, and `heat`, for radiation that the
-    first layer absorbs. Controls: none. `inside_heat_flow` and `outside_heat_flow` enter the wall.
+    Its layers have equal heat capacities, and are counted from the inside. For each,
+
+        heat_capacity / layers * d(temperature)/dt = heat from inside - heat to outside
+
+    - Ports: the heat ports `inside` and `outside` for the air on each side, which each take one
+      Arc, and `heat` for radiation that the first layer absorbs.
+    - States: `layer_1_temperature` and so on.
+    - It has no controls and no inputs.
 
     Args:
-        conductance: W/K, from air to air in a steady state: the U-value times the area.
-        heat_capacity: J/K, of all layers together.
-        mass_position: the share of the resistance that lies between the inside and the middle of
+        time: The model's time set.
+        conductance: The conductance from air to air in a steady state, in W/K. It is the U-value
+            times the area.
+        heat_capacity: The heat capacity of all layers together, in J/K.
+        layers: The number of layers.
+        mass_position: The share of the resistance that lies between the inside and the middle of
             the mass. It is 0.5 for a uniform slab, and near 0.1 with insulation on the outside.
+
+    Attributes:
+        inside_heat_flow: The heat that enters the wall from the inside, in W.
+        outside_heat_flow: The heat that enters the wall from the outside, in W.
     """
 
     def __init__(

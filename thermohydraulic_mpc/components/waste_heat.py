@@ -17,16 +17,33 @@ from thermohydraulic_mpc.components.generator import CUBIC_METRES_PER_WATT, heat
 
 
 class WasteHeat(Component):
-    """Puts a share of the input `available_heat`, in W, into the liquid. The rest is curtailed.
+    """A source of waste or solar heat, which can be used or curtailed but not called for.
 
-    Ports: `inlet`, `outlet`. Control: `used_share`, from 0 to 1. As that is a share, no command
-    can take more `heat` than there is, however wrong a forecast was.
+    It heats a well-mixed volume of liquid as a `Boiler` does. Its control is a share, so no command
+    can take more heat than there is, however wrong a forecast was:
+
+        heat = used_share * min(available_heat, max_heat)
+        cost_rate = price * heat
+
+    - Ports: `inlet` and `outlet`.
+    - State: `outlet_temperature`.
+    - Control: `used_share`, from 0 to 1.
+    - Inputs: `available_heat`, and any limits of the outlet.
 
     Args:
-        max_heat: W, the most that its heat exchanger passes. An input below zero counts as none.
-        price: EUR/J, for the heat that is used.
-        min_temperature, max_temperature: limits of the outlet, in K.
-        volume: the liquid inside in m³, by default a litre for each kW.
+        time: The model's time set.
+        max_heat: The most heat that its heat exchanger passes, in W.
+        available_heat: The heat on offer in W. It is an input, and a negative value counts as zero.
+        price: The price of the heat that is used, in EUR/J.
+        min_temperature: A lower limit of the outlet in K, which becomes an input.
+        max_temperature: An upper limit of the outlet in K, which becomes an input.
+        volume: The liquid inside in m³, by default a litre for each kW.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+
+    Attributes:
+        heat: The heat that is used, in W.
+        curtailed_heat: The rest of the heat on offer, in W.
+        cost_rate: The cost of the heat that is used, in EUR/s.
     """
 
     def __init__(

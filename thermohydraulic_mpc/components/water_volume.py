@@ -12,13 +12,25 @@ from thermohydraulic_mpc.components.fluid import Fluid
 
 
 class WaterVolume(Component):
-    """A well-mixed volume without pressure loss, for flow in either direction or none.
+    """A well-mixed control volume of liquid, for flow in either direction or none.
 
-    Ports: `inlet`, `outlet`, `heat`. Controls: none.
+    It has no pressure loss. In forward flow, and with `heat_flow` as the sum of the heat that
+    enters by its heat port,
+
+        density * volume * specific_heat * d(temperature)/dt
+            = mass_flow * specific_heat * (inlet_temperature - temperature) + heat_flow
+
+    - Ports: `inlet`, `outlet`, and the heat port `heat`, which takes any number of Arcs.
+    - State: `temperature`.
+    - Inputs: its limits, if they are given.
+    - It has no controls.
 
     Args:
-        volume: m³.
-        min_temperature, max_temperature: limits in K, which a controller keeps.
+        time: The model's time set.
+        volume: The volume in m³.
+        fluid: The liquid. By default it is that of the circuit, or else `WATER`.
+        min_temperature: A lower limit of the temperature in K, which becomes an input.
+        max_temperature: An upper limit of the temperature in K, which becomes an input.
     """
 
     def __init__(

@@ -14,17 +14,28 @@ from thermohydraulic_mpc.components.base.quantities import IRRADIANCE, units
 
 
 class Window(Component):
-    """Lets in `solar_gain = solar_aperture * irradiance`. The input `irradiance` is in W/m².
+    """The solar gain through a window, which is shared between a room's air and its mass.
 
-    Ports: `air`, and `mass` for the floor or wall on which the sun falls. Several are `mass_1`,
-    `mass_2` and so on, and the list `masses` holds them. Controls: none. What a window loses is
-    part of its zone's `loss_conductance`.
+    What a window loses is not part of it, but of its zone's `loss_conductance`. It lets in
+
+        solar_gain = solar_aperture * irradiance
+
+    - Ports: the heat port `air`, and `mass` for the floor or wall on which the sun falls. Several
+      of these are named `mass_1`, `mass_2` and so on. Each port takes one Arc.
+    - Input: `irradiance`.
+    - It has no states and no controls.
 
     Args:
-        solar_aperture: m². With the irradiance on the window's own plane, it is the area of the
-            glass times its g-value and its unshaded share.
-        air_share: the share of the gain that warms the air at once.
-        masses: how many ports share the rest equally.
+        time: The model's time set.
+        solar_aperture: The effective area in m². With the irradiance on the window's own plane, it
+            is the area of the glass times its g-value and its unshaded share.
+        air_share: The share of the gain that warms the air at once.
+        masses: The number of ports that share the rest equally.
+        irradiance: The solar irradiance in W/m². It is an input.
+
+    Attributes:
+        solar_gain: The heat that it lets in, in W.
+        masses: The list of the ports for the mass.
     """
 
     def __init__(

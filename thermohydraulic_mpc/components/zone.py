@@ -18,15 +18,30 @@ from thermohydraulic_mpc.components.base.quantities import (
 
 
 class Zone(Component):
-    """Air, furniture and inner walls, which lose heat to the input `air_temperature`, in K.
+    """A room or a whole building at one temperature, which loses heat to the air outside.
 
-    Port: `heat`, for a floor or a radiator. Controls: none.
+    With `heat_flow` as the sum of the heat that enters by its port,
+
+        heat_capacity * d(temperature)/dt = heat_flow + heat_gain - heat_loss
+        heat_loss = loss_conductance * (temperature - air_temperature)
+
+    - Port: the heat port `heat`, for floors, radiators and walls. It takes any number of Arcs.
+    - State: `temperature`.
+    - Inputs: `air_temperature`, `heat_gain`, and its limits if they are given.
+    - It has no controls.
 
     Args:
-        heat_capacity: J/K.
-        loss_conductance: W/K, through the envelope and by ventilation.
-        heat_gain: an input in W, from people, appliances and the sun.
-        min_temperature, max_temperature: limits in K, which a controller keeps.
+        time: The model's time set.
+        heat_capacity: The heat capacity of air, furniture and inner walls, in J/K.
+        loss_conductance: The conductance to the air outside, through the envelope and by
+            ventilation, in W/K.
+        air_temperature: The temperature of the air outside, in K. It is an input.
+        heat_gain: The heat from people, appliances and the sun, in W. It is an input.
+        min_temperature: A lower limit of the temperature in K, which becomes an input.
+        max_temperature: An upper limit of the temperature in K, which becomes an input.
+
+    Attributes:
+        heat_loss: The heat that it loses to the air outside, in W.
     """
 
     def __init__(

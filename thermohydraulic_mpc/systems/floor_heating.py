@@ -30,24 +30,67 @@ ROOM_INFLUENCE = 2.0
 
 
 class FloorHeating(System):
-    """`pump`, `heat_pump` and `pipe` in a loop, under the slabs `slab_1` and so on, and a `zone`.
+    """A house of one zone on a heated floor, with an air-source heat pump.
 
-    Controls: `pump.mass_flow`, `heat_pump.heat`. Inputs: `price`, `air_temperature`, `heat_gain`,
-    and the zone's limits `min_temperature` and `max_temperature`. Equal loops count as one pipe.
+    The parts `pump`, `heat_pump` and `pipe` form a loop, in which equal floor loops count as one
+    pipe. A slab lies over each of the pipe's cells, and heats the `zone`. The defaults describe a
+    made-up house. For several rooms, walls with mass, the sun or radiators, use a `Building`.
+
+    - States: `zone.temperature`, `heat_pump.outlet_temperature`, `slab_1.temperature`,
+      `pipe.cell_1.temperature` and so on.
+    - Controls: `pump.mass_flow` and `heat_pump.heat`.
+    - Inputs: `price`, `air_temperature`, `heat_gain`, `min_temperature`, `max_temperature`, and
+      those of the tariff.
+
+    A hot-water tank adds its own state, control and inputs, such as `hot_water.heat_demand`.
 
     Args:
-        floor_area: m².
-        cells: along the pipe, each with a slab.
-        slab_heat_capacity, zone_heat_capacity: J/(m² K), for each m² of floor.
-        pipe_conductance, floor_conductance: W/(m² K), from water to slab and from slab to zone.
-        loss_conductance: W/K, from the zone to the air outside.
-        heat_pump: its most heat in W, or the size to which its table is scaled. By default 9 kW,
-            or the table's own size.
-        nominal_pressure_loss: Pa, at the flow that carries this heat with a difference of 5 K.
-        max_floor_temperature, max_supply_temperature: limits in K.
-        min_heat, min_on_time, min_off_time, start_cost: the rules of its heat pump.
-        hot_water: True, or the arguments of a `HotWaterTank` that the same generator charges.
-        performance_table, cop_factor, capacity_factor, icing_loss, backup_heater: as for HeatPump.
+        time: The model's time set.
+        floor_area: The heated floor area, in m².
+        cells: The number of cells along the pipe, each of which has a slab.
+        slab_heat_capacity: The slab's heat capacity for each m² of floor, in J/(m² K).
+        zone_heat_capacity: The heat capacity of air, furniture and inner walls for each m² of
+            floor, in J/(m² K).
+        pipe_conductance: The conductance from water to slab for each m² of floor, in W/(m² K).
+        floor_conductance: The conductance from slab to zone for each m² of floor, in W/(m² K).
+        loss_conductance: The conductance from the zone to the air outside, in W/K.
+        heat_pump: The heat pump's capacity in W, or the size to which its table is scaled. By
+            default it is 9 kW, or the table's own size.
+        carnot_fraction: The heat pump's COP as a share of Carnot's.
+        nominal_pressure_loss: The loop's pressure loss in Pa, at the flow that carries the full
+            heat with a difference of 5 K. The pump may deliver 5 to 150 % of that flow.
+        pump_efficiency: The pump's hydraulic power divided by its electric power.
+        max_floor_temperature: The upper limit of the slabs, in K.
+        max_supply_temperature: The upper limit of the water for the floor, in K.
+        min_temperature: The lower limit of the zone, in K. It is an input.
+        max_temperature: The upper limit of the zone, in K. It is an input.
+        heat_gain: The heat from people, appliances and the sun, in W. It is an input.
+        air_temperature: The temperature of the air outside, in K. It is an input.
+        price: The price of electricity in EUR/J. It is an input.
+        surcharge: Fixed grid fees and taxes in EUR/J, which are added to the price.
+        tariff: The rest of the bill, such as fees, export and a price on the peak.
+        fluid: The liquid in the loop.
+        min_heat: The least heat in W that the heat pump gives while it runs. With it, the heat pump
+            is switched on and off.
+        min_on_time: The time in s for which the heat pump must run once it has started. It needs
+            `min_heat`.
+        min_off_time: The time in s for which the heat pump must pause once it has stopped. It needs
+            `min_heat`.
+        start_cost: The cost of each start in EUR. It needs `min_heat`.
+        hot_water: True for a `HotWaterTank` that the heat pump charges too, or a dictionary of that
+            tank's arguments.
+        performance_table: The data sheet of the heat pump: a `PerformanceTable`, its file or
+            DataFrame, or a dictionary of its arguments. It takes the place of `carnot_fraction`.
+        cop_factor: A factor on the table's COP.
+        capacity_factor: A factor on the table's capacity.
+        icing_loss: The share of the capacity and the COP that defrosting takes in air at 1 °C.
+        backup_heater: The power in W of a resistance heater, which gives the heat beyond the heat
+            pump's capacity.
+
+    Attributes:
+        electric_power: The power of all parts, in W.
+        heat: The heat that the heat pump gives, in W.
+        cost_rate: The cost of the electricity, in EUR/s.
     """
 
     def __init__(

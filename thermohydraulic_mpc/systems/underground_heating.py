@@ -32,19 +32,61 @@ LAYERS = 2
 
 
 class UndergroundHeating(System):
-    """Parallel pipes in two layers of soil, each with a pump, and one heater for all.
+    """The underground heating system of the paper, which keeps a field of soil free of frost.
 
-    Controls: `pump_1.mass_flow`, `pump_2.mass_flow` and so on, and `heater.temperature_lift`.
-    Inputs: `price`, `air_temperature`, `soil_temperature`, `min_temperature`, `max_temperature`.
-    The defaults are the paper's values, and all are in SI units.
+    Parallel pipes lie in the lower of two layers of soil. Each has a pump, and one electric heater
+    lifts their mixed return to the supply temperature. The defaults are the paper's values where it
+    states them.
+
+    - States: the temperature of each cell, like `soil_7.temperature` and
+      `pipe_1.cell_2.temperature`.
+    - Controls: `pump_1.mass_flow`, `pump_2.mass_flow` and so on, and `heater.temperature_lift`.
+    - Inputs: `price`, `air_temperature`, `soil_temperature`, `min_temperature`, `max_temperature`,
+      and those of the tariff.
 
     Args:
-        cell_length, cell_width, cell_height: of every cell, along the pipes, across them and up.
-        soil_heat_capacity: J/(m³ K).
-        pipe_conductance: from a water cell to each soil cell that it touches, in W/K.
-        nominal_pressure_loss: at `nominal_mass_flow`; one for all pipes, or one for each.
-        min_temperature, max_temperature: the limits of every soil cell.
-        min_heat, min_on_time, min_off_time, start_cost: the rules of its heater.
+        time: The model's time set.
+        pipes: The number of parallel pipes.
+        cells_per_pipe: The number of cells along each pipe.
+        cell_length: The size of every cell along the pipes, in m.
+        cell_width: The size of every cell across the pipes, in m.
+        cell_height: The height of every cell, in m.
+        soil_conductivity: The soil's thermal conductivity, in W/(m K).
+        soil_heat_capacity: The soil's volumetric heat capacity, in J/(m³ K).
+        pipe_conductance: The conductance from a water cell to each soil cell that it touches, in
+            W/K.
+        nominal_pressure_loss: A pipe's pressure loss at the nominal flow, in Pa. Give one value for
+            all pipes, or a list with one for each.
+        nominal_mass_flow: The flow in kg/s to which that loss refers.
+        min_mass_flow: The lowest flow of each pump, in kg/s.
+        max_mass_flow: The highest flow of each pump, in kg/s.
+        pump_efficiency: A pump's hydraulic power divided by its electric power.
+        max_temperature_lift: The most by which the heater raises the temperature, in K.
+        max_heater_power: The heater's highest electric power in W, or None for no bound.
+        heater_efficiency: The heater's heat divided by its electric power.
+        min_temperature: The lower limit of every soil cell, in K. It is an input.
+        max_temperature: The upper limit of every soil cell, in K. It is an input.
+        price: The price of electricity in EUR/J. It is an input.
+        surcharge: Fixed grid fees and taxes in EUR/J, which are added to the price.
+        tariff: The rest of the bill, such as fees, export and a price on the peak.
+        air_temperature: The temperature of the air above the soil, in K. It is an input.
+        soil_temperature: The temperature of the undisturbed soil at the sides, in K. It is an
+            input.
+        fluid: The liquid in the pipes.
+        min_heat: The least heat in W that the heater gives while it runs. With it, the heater is
+            switched on and off.
+        min_on_time: The time in s for which the heater must run once it has started. It needs
+            `min_heat`.
+        min_off_time: The time in s for which the heater must pause once it has stopped. It needs
+            `min_heat`.
+        start_cost: The cost of each start in EUR. It needs `min_heat`.
+
+    Attributes:
+        pumps: The list of the pumps.
+        pipes: The list of the pipes.
+        electric_power: The power of all parts, in W.
+        heat: The heat that the heater gives, in W.
+        cost_rate: The cost of the electricity, in EUR/s.
     """
 
     def __init__(
@@ -136,7 +178,18 @@ class UndergroundHeating(System):
         self.add_totals([self.heater], price, surcharge, tariff)
 
     def cell(self, number: int) -> Component:
-        """The control volume with the paper's number, counted from 1."""
+        """Find a control volume by its number in the paper.
+
+        Args:
+            number: The cell's number. It counts from 1, first along the pipes, then across them,
+                and then upwards.
+
+        Returns:
+            The `SoilVolume` or `WaterVolume`.
+
+        Raises:
+            InputError: If there is no cell with this number.
+        """
         length, width, _ = self.shape
         if not 1 <= number <= math.prod(self.shape):
             raise InputError(f"There is no cell {number}. Count from 1 to {math.prod(self.shape)}.")

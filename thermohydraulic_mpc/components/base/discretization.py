@@ -46,14 +46,29 @@ def discretize(
     beyond_horizon: bool = False,
     substeps: Counts | str = 1,
 ) -> None:
-    """Check the connections, apply `dae.bdf`, expand the Arcs and close the fluid circuits.
+    """Turn a model of joined components into algebraic equations that any Pyomo solver can take.
 
-    Changes the whole model in place, and passes over whatever is done already. A Var that is fixed
-    at all time points, and is no state, stays so at the new ones. `steps`, `order` and `history`
-    are the `nfe`, `order` and `history` of `dae.bdf`. `beyond_horizon` extends the time set by
-    the coarse steps of the controller's setting of that name, and `substeps` divides each step as
-    that setting does. A generator with a `min_heat` gets the block `on_off`, with its binaries.
-    A Meter with a tariff gets the block `bill`.
+    It checks the connections, applies `dae.bdf`, expands the Arcs and closes the fluid circuits, in
+    the one order that works. It changes the whole model in place, and passes over whatever is done
+    already. A Var that is fixed at all time points, and is no state, stays fixed at the new ones.
+
+    A generator with a `min_heat` gets the block `on_off`, with its binaries, and a `Meter` with a
+    tariff gets the block `bill`.
+
+    Args:
+        model: The model, or any block of it that holds a component.
+        steps: The least number of steps, which is the `nfe` of `dae.bdf`. By default, a time set
+            with inner points is taken as it is, and any other gets 10 steps.
+        order: The order of the backward differentiation formula, from 1 to 5.
+        history: Whether the first steps use states from before the start, as in `dae.bdf`.
+        beyond_horizon: Whether to extend the time set by the coarse steps that the controller's
+            setting of this name adds.
+        substeps: The number of model steps in each step, or `"auto"`, as in the controller's
+            setting of this name.
+
+    Raises:
+        InputError: If the model holds no component, if its components have different time sets, or
+            if their ports are joined in a way that has no solution.
     """
     time = time_set(model)
     model = model.model()

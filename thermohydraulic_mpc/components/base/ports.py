@@ -24,12 +24,26 @@ class FluidPort:
 
 
 def forward_flow(mass_flow: Any) -> Any:
-    """The flow from inlet to outlet, or zero while it runs the other way."""
+    """Give the part of a flow that runs from inlet to outlet, for an upwind energy balance.
+
+    Args:
+        mass_flow: The flow in kg/s, as a number or a Pyomo expression.
+
+    Returns:
+        `max(mass_flow, 0)`, in a form that Pyomo accepts.
+    """
     return (abs(mass_flow) + mass_flow) / 2
 
 
 def backward_flow(mass_flow: Any) -> Any:
-    """The flow from outlet to inlet, or zero while it runs the usual way."""
+    """Give the part of a flow that runs from outlet to inlet, for an upwind energy balance.
+
+    Args:
+        mass_flow: The flow in kg/s, as a number or a Pyomo expression.
+
+    Returns:
+        `max(-mass_flow, 0)`, in a form that Pyomo accepts.
+    """
     return (abs(mass_flow) - mass_flow) / 2
 
 

@@ -51,32 +51,93 @@ LATER_PARTS = {
 
 
 class Building(System):
-    """Zones, each a block under its own name, a `heat_pump` or `boiler`, and a `pump`.
+    """A building of one or more zones, heated through floors and radiators.
 
-    Controls: `pump.mass_flow`, the generator's `heat` or `outlet_temperature`, and each zone's
-    `valve.opening` if it has one. Inputs: `price`, `air_temperature`, `heat_gain`,
-    `min_temperature`, `max_temperature`, and where they are used `fuel_price`, `soil_temperature`,
-    `irradiance`, and `irradiance_FACADE` for each facade.
+    It has a `heat_pump` or a `boiler`, a `pump`, and a block for each zone under that zone's name.
+    All zones get the same supply temperature.
+
+    - States: each zone's air, like `living.temperature`, and the temperatures of its wall, floor
+      and radiator and of the generator.
+    - Controls: `pump.mass_flow`, the generator's `heat` or `outlet_temperature`, and each zone's
+      `valve.opening` if it has a valve.
+    - Inputs: `price`, `air_temperature`, `heat_gain`, `min_temperature` and `max_temperature`.
+      Where they are used, it also has `fuel_price`, `soil_temperature`, `irradiance`, one like
+      `irradiance_south` for each facade, and those of the tariff and the hot-water tank.
+
+    A zone needs its `floor_area` in m², and its other sizes are by default in proportion to that.
+    Its further options are these:
+
+    - `heat_capacity` in J/K is that of air, furniture and light inner walls.
+    - `loss_conductance` and `ground_conductance` in W/K lead to the air outside and to the soil.
+      `neighbours` gives the conductance to other zones, by their names.
+    - `wall`, `window`, `floor`, `radiator` and `valve` are its parts. Each is True, False or a
+      dictionary of options, and only the wall is there by default. `windows` gives windows by
+      facade.
+    - `flow_share` is its part of the pump's flow, relative to the other zones'.
+    - `constant_gain` in W, a `gain_share` of the building's `heat_gain`, and its own input
+      `heat_gain` add up to its internal gain.
+    - `min_temperature` and `max_temperature` in K replace the building's limits. None is no limit.
 
     Args:
-        zones: by name, the options of each, such as `{"floor_area": 60, "floor": True}`. They are
-            the arguments of `BuildingZone`.
-        heat_pump, boiler: the most heat of the one that it has, in W. By default a heat pump
-            gives 65 W for each m² of floor, or what its table says.
-        control: the generator's: "heat", or "outlet_temperature" where the supply temperature is
-            commanded or logged.
-        nominal_mass_flow, nominal_pressure_loss: kg/s and Pa. The pump may deliver 5 to 150 % of
-            this flow, which by default carries the full heat at 5 K, or at 10 K without floors.
-        mass_flow: kg/s, for a pump that always delivers the same.
-        max_supply_temperature: K. By default 45 °C, or 70 °C without floors.
-        min_temperature, max_temperature: the limits of heated zones that state none, in K.
-        heat_gain: W, shared among the zones by their floor areas.
-        curve_slope, room_influence: the kelvins by which a thermostat's supply rises for each
-            kelvin that the air outside, or the rooms, are colder. The slope is by default what the
-            zones need in a steady state.
-        min_heat, min_on_time, min_off_time, start_cost: the rules of its generator.
-        hot_water: True, or the arguments of a `HotWaterTank` that the same generator charges.
-        performance_table, cop_factor, capacity_factor, icing_loss, backup_heater: as for HeatPump.
+        time: The model's time set.
+        zones: The options of each zone by its name, like
+            `{"living": {"floor_area": 60, "floor": True}}`.
+        heat_pump: The heat pump's capacity in W, or the size to which its table is scaled. By
+            default it is 65 W for each m² of floor, or the table's own size.
+        boiler: The capacity in W of a boiler, which takes the place of the heat pump.
+        control: The generator's control. It is `"heat"`, or `"outlet_temperature"` where the supply
+            temperature is commanded or logged.
+        carnot_fraction: The heat pump's COP as a share of Carnot's.
+        boiler_efficiency: The boiler's heat divided by its fuel's heating value.
+        nominal_mass_flow: The nominal flow in kg/s, of which the pump may deliver 5 to 150 %. By
+            default it is `mass_flow`, or else it carries the full heat with a difference of 5 K, or
+            of 10 K without floors.
+        nominal_pressure_loss: The circuit's pressure loss at the nominal flow, in Pa.
+        mass_flow: The flow in kg/s of a pump that always delivers the same.
+        pump_efficiency: The pump's hydraulic power divided by its electric power.
+        max_supply_temperature: The upper limit of the supply, in K. By default it is 45 °C, or
+            70 °C without floors.
+        curve_slope: The kelvins by which a thermostat raises the supply for each kelvin that the
+            air outside is colder. By default it is what the zones need in a steady state.
+        room_influence: The kelvins by which a thermostat raises the supply for each kelvin that the
+            rooms are colder.
+        min_temperature: The lower limit of the heated zones that state none, in K. It is an input.
+        max_temperature: The upper limit of the heated zones that state none, in K. It is an input.
+        heat_gain: The heat from people and appliances in W, which the zones share by their floor
+            areas. It is an input.
+        air_temperature: The temperature of the air outside, in K. It is an input.
+        soil_temperature: The temperature of the soil in K, for zones with a `ground_conductance`.
+            It is an input.
+        irradiance: The solar irradiance in W/m², for zones with a `window`. It is an input.
+        price: The price of electricity in EUR/J. It is an input.
+        fuel_price: The price of the boiler's fuel in EUR/J. It is an input.
+        surcharge: Fixed grid fees and taxes in EUR/J, which are added to the price of electricity.
+        tariff: The rest of the bill, such as fees, export and a price on the peak.
+        fluid: The liquid in the circuit.
+        min_heat: The least heat in W that the generator gives while it runs. With it, the generator
+            is switched on and off.
+        min_on_time: The time in s for which the generator must run once it has started. It needs
+            `min_heat`.
+        min_off_time: The time in s for which the generator must pause once it has stopped. It needs
+            `min_heat`.
+        start_cost: The cost of each start in EUR. It needs `min_heat`.
+        hot_water: True for a `HotWaterTank` that the generator charges too, or a dictionary of that
+            tank's arguments.
+        performance_table: The data sheet of the heat pump: a `PerformanceTable`, its file or
+            DataFrame, or a dictionary of its arguments. It takes the place of `carnot_fraction`.
+        cop_factor: A factor on the table's COP.
+        capacity_factor: A factor on the table's capacity.
+        icing_loss: The share of the capacity and the COP that defrosting takes in air at 1 °C.
+        backup_heater: The power in W of a resistance heater, which gives the heat beyond the heat
+            pump's capacity.
+
+    Attributes:
+        zones: The zones' blocks by name.
+        supply_temperature: The temperature of the water that leaves the generator, in K.
+        return_temperature: The temperature of the water that returns to it, in K.
+        electric_power: The power of all parts, in W.
+        heat: The heat that the generator gives, in W.
+        cost_rate: The cost of electricity and fuel, in EUR/s.
     """
 
     def __init__(

@@ -23,16 +23,24 @@ def weekly_disinfection(
     duration: float = USUAL_DURATION,
     lead: float = USUAL_LEAD,
 ) -> pd.DataFrame:
-    """A house's inputs `hot_water.disinfecting` and `hot_water.heating_up`, a row for each step.
+    """Make the inputs by which a house's hot-water tank is disinfected once a week.
 
-    A step that the disinfection touches counts wholly. A mean would lower its temperature.
+    A step that the disinfection touches counts wholly, since a mean would lower its temperature.
 
     Args:
-        index: when each step begins, with a time zone.
-        step: seconds.
-        at: the day and the time at which it begins, on the clocks of the `timezone`.
-        duration: the seconds for which it lasts.
-        lead: the seconds for which a thermostat heats up before it.
+        index: The times at which the steps begin, with a time zone.
+        step: The length of a step, in s.
+        at: The day of the week and the time at which the disinfection begins.
+        timezone: The zone on whose clocks `at` is read, such as `"Europe/Berlin"`.
+        duration: The time for which it lasts in s, at most a day.
+        lead: The time in s for which a thermostat heats up before it, at most a day.
+
+    Returns:
+        A DataFrame on `index`, with the columns `hot_water.disinfecting` and
+        `hot_water.heating_up`. Each value is 0 or 1.
+
+    Raises:
+        InputError: If the index has no time zone, or a time or the zone cannot be used.
     """
     if not isinstance(index, pd.DatetimeIndex) or index.tz is None or index.empty or index.hasnans:
         raise InputError("A disinfection needs the steps' dates. Give an index with a time zone.")

@@ -38,42 +38,92 @@ LEAST_PRESSURE = 600.0
 
 
 class DistrictHeating(Network):
-    """The supply and return pipes of a table, with Consumers and SupplyPlants between them.
+    """A district heating or cooling network, built from a table of its pipes.
 
-    Inputs: `price`, `fuel_price`, `air_temperature`, `soil_temperature`, `heat_demand`,
-    `supply_temperature_limit`, and with waste heat `available_heat`. Controls: those of the plants.
-    Beside a System's totals it has `heat_loss`, of the pipes, and `unmet_heat`, in W.
+    It has supply and return pipes, with a `Consumer` or a `SupplyPlant` between the two sides at
+    some nodes. Trees and meshes work alike, and the flow may stop or reverse. A table is a file or
+    a DataFrame, whose headers may state units, as in `length [km]`.
+
+    - States: the temperatures of the pipes' cells, the nodes and the plants.
+    - Controls: those of the plants, like `plant_works.heat_pump.heat`.
+    - Inputs: `price`, `soil_temperature`, `heat_demand` and `supply_temperature_limit`. Where they
+      are used, it also has `air_temperature`, `fuel_price`, `available_heat`, a consumer's own like
+      `consumer_school.heat_demand`, and those of the tariff.
 
     Args:
-        nodes, pipes: CSV files or DataFrames. Without nodes, they are the pipes' ends. Each
-            pipe is laid twice, unless the column `is_supply` marks some as the return.
-        substations: a table of the consumers, with the `node` of each, if they have own names.
-        plants: the arguments of a SupplyPlant by node. Exactly one holds the pressure, and the
-            others have a `max_mass_flow` or `mass_flow`. With chillers, the network cools.
-            `return_node` says where a plant meets a return whose nodes have other names.
-        consumers: their nodes. By default the nodes whose kind is "consumer", or else those with a
-            demand, or else the ends of branches.
-        heat_demand: W, for each consumer, times its `demand_factor`. Where consumers have a
-            `demand_share`, it is their total.
-        heat_demands: the consumers that have an input `heat_demand` of their own instead, each
-            with its value or None; or "all".
-        consumer_values: by column of the node table, its values: a dictionary by consumer, or
-            `{"file": ..., "unit": ...}` for a table with a column or a row for each consumer.
-        supply_temperature_limit, min_pressure_difference, temperature_drop, return_temperature,
-            bypass_mass_flow, room_temperature: those of every Consumer whose node has none.
-        static_pressure: Pa, held at the return of the plant that holds the pressure.
-        cell_length: m, the most for a control volume.
-        transport: that of every Pipe, "upwind" or "limited".
-        join_pipes: whether pipes in series become one, of the same volume, loss and friction.
-        loss_factor: on the heat loss of every pipe, for insulation that has aged.
-        pipe_defaults: by column, the value where the pipe table has none.
-        node_columns, pipe_columns, substation_columns: by field, headers that are not recognised.
-        sheets: by table, such as "pipes", its sheet in a workbook.
-        decimal: "." or ",", for tables in which no number tells which is the decimal mark.
+        time: The model's time set.
+        pipes: The table of pipes, with at least the columns `from`, `to`, `length` and
+            `inner_diameter`. Each pipe is laid twice, unless the column `is_supply` marks some as
+            the return.
+        plants: The arguments of a `SupplyPlant` by its node. Exactly one plant holds the pressure,
+            and the others have a `max_mass_flow` or a `mass_flow`. With chillers, the network
+            cools. The key `return_node` says where a plant meets a return whose nodes have other
+            names.
+        nodes: The table of nodes, with their `name` and optionally their kind, height, position and
+            consumers' values. By default the nodes are the pipes' ends.
+        substations: A table of the consumers, with the `node` of each, for consumers that have
+            names of their own or share a node.
+        consumers: The names of the consumers. By default they are all substations, or the nodes
+            that have the kind `consumer` or a demand, or else the ends of branches.
+        consumer_values: Values that count before the tables', by the name of a consumer's column.
+            Each entry is a dictionary by consumer, or `{"file": ..., "unit": ...}` for a file with
+            a column or a row for each consumer.
+        heat_demand: The demand of each consumer in W, which is multiplied by its `demand_factor`.
+            Where consumers have a `demand_share`, it is their total. It is an input.
+        heat_demands: The consumers that have an input `heat_demand` of their own, each with its
+            value in W or None. With `"all"`, every consumer has one.
+        supply_temperature_limit: The lowest temperature in K that may reach a consumer, or in
+            cooling the highest. By default it is 45 °C, or 10 °C in cooling. This and the next four
+            apply to each consumer that has no value of its own.
+        min_pressure_difference: The lower limit of the pressure difference at a consumer in Pa, or
+            None for no limit.
+        temperature_drop: The difference in K that a consumer's valve holds between supply and
+            return. By default it is 20 K, or 6 K in cooling.
+        return_temperature: The return temperature in K that a consumer's valve holds, in place of a
+            drop.
+        bypass_mass_flow: The flow in kg/s that passes a consumer even without demand.
+        room_temperature: The temperature in K past which no consumer can take the water, or None.
+        static_pressure: The pressure in Pa at the return of the plant that holds the pressure.
+        cell_length: The greatest length of a pipe's cell, in m.
+        transport: The scheme of every `Pipe`. It is `"upwind"`, or `"limited"` for sharper fronts.
+        join_pipes: Whether pipes in series become one pipe with the same volume, heat loss and
+            friction.
+        pipe_defaults: The values that apply where the pipe table has none, by column and in SI
+            units.
+        node_columns: The node table's headers that are not recognised, by the column that each
+            stands for.
+        pipe_columns: The pipe table's headers that are not recognised, like
+            `{"inner_diameter": "d_int [mm]"}`.
+        substation_columns: The substation table's headers that are not recognised, by the column
+            that each stands for.
+        sheets: The sheet of each table in a workbook, like `{"pipes": "Sheet1"}`.
+        decimal: The decimal mark, `"."` or `","`, for tables whose numbers leave it open.
+        price: The price of electricity in EUR/J. It is an input.
+        surcharge: Fixed grid fees and taxes in EUR/J, which are added to the price.
+        tariff: The rest of the bill, such as fees, export and a price on the peak.
+        fuel_price: The price of the fuel for boilers and engines, in EUR/J. It is an input.
+        air_temperature: The temperature of the air in K, for heat pumps, chillers, tanks and pipes
+            in the air. It is an input.
+        soil_temperature: The temperature in K to which buried pipes lose heat. It is an input.
+        fluid: The liquid in the network.
+        loss_factor: A factor on the heat loss of every pipe, as for insulation that has aged.
 
     Attributes:
-        plants, consumers, supply_nodes, return_nodes: the blocks by the names of their nodes.
-        supply_pipes, return_pipes: by the table's name, or else as "from-to", away from the plant.
+        plants: The `SupplyPlant` blocks by node.
+        consumers: The `Consumer` blocks by name.
+        supply_nodes: The `Junction` blocks of the supply, by node.
+        return_nodes: The `Junction` blocks of the return, by node.
+        supply_pipes: The `Pipe` blocks of the supply, by their name in the table. A pipe without
+            one is named `from-to`, read away from the first plant.
+        return_pipes: The `Pipe` blocks of the return, likewise.
+        electric_power: The power of all parts, in W.
+        heat: The heat that the generators give or take out, in W.
+        cost_rate: The cost of electricity, fuel and waste heat, in EUR/s.
+        heat_loss: The heat that the pipes lose, in W.
+        unmet_heat: The demand that is not met, in W.
+
+    Raises:
+        InputError: If a table cannot be read, or if the tables and arguments contradict each other.
     """
 
     def __init__(

@@ -75,9 +75,24 @@ class Network(HasFormerNames, System):
     def read_demands(
         self, path: str | PathLike[str], *, start: Any, end: Any, step: float, **options: Any
     ) -> pd.DataFrame:
-        """A file with a column for each consumer that has its own demand, as the network's inputs.
+        """Read the consumers' own demands from a time series file with a column for each.
 
-        They are the means in each step, in W. The arguments are those of `read_series`.
+        A column's header is the consumer's full name, with or without a unit. Other columns are
+        passed over.
+
+        Args:
+            path: The file.
+            start: The time at which the first step begins, as for `read_series`.
+            end: The time at which the last step ends.
+            step: The length of a step, in s.
+            **options: Further arguments of `read_series`, such as `unit` and `timezone`.
+
+        Returns:
+            The mean demand of each step in W. The columns are named as the network's inputs, like
+            `consumer_school.heat_demand`.
+
+        Raises:
+            InputError: If no consumer has a demand of its own, or the file lacks one that has.
         """
         headers = {
             f"{consumer.local_name}.heat_demand": self._headers_of(name)

@@ -49,31 +49,61 @@ NOT_GIVEN = 1.23e-6
 
 
 class PandapipesNetwork(Network):
-    """The elements of a pandapipes net that are in service. Pressures are gauge, as there, in Pa.
+    """A network of liquid, built from the elements of a pandapipes net that are in service.
 
-    Each circulation pump is a SupplyPlant, with its controls fixed at the net's values unless it
-    is among the `plants`. Consumers are called by their name in the net, or by their index.
+    Its blocks are named by table and index, like `heat_consumer_3`, and the net's values are the
+    defaults of their inputs. Pressures are in Pa, and are gauge pressures as in pandapipes. The
+    arguments call a consumer by its name in the net, or by its index.
+
+    - States: the temperatures of the pipes' cells, the junctions and the plants.
+    - Controls: those of a `SupplyPlant` for each circulation pump. They are fixed at the net's
+      values unless the pump is among the `plants`.
+    - Inputs: those of its blocks, like `heat_consumer_3.heat_demand`, the prices, and those that
+      the arguments below add.
 
     Args:
-        net: the net, or its JSON file.
-        plants: the arguments of a SupplyPlant, by the name or the flow junction of the circulation
-            pump whose place it takes.
-        supply_temperature_limit, min_pressure_difference, bypass_mass_flow: those of every
-            consumer that has none in `consumer_values`. With `plants`, the first is by default
-            what lets each take its drop without passing the temperature of a room.
-        consumer_values: for each of these three, a dictionary by consumer, or a file.
-        heat_demand: W, an input that the consumers share in proportion to their demands in the
-            net. Without it, each has its own input.
-        heat_demands: the consumers that keep their own input, each with its value or None.
-        soil_temperature: an input that takes the place of every pipe's `text_k`.
-        air_temperature: an input for heat pumps, chillers and tanks.
-        cell_length: m, of the control volumes of a pipe that the net leaves in one section. It
-            gets at most 50. Any other pipe keeps its `sections`.
-        fluid: by default the net's, at the temperatures of its supply and its return.
+        time: The model's time set.
+        net: The pandapipes net, or its JSON file. Reading a file makes the Python objects that it
+            names, so use only files that you trust.
+        plants: The arguments of a `SupplyPlant`, by the name or the flow junction of the
+            circulation pump whose place it takes.
+        supply_temperature_limit: The lowest temperature in K that may reach a consumer, or in
+            cooling the highest. With `plants`, the default is what lets each consumer take its drop
+            without passing 20 °C.
+        min_pressure_difference: The lower limit of the pressure difference at a consumer, in Pa.
+        bypass_mass_flow: The flow in kg/s that passes a consumer even without demand.
+        consumer_values: The consumers' own values of the last three arguments. Each entry is a
+            dictionary by consumer, or a file.
+        heat_demand: The total demand in W, which becomes an input that the consumers share in
+            proportion to their demands in the net. Without it, each has its own input.
+        heat_demands: The consumers that keep their own input, each with its value in W or None.
+        soil_temperature: A temperature in K, which becomes an input in place of every pipe's
+            `text_k`.
+        air_temperature: The temperature of the air in K, for heat pumps, chillers and tanks. It is
+            an input.
+        cell_length: The length in m of the cells of a pipe that the net leaves in one section. Such
+            a pipe gets at most 50 cells, and any other keeps its `sections`.
+        price: The price of electricity in EUR/J. It is an input.
+        surcharge: Fixed grid fees and taxes in EUR/J, which are added to the price.
+        tariff: The rest of the bill, such as fees, export and a price on the peak.
+        fuel_price: The price of the fuel for boilers and engines, in EUR/J. It is an input.
+        fluid: The liquid. By default it is the net's, at the temperatures of its supply and its
+            return.
 
     Attributes:
-        junctions, pipes, consumers: the blocks by their index in the net.
-        plants: by the index of their flow junction.
+        junctions: The `Junction` blocks by their index in the net.
+        pipes: The `Pipe` blocks by their index in the net.
+        consumers: The `Consumer` blocks by their index in the net.
+        plants: The `SupplyPlant` blocks by the index of their flow junction.
+        electric_power: The power of all parts, in W.
+        heat: The heat that the generators give or take out, in W.
+        cost_rate: The cost of electricity, fuel and waste heat, in EUR/s.
+        heat_loss: The heat that the pipes lose, in W.
+        unmet_heat: The demand that is not met, in W.
+
+    Raises:
+        InputError: If the net has an element that is not supported, lacks a value that is needed,
+            or has a consumer or sink that is cut off.
     """
 
     def __init__(

@@ -48,32 +48,81 @@ COLDEST, HOTTEST = 276.15, 358.15
 
 
 class SupplyPlant(HasFormerNames, Assembly):
-    """From `inlet` to `outlet`: a tank if any, the generators that do not charge it, and a pump.
+    """A plant that feeds a district heating or cooling network.
 
-    The generators are in series, in the order `waste_heat`, `heat_pump` or `chiller`, `chp`,
-    `boiler`, `electric_boiler`. That is also the order in which a thermostat calls on them.
+    From `inlet` to `outlet`, the water passes the tank if there is one, then the generators that do
+    not charge the tank, and then the pump. The generators are in series, in the order `waste_heat`,
+    `heat_pump` or `chiller`, `chp`, `boiler` and `electric_boiler`. That is also the order in which
+    a thermostat calls on them.
 
-    Controls: each generator's `heat`, `waste_heat.used_share`, `charging_pump.mass_flow` if there
-    is a tank, `mixing_valve.opening` if it has one, and `pump.pressure_rise`, or `pump.mass_flow`
-    if the plant has a `max_mass_flow`.
+    A network builds its plants from the arguments in its `plants`, and passes `time`,
+    `check_valve`, `air_temperature`, `fuel_price` and `fluid` itself.
+
+    - Ports: `inlet` and `outlet`.
+    - States: the temperatures of the generators' outlets, the tank's layers and any mixing.
+    - Controls: each generator's `heat`, or `waste_heat.used_share`, and `pump.pressure_rise`, or
+      `pump.mass_flow` if the plant feeds a flow. A tank adds `charging_pump.mass_flow`, and a
+      mixing valve `mixing_valve.opening`.
+    - Inputs: those of its parts, such as `boiler.fuel_price`.
 
     Args:
-        heat_pump, chiller, boiler, chp, electric_boiler, waste_heat: the most heat of each in W,
-            or None for none.
-        available_heat, waste_heat_price: the input of a `WasteHeat` in W, and its price in EUR/J.
-        tank_volume: m³. `tank_loss` is in W/K, to the air.
-        tank_charged_by: the names of the generators behind the tank. By default all but the boiler.
-        mixing_valve: whether return water can be mixed into the supply, before the pump.
-        max_mixed_temperature: a limit behind that valve, in K.
-        max_pressure_rise: Pa.
-        max_mass_flow: kg/s, for a plant that feeds a flow while another holds the pressure.
-        min_temperature, max_temperature: limits of the generators' outlets, in K.
-        supply_temperature, pressure_rise, mass_flow: values at which these are fixed, in place of
-            being chosen. A plant with a supply temperature needs no generator.
-        check_valve: whether a controller must keep the flow from reversing.
-        min_heat, min_on_time, min_off_time, start_cost: the rules of its generators. Each is one
-            number for all of them, or a dictionary like `{"heat_pump": 20e3}`.
-        performance_table, cop_factor, capacity_factor, icing_loss, backup_heater: as for HeatPump.
+        time: The model's time set.
+        heat_pump: The capacity of a heat pump in W, or the size to which its table is scaled.
+        chiller: The cooling capacity of a chiller, in W. It must be the only generator.
+        boiler: The capacity of a boiler, in W.
+        tank_volume: The volume of a storage tank in m³, or zero for none.
+        tank_layers: The number of the tank's layers.
+        tank_loss: The conductance from the tank to the air, in W/K.
+        carnot_fraction: The COP of the heat pump or chiller as a share of Carnot's.
+        boiler_efficiency: The boiler's heat divided by its fuel's heating value.
+        pump_efficiency: The network pump's hydraulic power divided by its electric power.
+        max_pressure_rise: The pump's highest pressure rise, in Pa.
+        max_mass_flow: The pump's highest flow in kg/s. With it, the plant feeds a flow while
+            another plant holds the pressure.
+        min_temperature: The lower limit of the generators' outlets, in K. The default holds only
+            for a chiller whose supply temperature is free.
+        max_temperature: The upper limit of the generators' outlets, in K. The default holds only in
+            heating with a free supply temperature.
+        supply_temperature: A temperature in K at which the supply is held, in place of being
+            chosen. The plant then has no tank, and at most one generator. Without any, it gets a
+            boiler of any size.
+        pressure_rise: A pressure rise in Pa at which the pump is held, in place of being chosen.
+        mass_flow: A flow in kg/s at which the pump is held, in place of being chosen.
+        check_valve: Whether a controller must keep the flow through the plant from reversing.
+        air_temperature: The temperature of the air in K, for the heat pump, the chiller and the
+            tank. It is an input.
+        fuel_price: The price of the fuel for boiler and engine, in EUR/J. It is an input.
+        fluid: The liquid in the network.
+        min_heat: The least heat in W that a generator gives while it runs. With it, the generator
+            is switched on and off. This and the next three are each one number for all generators,
+            or a dictionary like `{"heat_pump": 20e3}`.
+        min_on_time: The time in s for which a generator must run once it has started.
+        min_off_time: The time in s for which a generator must pause once it has stopped.
+        start_cost: The cost of each start in EUR.
+        chp: The capacity for heat of a combined heat and power engine, in W.
+        chp_thermal_efficiency: The engine's heat divided by its fuel's heating value.
+        chp_electrical_efficiency: The engine's electricity divided by its fuel's heating value.
+        electric_boiler: The capacity of an electric boiler, in W.
+        electric_boiler_efficiency: That boiler's heat divided by its electric power.
+        waste_heat: The most waste or solar heat that the plant can take up, in W.
+        available_heat: The waste heat on offer, in W. It is an input.
+        waste_heat_price: The price of the waste heat that is used, in EUR/J.
+        tank_charged_by: The names of the generators that charge the tank. By default these are all
+            but the `boiler`.
+        mixing_valve: Whether return water can be mixed into the supply before the pump, so that the
+            tank can be hotter than the network.
+        max_mixed_temperature: An upper limit behind that valve, in K.
+        performance_table: The data sheet of the heat pump or chiller: a `PerformanceTable`, its
+            file or DataFrame, or a dictionary of its arguments. It takes the place of
+            `carnot_fraction`.
+        cop_factor: A factor on the table's COP.
+        capacity_factor: A factor on the table's capacity.
+        icing_loss: The share of the capacity and the COP that defrosting takes in air at 1 °C.
+        backup_heater: The power in W of a resistance heater, which gives the heat beyond the heat
+            pump's capacity.
+
+    Attributes:
+        generators: The list of the generators, in the order above.
     """
 
     def __init__(
