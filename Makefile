@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark install-check lowest-check
+.PHONY: demo test lint docs benchmark install-check lowest-check
 
 demo: .venv/installed
 	$(BIN)/thmpc demo
@@ -15,6 +15,12 @@ lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Any warning fails the build. It starts afresh, as Sphinx would not repeat an unchanged page's warnings.
+docs: .venv/installed-docs
+	rm -rf build/docs build/doctrees
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/docs
+	@echo "Open build/docs/index.html."
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks

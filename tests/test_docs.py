@@ -1,26 +1,45 @@
+import doctest
 import re
 import shutil
+from importlib import import_module
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 
 import thermohydraulic_mpc as th
 from thermohydraulic_mpc import EXAMPLES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PACKAGE = Path(th.__file__).parent
 
 
 def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+# test_tutorials.py follows the tutorials, with their commands and files.
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if examples(page, "python") and page.parent.name != "tutorials"],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(examples(page, "python")), page.name, "exec"), {"__name__": "example"})
+
+
+def test_examples_in_docstrings_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for path in sorted(PACKAGE.rglob("*.py")):
+        source = path.read_text(encoding="utf-8")
+        assert "```python" not in source, f"{path}: write an example after >>>, so that it runs"
+        if ">>> " in source:
+            parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+            module = import_module(".".join(parts).removesuffix(".__init__"))
+            outcome = doctest.testmod(module, extraglobs={"th": th, "pyo": pyo}, verbose=False)
+            assert outcome.attempted and not outcome.failed, path
 
 
 def test_example_cases_run(tmp_path):
@@ -32,7 +51,8 @@ def test_example_cases_run(tmp_path):
 
 
 def test_every_export_is_documented_and_every_link_resolves():
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    guides = [page for page in PAGES if page.parent.name != "reference"]
+    text = "".join(page.read_text(encoding="utf-8") for page in guides)
     assert [name for name in th.__all__ if not re.search(rf"\b{name}\b", text)] == []
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):

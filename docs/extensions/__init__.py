@@ -1,0 +1,1 @@
+"""Sphinx extensions that let the pages stay plain Markdown."""
