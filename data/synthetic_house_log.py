@@ -1,6 +1,4 @@
-"""A synthetic log of a house. Run as a script, it rewrites the log of `house_to_fit.toml`."""
-
-from pathlib import Path
+"""A synthetic log of a house. Run as a script, it rewrites the bundled log."""
 
 import numpy as np
 import pandas as pd
@@ -50,5 +48,5 @@ def synthetic_house_log(seed: int = 1) -> pd.DataFrame:
 
 if __name__ == "__main__":
     synthetic_house_log().to_csv(
-        Path(__file__).with_suffix(".csv"), date_format="%Y-%m-%dT%H:%M:%SZ"
+        th.EXAMPLES / "synthetic_house_log.csv", date_format="%Y-%m-%dT%H:%M:%SZ"
     )

@@ -119,9 +119,10 @@ def test_defects_in_a_series_matter_only_in_the_period_used(case, row, expected)
 
 
 def test_broken_toml_names_the_line(case):
+    line = case.read_text().splitlines().index('step = "2 h"') + 1
     case.write_text(case.read_text().replace('"2 h"', "2 h"))
     result = thmpc("check", case)
-    assert result.exit_code == 2 and "line 12" in result.stderr
+    assert result.exit_code == 2 and f"line {line}," in result.stderr
 
 
 def test_local_times_and_unaligned_steps(case):

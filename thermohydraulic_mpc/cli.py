@@ -5,10 +5,14 @@ import errno
 import gc
 import json
 import math
+import os
+import shlex
+import subprocess
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from thermohydraulic_mpc import __version__
-from thermohydraulic_mpc.cases import EXAMPLES
+from thermohydraulic_mpc.cases import EXAMPLES, starters
 from thermohydraulic_mpc.errors import InputError, SolveError, some_of, within
 
 if TYPE_CHECKING:
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
 
 FAILED, BAD_INPUT = 1, 2
 LONGEST_MESSAGE = 1_500
+RESUMABLE = ("demo", "run", "sweep")
 
 case_file = click.argument("case_file", metavar="CASE.toml", type=click.Path(path_type=Path))
 settings = click.option(
@@ -73,7 +78,9 @@ class Commands(click.Group):
                 click.echo(f"Error: {_shortened(str(error))}", err=True)
                 if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
                     again = (
-                        "fit again" if ctx.invoked_subcommand == "fit" else "go on with --resume"
+                        "go on with --resume"
+                        if ctx.invoked_subcommand in RESUMABLE
+                        else "try again"
                     )
                     click.echo(f"Make room, and {again}.", err=True)
                 ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
@@ -85,7 +92,7 @@ class Commands(click.Group):
                 )
                 ctx.exit(BAD_INPUT)
             except KeyboardInterrupt:
-                if ctx.invoked_subcommand in ("demo", "run", "sweep"):
+                if ctx.invoked_subcommand in RESUMABLE:
                     click.echo("Interrupted. Go on with --resume.", err=True)
                 ctx.exit(FAILED)
 
@@ -111,7 +118,7 @@ def main() -> None:
 )
 @click.option(
     "--example",
-    type=click.Choice(sorted(path.stem for path in EXAMPLES.glob("*.toml"))),
+    type=click.Choice(starters.example_names()),
     default="underground_heating",
     show_default=True,
 )
@@ -125,6 +132,35 @@ def demo(
     if out is None:
         out = Path("thmpc-demo") if overwrite or resume else _new_folder("thmpc-demo")
     _run(_load(EXAMPLES / f"{example}.toml", assignments), out, overwrite, resume)
+
+
+@main.command()
+@click.argument("kind", type=click.Choice(starters.example_names()))
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Folder for the case and its files; by default a new one, thmpc-KIND.",
+)
+def init(kind: str, out: Path | None) -> None:
+    """Write a commented case with synthetic inputs, to start from."""
+    out = out or _new_folder(f"thmpc-{kind}")
+    files = starters.starter_files(kind)
+    starters.write_new_files(out, files)
+    case, results = _typed(out / starters.CASE), _typed(out / "results")
+    click.echo("\n  ".join(["Wrote:", *(str(out / name) for name in files)]))
+    click.echo(
+        f"The inputs are synthetic. The comments in {starters.CASE} say where your own go. Next:\n"
+        f"  thmpc check {case}\n  thmpc run {case} --out {results}"
+    )
+    if kind == "pandapipes" and not find_spec("pandapipes"):
+        click.echo("Both need pandapipes: pip install pandapipes")
+
+
+def _typed(path: Path) -> str:
+    """The path as a shell takes it, and never as an option."""
+    text = f"./{path}" if str(path).startswith("-") else str(path)
+    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
 
 
 @main.command()

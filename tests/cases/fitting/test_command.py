@@ -231,7 +231,8 @@ def test_check_covers_the_fit(house):
 def test_the_manuals_tables_are_valid(case, tmp_path, no_report):
     page = (ROOT / "docs" / "fitting-cases.md").read_text(encoding="utf-8")
     of_house, of_run = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
-    assert (ROOT / "data" / "house_to_fit.toml").read_text().endswith(of_house)
+    example = (ROOT / "data" / "house_to_fit.toml").read_text()
+    assert example.replace("../thermohydraulic_mpc/cases/examples/", "").endswith(of_house)
     short = {"time.steps": 6, "controller.horizon": 2, "controller.method": "thermostat"}
     th.run_case(th.Case(case, short), case.with_name("run"))
     case.write_text(case.read_text() + of_run)
