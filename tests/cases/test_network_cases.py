@@ -139,8 +139,8 @@ def test_a_sweep_takes_every_file_along(write, system, names):
     assert {name.rpartition("/")[2] for name in payload.files} == names
 
 
-@pytest.mark.parametrize("number", range(2))
-def test_the_manuals_case_files_are_valid(tmp_path, number):
+@pytest.mark.parametrize("page", ["networks.md", "pandapipes.md"])
+def test_the_manuals_case_files_are_valid(tmp_path, page):
     files = {
         "pipes.csv": "inlet_node,outlet_node,is_supply,is_aerial,length,d_int,t_ins\n"
         "V0s,V1s,True,False,50,0.1,0.05\nV1r,V0r,False,True,50,0.1,0.05\n",
@@ -151,7 +151,7 @@ def test_the_manuals_case_files_are_valid(tmp_path, number):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     pandapipes.to_json(town(), str(tmp_path / "town.json"))
-    text = examples(ROOT / "docs" / "networks.md", "toml")[number]
+    (text,) = examples(ROOT / "docs" / page, "toml")
     (tmp_path / "case.toml").write_text(f"format_version = 1\n{text}{COMMON.split('[inputs]')[0]}")
     assert "is valid" in thmpc("check", tmp_path / "case.toml").output
 
