@@ -6,20 +6,26 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A model, file or argument is wrong. The message names the place and the remedy."""
+    """A model, a file or an argument is wrong.
+
+    The message names the place and the remedy. It is a `ValueError`.
+    """
 
 
 class SolveError(RuntimeError):
-    """A solver ended without a usable result."""
+    """A solver or a simulation has ended without a usable result.
+
+    It is a `RuntimeError`.
+    """
 
 
 @contextmanager
 def within(place: object, separator: str = ": ") -> Iterator[None]:
-    """Put the place before the message of an InputError."""
+    """Put the place before the message of an InputError. It keeps its cause, if it has one."""
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}{separator}{error}") from None
+        raise type(error)(f"{place}{separator}{error}") from error.__cause__
 
 
 def some_of(names: Iterable[str], most: int = 6) -> str:

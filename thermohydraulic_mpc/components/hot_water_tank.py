@@ -156,7 +156,10 @@ class HotWaterTank(Component):
         self.regulate(self.charge, "balance", self.control_error)
 
     def take_heat_from(self, generator: Any) -> None:
-        """A generator calls this on the tank that it `charges`."""
+        """Join the tank to the generator that `charges` it, which calls this.
+
+        :meta private:
+        """
         kind = type(generator).__name__
         if generator.direction < 0:
             raise InputError(f"{kind}: it cools, and cannot charge a hot-water tank.")

@@ -143,6 +143,10 @@ class Meter(Component):
             return bought + b.co2_price * b.fuel_co2 * b.burnt_power[t]
 
     def once_discretised(self) -> None:
+        """Add the rows of the tariff, which need the steps.
+
+        :meta private:
+        """
         if self.tariff and self.component("bill") is None:
             add_bill(self)
 
@@ -156,7 +160,10 @@ class Meter(Component):
 
     @property
     def most_generated(self) -> float:
-        """The W that the loads can feed in, as far as their bounds tell, or else infinity."""
+        """The W that the loads can feed in, as far as their bounds tell, or else infinity.
+
+        :meta private:
+        """
         total = 0.0
         for power in self._powers:
             # The bounds of a pump's or a heat pump's variables do not show that it only takes.

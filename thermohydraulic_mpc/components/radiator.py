@@ -111,7 +111,10 @@ class Radiator(Component):
         self.add_heat_port("room", self.room_temperature, self.heat_flow)
 
     def conductance_at(self, excess: Any) -> Any:
-        """The heat for each kelvin, if all cells are this much warmer than the room."""
+        """The heat for each kelvin, if all cells are this much warmer than the room.
+
+        :meta private:
+        """
         return len(self.temperatures) * self._emitted(excess) / excess
 
     def _emitted(self, excess: Any) -> Any:

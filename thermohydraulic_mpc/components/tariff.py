@@ -120,6 +120,10 @@ class Tariff:
 
     @classmethod
     def of(cls, given: "Tariff | Mapping[str, Any]") -> "Tariff":
+        """The tariff itself, or one from a dictionary of its arguments.
+
+        :meta private:
+        """
         if isinstance(given, Tariff):
             return given
         if not isinstance(given, Mapping):
@@ -131,30 +135,50 @@ class Tariff:
 
     @property
     def inputs(self) -> dict[str, Any]:
-        """The unit of each that does not just follow the price."""
+        """The unit of each input, but for an export price that only follows the price.
+
+        :meta private:
+        """
         follows = isinstance(self.export_price, str)
         return {n: unit for n, unit in INPUTS.items() if not (follows and n == "export_price")}
 
     @property
     def has_peak_price(self) -> bool:
+        """Whether the peak costs anything, or may do so as its price is a Pyomo expression.
+
+        :meta private:
+        """
         return not isinstance(self.peak_price, Real) or bool(self.peak_price)
 
     @property
     def first_peak(self) -> Peak:
+        """The peak before the first step.
+
+        :meta private:
+        """
         time = 0.0 if self.start is None else posix_seconds(self.start)
         return Peak(float(value(self.peak_so_far)), self.period_at(time), time)
 
     def reached(self, peak: Peak) -> float:
-        """The W that the period of the next step has reached."""
+        """The W that the period of the next step has reached.
+
+        :meta private:
+        """
         return peak.watts if self.period_at(peak.time) == peak.period else 0.0
 
     def after(self, peak: Peak, net_power: float, length: float) -> Peak:
-        """The peak after a step, which belongs to the period in which it begins."""
+        """The peak after a step, which belongs to the period in which it begins.
+
+        :meta private:
+        """
         watts = max(self.reached(peak), net_power)
         return Peak(watts, self.period_at(peak.time), peak.time + length)
 
     def period_at(self, second: float) -> int:
-        """The number of the billing period at a POSIX time. The next one's is one more."""
+        """The number of the billing period at a POSIX time. The next one's is one more.
+
+        :meta private:
+        """
         if self.billing_period is None:
             return 0
         # Steps that add up to a midnight may miss it by rounding.
@@ -165,7 +189,10 @@ class Tariff:
         return numbers.get(self.billing_period, local.year)
 
     def most_periods(self, seconds: float) -> int:
-        """How many billing periods a span of this length can touch."""
+        """How many billing periods a span of this length can touch.
+
+        :meta private:
+        """
         if self.billing_period is None:
             return 1
         return 1 + math.ceil(seconds / 3600 / SHORTEST_HOURS[self.billing_period])

@@ -30,22 +30,41 @@ def read_series(
     end: Any = None,
     step: float | None = None,
 ) -> pd.Series:
-    """A price, a temperature, a power or an irradiance from a file, in SI units and by time in UTC.
+    """Read a time series of a price, a temperature, a power or an irradiance from a file.
 
-    `attrs["unit"]` of the result is "K", "W", "W/m^2", or for a price its currency for each joule,
-    such as "EUR/J". A price also has `attrs["currency"]`, its ISO code, and is never converted.
-    A row holds until the next, unless `attrs["interpolated"]` says that the rows are readings at an
-    instant. Short gaps are filled, with a warning.
+    The file's layout, its unit and its time zone are recognised as far as it tells them, and the
+    arguments supply the rest. An energy is turned into its power. Short gaps are filled, with a
+    warning.
 
     Args:
-        column: any part of its name that no other has. Not needed if only one column fits.
-        unit, timezone, day_first, decimal: for what the file does not tell. The last is "." or ",".
-        part: a sheet of a workbook, a file in a zip file, or a key above a table in JSON.
-        meter: whether an energy is a meter's running total, and not that of each interval.
-        time_marks: "start" or "end" of the interval that a row stands for, or "instant".
-        start, end: the period in use, with a zone or else in UTC. Defects outside it do not
-            matter. A typical year is laid over it, and elapsed times count from its start.
-        step: seconds. If given, the result is the mean of each step from `start` to `end`.
+        path: A CSV, XLSX, JSON, EPW or Parquet file, or ENTSO-E's XML. It may be zipped.
+        column: Any part of the column's name that no other has. It is not needed if only one column
+            fits.
+        unit: The unit of the values, such as `"EUR/MWh"` or `"degC"`, if the file states none.
+        timezone: The zone of the times, such as `"Europe/Berlin"` or `"UTC+1"`, if the file states
+            none.
+        day_first: Whether the day comes before the month, for dates that leave it open.
+        decimal: The decimal mark, `"."` or `","`, for numbers that leave it open.
+        part: A sheet of a workbook, a file in a zip file, or a key above a table in JSON.
+        meter: Whether an energy is a meter's running total, and not that of each interval.
+        time_marks: What a row's time is to its value: the `"start"` or the `"end"` of its interval,
+            or the `"instant"` of a reading.
+        start: The start of the period in use, with a zone or else in UTC. Defects outside the
+            period do not matter. A typical year is laid over it, and elapsed times count from its
+            start.
+        end: The end of that period.
+        step: The length of a step in s. If it is given, the result is the mean of each step from
+            `start` to `end`.
+
+    Returns:
+        The values in SI units, indexed by time in UTC. Their `attrs["unit"]` is `"K"`, `"W"`,
+        `"W/m^2"`, `"kg/J"` for a CO2 intensity, or a currency for each joule, such as `"EUR/J"`. A
+        price is never converted, and has its ISO code in `attrs["currency"]`. A row holds until the
+        next, unless `attrs["interpolated"]` says that the rows are readings at an instant.
+
+    Raises:
+        InputError: If the file cannot be read without a guess, or has a defect in the period. The
+            message names the argument that would settle it.
     """
     source = Source(Path(path), column, unit, timezone, day_first, decimal, part, meter, time_marks)
     start, end = _period(start, end)

@@ -103,6 +103,11 @@ def to_si(values: Any, unit: str, target: str) -> Any:
     return converted * money.worth
 
 
+def base_unit(unit: str) -> str:
+    """The SI base units of any known unit, such as "m ** 3" for "l"."""
+    return f"{_quantity(1.0, unit, 'kW').to_base_units().units:~}" or "dimensionless"
+
+
 def number_and_unit(given: object) -> tuple[str, str] | None:
     text = " ".join(str(given).replace("−", "-").split())
     if len(text) > 10 * LONGEST_UNIT:

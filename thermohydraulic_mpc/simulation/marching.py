@@ -32,20 +32,34 @@ def simulate(
     order: int = 2,
     substeps: int | str = 1,
 ) -> pd.DataFrame:
-    """March a model through its time set, from rest. The model itself is not changed.
+    """Simulate a model through its time set, from rest, with given controls and inputs.
+
+    The model itself is not changed.
 
     Args:
-        step: seconds. It must divide the span of the time set.
-        initial_temperature: one number for all states, or each by name.
-        inputs: controls and inputs by name, each a number or a Series indexed by seconds. A row
-            holds until the next, the last until the end, and a step takes the mean over its time.
-        interpolate: the inputs whose rows are joined by straight lines instead. By default these
-            are a sensor's samples: temperatures with more than ten rows, unevenly spaced.
-        order: that of the backward differentiation formula.
-        substeps: as for a Plant. With "auto", a long step is as accurate as a short one.
+        model: A model of components, or a ready-made system.
+        step: The length of a step in s. It must divide the span of the time set.
+        initial_temperature: The temperature at the start in K, as one number for all states or for
+            each by name.
+        inputs: The controls and inputs by name, each as a number or as a Series that is indexed by
+            seconds. A row holds until the next, the last row holds until the end, and a step takes
+            the mean over its time. What is left out follows its values in the model.
+        interpolate: The names of the inputs whose rows are joined by straight lines instead. By
+            default these are a sensor's samples, which are temperatures with more than ten unevenly
+            spaced rows.
+        order: The order of the backward differentiation formula, from 1 to 5.
+        substeps: The number of equal parts in which a step is integrated. With `"auto"`, it is as
+            many as keep each one's error near 0.01 K, so that a long step is as accurate as a short
+            one.
 
     Returns:
-        The model's quantities by name, indexed by seconds, with the start in the first row.
+        The model's quantities in SI units, with a column for each name. The index is the time in s,
+        and the first row is the start.
+
+    Raises:
+        InputError: If a name is unknown, a value is missing or impossible, or the model has no
+            equation for some variable.
+        SolveError: If a step's equations have no unique solution.
     """
     plant = Plant(model, step, initial_temperature, order=order, substeps=substeps)
     signals = plant.signals

@@ -37,23 +37,36 @@ ROUNDING_WATTS = 1e-4
 
 
 class Plant:
-    """Advances a model one step at a time, from rest. The model itself is not changed.
+    """A model that stands in for the real system, and is advanced one step at a time.
+
+    It starts from rest, and the model itself is not changed.
 
     Args:
-        step: seconds.
-        initial_temperature: one number for all states, or each by name.
-        substeps: the number of equal parts in which a step is integrated, or "auto" for as many as
-            keep each one's error near 0.01 K. The formula restarts where controls or inputs jump.
-        order: that of the backward differentiation formula. "auto" uses the second.
+        model: A model of components, or a ready-made system. It may be another one than the
+            controller's.
+        step: The length of a step, in s.
+        initial_temperature: The temperature at the start in K, as one number for all states or for
+            each by name.
+        substeps: The number of equal parts in which a step is integrated, or `"auto"` for as many
+            as keep each one's error near 0.01 K. The formula restarts where controls or inputs
+            jump.
+        order: The order of the backward differentiation formula, from 1 to 5. With `"auto"` it is
+            always the second.
 
     Attributes:
-        time: seconds since the start.
-        cost, energy: what the last step cost in EUR, and the electricity that it took in J.
-        unmet_heat: the demand that was not met in the last step, in J.
-        violations: the limits broken in the last step, each at its worst, the largest first.
-        kelvin_hours: how far the worst-off temperature was outside its limits in the last step,
-            summed over its substeps.
-        set_points: by the name of each that `step` takes, the controls that it overrules.
+        measurement: The quantities at the present time, by name. Before the first step, these are
+            the states alone.
+        step_length: The length of a step, in s.
+        time: The time since the start, in s.
+        cost: What the last step has cost, in EUR.
+        energy: The electricity that the last step has taken, in J.
+        unmet_heat: The demand that was not met in the last step, in J.
+        violations: The limits that were broken in the last step, each at its worst and the largest
+            first, followed by any broken rules for switching.
+        kelvin_hours: How far the worst-off temperature was outside its limits in the last step,
+            summed over the substeps, in K h.
+        set_points: The names of the set points that `step` takes, each with the controls that it
+            overrules.
     """
 
     @stepping_over_wires()
@@ -138,13 +151,23 @@ class Plant:
         controls: Mapping[str, float] | pd.Series,
         inputs: Mapping[str, float] | pd.Series | None = None,
     ) -> pd.Series:
-        """Apply the controls and inputs for one step, and return all quantities at its end.
+        """Hold the controls and inputs for one step.
 
         What is left out keeps its last value, and what was never given follows the model's values
-        through time. The result is also the attribute `measurement`. A meter with a tariff adds its
-        `peak` so far to it.
+        through time.
 
-        Among the controls may be `set_points`, which the plant's loops hold in this step only.
+        Args:
+            controls: One number for each control, by name. Among them may be any of the
+                `set_points`, which the plant's own loops hold in this step only.
+            inputs: One number for each input, by name.
+
+        Returns:
+            All quantities at the end of the step, which are also the new `measurement`. A meter
+            with a tariff adds its `peak` so far.
+
+        Raises:
+            InputError: If a name is unknown, or a value is missing or impossible.
+            SolveError: If the step's equations have no unique solution.
         """
         controls, set_points = self.split(controls)
         given = self._given.copy()
@@ -163,7 +186,10 @@ class Plant:
     def split(
         self, commands: Mapping[str, Any] | pd.Series
     ) -> tuple[dict[str, Any], dict[str, float]]:
-        """The controls and inputs among these, and the set points."""
+        """The controls and inputs among these, and the set points.
+
+        :meta private:
+        """
         others, set_points = {}, {}
         for given_name, number in commands.items():
             name = self.signals.former_names.updated(given_name)
@@ -177,14 +203,20 @@ class Plant:
         return others, set_points
 
     def loops(self, set_points: Collection[str]) -> Loops:
-        """What solves the substeps while these set points are held."""
+        """What solves the substeps while these set points are held.
+
+        :meta private:
+        """
         names = frozenset(set_points)
         if names not in self._loops:
             self._loops[names] = Loops(self.equations, self._offered, names)
         return self._loops[names]
 
     def position(self, name: str) -> int:
-        """Where a control or input stands in the argument of `advance`."""
+        """Where a control or input stands in the argument of `advance`.
+
+        :meta private:
+        """
         name = self.signals.former_names.updated(name)
         return int(look_up(name, self._position, "a control or input"))
 
@@ -217,7 +249,10 @@ class Plant:
         return substep, np.array(lengths), np.array(outputs)
 
     def preview(self, given: Vector) -> Vector:
-        """What `advance` would return."""
+        """What `advance` would return.
+
+        :meta private:
+        """
         last, _, table = self._march(given, {})
         self.unknowns = last.unknowns
         return table[-1, : len(self._names)]
@@ -228,6 +263,10 @@ class Plant:
         on_substep: Callable[[Substep], None] | None = None,
         set_points: Mapping[str, float] | None = None,
     ) -> Vector:
+        """Take one step, from an array of all inputs and controls to one of all quantities.
+
+        :meta private:
+        """
         last, lengths, table = self._march(given, set_points or {}, on_substep)
         if set_points:
             # The reported quantities begin with the inputs and controls, in the order of `given`.
@@ -268,7 +307,10 @@ class Plant:
         self.violations += switching.broken(before, after, heats, self.time)
 
     def table(self, inputs: Mapping[str, Any] | pd.DataFrame, steps: int) -> Vector:
-        """A row for `advance` in each of these steps. What is left out keeps its last value."""
+        """A row for `advance` in each of these steps. What is left out keeps its last value.
+
+        :meta private:
+        """
         table = np.tile(self._given, (steps, 1))
         for name, values in inputs.items():
             table[:, self.position(name)] = (
@@ -277,7 +319,10 @@ class Plant:
         return table
 
     def checkpoint(self) -> dict[str, Any]:
-        """All that the next step depends on, for `restore`."""
+        """All that the next step depends on, for `restore`.
+
+        :meta private:
+        """
         return {
             "time": self.time,
             "past": self._past,
@@ -288,6 +333,10 @@ class Plant:
         }
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
+        """Go back to a `checkpoint`.
+
+        :meta private:
+        """
         self.time, self.switches = float(checkpoint["time"]), checkpoint.get("switches", {})
         self.peaks = checkpoint.get("peaks", self.billing.first_peaks)
         self._past, self.unknowns, self._given = (
@@ -299,8 +348,10 @@ class Plant:
     def start_from(self, past: Sequence[Vector]) -> None:
         """Take these states, the latest first, and the model's Params as they now are.
 
-        The oldest state stands for any that are missing. Nothing of earlier steps is kept, so
-        that a controller which is loaded from a file computes the very same numbers.
+        The oldest state stands for any that are missing. Nothing of earlier steps is kept, so that
+        a controller which is loaded from a file computes the very same numbers.
+
+        :meta private:
         """
         lags = range(len(self._past) - 1, -1, -1)
         self._past = np.array([past[min(lag, len(past) - 1)] for lag in lags])
@@ -313,20 +364,30 @@ class Plant:
         self._has_substeps_past = False
 
     def at_rest(self, inputs: Mapping[str, float] | pd.Series) -> pd.Series:
-        """All quantities now, with these inputs and each control at its starting value."""
+        """All quantities now, with these inputs and each control at its starting value.
+
+        :meta private:
+        """
         return pd.Series(self.snapshot(self.table({**self._usual, **inputs}, 1)[0]), self._names)
 
     @property
     def states(self) -> Vector:
+        """The present states, in the order of `signals.states`.
+
+        :meta private:
+        """
         return np.asarray(self._past[-1])
 
     @property
     def stored_heat(self) -> float:
-        """In J above 0 K, in every volume that states its heat capacity."""
+        """The heat in all volumes that state their heat capacity, in J above 0 K."""
         return float(self.heat_capacities @ self._past[-1])
 
     def snapshot(self, given: Vector) -> Vector:
-        """All quantities at the present states, found by a step too short to change them."""
+        """All quantities at the present states, found by a step too short to change them.
+
+        :meta private:
+        """
         given = self._applied(given)
         gain, state = 1e9 / self.step_length, self._past[-1]
         x = self.equations.solve(self.unknowns, given, gain, -gain * state)
@@ -341,7 +402,10 @@ class Plant:
         return self._safeguards.applied(given, self.time)
 
     def hazards_met(self) -> dict[str, str]:
-        """By variable, what made the last step impossible, such as a pressure below vacuum."""
+        """By variable, what made the last step impossible, such as a pressure below vacuum.
+
+        :meta private:
+        """
         below = np.flatnonzero(self.room[0] < -self._judged.rounding)
         return {self.limited[i]: problem for i in below if (problem := self._hazards[i])}
 

@@ -8,7 +8,15 @@ REPORTED_VIOLATION = 1e-5
 
 @dataclass(frozen=True)
 class Violation:
-    """The variable or constraint `name` is off by `amount`, in `unit`, `time` seconds on."""
+    """A limit or a rule that a plant or a plan does not keep.
+
+    Attributes:
+        name: The name of the variable, the constraint or the rule.
+        time: The time at which it is broken, in s. A plan counts from the present, and a plant from
+            its start.
+        amount: By how much it is broken, as a positive number.
+        unit: The unit of that amount.
+    """
 
     name: str
     time: float

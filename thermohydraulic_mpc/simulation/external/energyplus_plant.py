@@ -78,25 +78,36 @@ class Setup:
 
 
 class EnergyPlusPlant:
-    """A plant for `closed_loop` that runs an IDF or epJSON model in EnergyPlus, on an EPW file.
+    """A plant for `closed_loop` that runs a building in EnergyPlus.
 
-    Use it in a `with` block, or `close` it, to end EnergyPlus and remove its files.
+    Use it in a `with` block, or `close` it, to end EnergyPlus and remove its files. It needs the
+    package's extra `energyplus`.
 
     Args:
-        step: seconds, a whole number of the model's zone time steps. Each of these gives a row.
-        inputs: for each control, and each input that EnergyPlus is to follow, `{"schedule": ...}`
-            or an actuator, `{"component": ..., "control": ..., "key": ...}`, or a list of these.
-        outputs: for the sensors, the limited quantities and any totals,
-            `{"variable": ..., "key": ...}` or `{"meter": ...}`. Any link may state a `"unit"`.
-        start: a date or a time, by default the start of the model's first RunPeriod. Without a
-            zone it is in the weather file's standard time.
-        initial_inputs: what linked inputs are during the warm-up, and until a step gives them: SI
-            numbers, or texts with a unit. For the others, the model's own values hold until then.
-        ignore: the controls that EnergyPlus does without. Any other that it lacks is an error.
+        path: The building's IDF or epJSON file.
+        weather: Its EPW file.
+        step: The length of a step in s, which is a whole number of the building's zone time steps.
+        inputs: A link for each control, and for each input that EnergyPlus is to follow. It is
+            `{"schedule": ...}`, an actuator like `{"component": ..., "control": ..., "key": ...}`,
+            or a list of these.
+        outputs: A link for each sensor, each limited quantity and any totals. It is
+            `{"variable": ..., "key": ...}` or `{"meter": ...}`. Any link of an input or an output
+            may also state a `"unit"`.
+        start: The date or time of the first step. By default it is the start of the building's
+            first RunPeriod. Without a zone, it is in the weather file's standard time.
+        initial_inputs: The values of linked inputs during the warm-up, and until a step gives them.
+            Each is a number in SI units, or a text with a unit. For the others, the building's own
+            values hold until then.
+        ignore: The controls that EnergyPlus does without. Any other that has no link is an error.
 
     Attributes:
-        time: seconds since the start.
-        messages: EnergyPlus's warnings and severe errors so far. The latter are also warned of.
+        measurement: The outputs at the present time, in SI units.
+        time: The time since the start, in s.
+        messages: EnergyPlus's warnings and severe errors so far. A severe error also gives a Python
+            warning.
+
+    Raises:
+        InputError: If a file or a link is wrong, or EnergyPlus ends before the first step.
     """
 
     def __init__(
@@ -182,10 +193,20 @@ class EnergyPlusPlant:
                 self._readings[name] = catalogue.reading(name, link)
 
     def step(self, controls: Values, inputs: Values | None = None) -> pd.DataFrame:
-        """Hold the controls and inputs for one step. Each zone time step gives a row, by its end.
+        """Hold the controls and inputs for one step. What is left out keeps its last value.
 
-        What is left out keeps its last value. Inputs that are not linked, such as a price, are
-        passed over.
+        Args:
+            controls: One number for each control, by name.
+            inputs: One number for each input, by name. Those without a link, such as a price, are
+                passed over.
+
+        Returns:
+            The outputs in SI units, with a row for each zone time step. The index is the time in s
+            from the start of the step to that row's end.
+
+        Raises:
+            InputError: If a control has no link, a value is missing, or the run period is over.
+            SolveError: If EnergyPlus fails.
         """
         if not self._process.close.alive:
             raise InputError("EnergyPlus has ended, or was closed. Make a new EnergyPlusPlant.")
@@ -253,6 +274,7 @@ class EnergyPlusPlant:
         return np.asarray(np.array(rows, float) * factors + offsets)
 
     def close(self) -> None:
+        """End EnergyPlus, and remove its files."""
         self._process.close()
 
     def __enter__(self) -> Self:

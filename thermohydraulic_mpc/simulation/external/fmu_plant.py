@@ -50,22 +50,29 @@ class Wiring:
 
 
 class FmuPlant:
-    """A plant for `closed_loop` that runs a co-simulation FMU of FMI 2 or 3, and so its code.
+    """A plant for `closed_loop` that runs a Functional Mock-up Unit (FMU).
 
-    Use it in a `with` block, or `close` it, to unload the FMU and remove its unpacked files.
+    An FMU is a program, so use only one that you trust. Use the plant in a `with` block, or `close`
+    it, to unload the FMU and remove its unpacked files. It needs the package's extra `fmu`.
 
     Args:
-        step: seconds.
-        inputs: the FMU's variable for each control, and for each input that it needs. Values are
-            converted to the variable's declared unit. `{"variable": ..., "unit": "degC"}` states
-            one instead, and without either they are SI.
-        outputs: likewise for the sensors, the limited quantities, and any totals.
-        start_values: parameters and starting states by the FMU's names, in its own units.
-        substeps: the number of communication steps in one step. Each gives a row.
-        ignore: the controls that the FMU does without. Any other that it lacks is an error.
+        path: The file of a co-simulation FMU of FMI 2 or 3.
+        step: The length of a step, in s.
+        inputs: The name of the FMU's variable for each control, and for each input that the FMU
+            needs. Values are converted to the variable's declared unit.
+            `{"variable": ..., "unit": "degC"}` states a unit instead, and without either the values
+            are SI.
+        outputs: Likewise, the FMU's variable for each sensor, each limited quantity and any totals.
+        start_values: Parameters and starting states by the FMU's names, in its own units.
+        substeps: The number of communication steps in one step.
+        ignore: The controls that the FMU does without. Any other that has no link is an error.
 
     Attributes:
-        time: seconds since the start.
+        measurement: The outputs at the present time, in SI units.
+        time: The time since the start, in s.
+
+    Raises:
+        InputError: If the FMU cannot be loaded, or a link or a start value does not fit it.
     """
 
     def __init__(
@@ -96,10 +103,20 @@ class FmuPlant:
         controls: Mapping[str, float] | pd.Series,
         inputs: Mapping[str, float] | pd.Series | None = None,
     ) -> pd.DataFrame:
-        """Hold the controls and inputs for one step. Each substep gives a row, by its end in s.
+        """Hold the controls and inputs for one step. What is left out keeps its last value.
 
-        What is left out keeps its last value. Inputs that are not linked, such as a price, are
-        passed over.
+        Args:
+            controls: One number for each control, by name.
+            inputs: One number for each input, by name. Those without a link, such as a price, are
+                passed over.
+
+        Returns:
+            The outputs in SI units, with a row for each substep. The index is the time in s from
+            the start of the step to that row's end.
+
+        Raises:
+            InputError: If a control has no link, or a value is missing.
+            SolveError: If the FMU fails.
         """
         for name, number in self._linked.numbers(controls, inputs, self.time).items():
             self._instance.write(self._wiring.inputs[name], number)
@@ -128,6 +145,7 @@ class FmuPlant:
                 )
 
     def close(self) -> None:
+        """Unload the FMU, and remove its unpacked files."""
         self._instance.close()
 
     def __enter__(self) -> Self:

@@ -62,25 +62,28 @@ class Surroundings:
 
 
 class PandapipesPlant:
-    """A plant for `closed_loop`, whose flows, pressures and pipe temperatures are pandapipes'.
+    """A plant for `closed_loop` whose flows, pressures and pipe temperatures pandapipes computes.
 
-    pandapipes has no heat pump, tank or bypass. So the model's SupplyPlants and Consumers say what
+    pandapipes has no heat pump, tank or bypass. So the model's supply plants and consumers say what
     the net's circulation pumps and heat consumers do, and the two are solved together in every
-    substep. Each of the model's cells is reported as the mean of the sections along it. Neither
-    the net nor the model is changed.
+    substep. Each of the model's cells is reported as the mean of the sections along it. Neither the
+    net nor the model is changed.
 
     Args:
-        net: a pandapipes net, or its JSON file.
-        model: the PandapipesNetwork of this net. Or a DistrictHeating, if the net's junctions have
-            the names of its nodes' blocks, such as "supply_node_a" and "return_node_a".
-        step: seconds.
-        initial_temperature: K, everywhere.
-        substeps: the number of pandapipes' steps in one.
-        cell_length: m, of the sections of a pipe that the net leaves in one. It gets at most 50.
+        net: A pandapipes net, or its JSON file.
+        model: The `PandapipesNetwork` of this net. It may also be a `DistrictHeating`, if the net's
+            junctions have the names of its nodes' blocks, such as `supply_node_a` and
+            `return_node_a`.
+        step: The length of a step, in s.
+        initial_temperature: The temperature of all liquid at the start, in K.
+        substeps: The number of pandapipes' steps in one step.
+        cell_length: The length in m of the sections of a pipe that the net leaves in one. Such a
+            pipe gets at most 50.
 
     Attributes:
-        time: seconds since the start.
-        net: the copy that is simulated, with pandapipes' results of the last substep.
+        measurement: The quantities at the present time, by the model's names.
+        time: The time since the start, in s.
+        net: The copy that is simulated, with pandapipes' results of the last substep.
     """
 
     def __init__(
@@ -211,10 +214,21 @@ class PandapipesPlant:
         controls: Mapping[str, float] | pd.Series,
         inputs: Mapping[str, float] | pd.Series | None = None,
     ) -> pd.DataFrame:
-        """Hold the controls and inputs for one step. Each substep gives a row, by its end in s.
+        """Hold the controls and inputs for one step. What is left out keeps its last value.
 
-        What is left out keeps its last value. A generator's `outlet_temperature` overrules its
-        heat, and `worst_pressure_difference` the pressure rise of the main pump.
+        Args:
+            controls: One number for each control, by name. A generator's `outlet_temperature`
+                overrules its heat, and `worst_pressure_difference` overrules the pressure rise of
+                the main pump.
+            inputs: One number for each input, by name.
+
+        Returns:
+            The quantities with a row for each substep. The index is the time in s from the start of
+            the step to that row's end.
+
+        Raises:
+            InputError: If a name is unknown, or a value is missing.
+            SolveError: If pandapipes finds no solution, or the net and the model do not agree.
         """
         named = [*controls.items(), *({} if inputs is None else inputs).items()]
         given = {str(name): one_number(str(name), number) for name, number in named}

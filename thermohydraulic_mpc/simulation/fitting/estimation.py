@@ -57,18 +57,36 @@ def fit(
 ) -> Fit:
     """Find the parameters and starting states with which a free simulation follows a log best.
 
-    The period is that of the measurements. The model itself is not changed.
+    The period is that of the measurements. All Series are indexed by seconds, or all by dates. The
+    model itself is not changed until the result's `apply` is called.
 
     Args:
-        parameters: the bounds of each by its name. The model's values are the first start. A name
-            with `*` stands for one factor on all that match it.
-        inputs, step, interpolate, order, substeps: as for `simulate`. Inputs may have gaps.
-        measured: by name, a Series of readings at any times. All Series are indexed by seconds, or
-            all by dates.
-        held_out: seconds at the end, which only judge the result.
-        initial_temperature: a guess, for all states or for some by name.
-        starts: from how many points the search sets out. The `seed` decides all but the first.
-        on_progress: is told in a few words what the search begins next.
+        model: Any model that `simulate` runs.
+        parameters: The lower and the upper bound of each parameter, by its name. The model's values
+            are the first start. A name with `*` stands for one factor on all that match it.
+        inputs: The controls and inputs by name, as for `simulate`. They may have gaps.
+        measured: A Series of readings for each measured name, in SI units and at any times.
+        step: The length of a step of the simulation, in s.
+        held_out: The time in s at the end of the log that is not fitted, and only judges the
+            result.
+        initial_temperature: A guess of the starting states in K, as one number or for some by name.
+            They are fitted in any case.
+        starts: The number of points from which the search sets out.
+        seed: The seed of the random numbers that choose all of these points but the first.
+        interpolate: The names of the inputs whose rows are joined by straight lines, as for
+            `simulate`.
+        order: The order of the backward differentiation formula, from 1 to 5.
+        substeps: The number of equal parts in which a step is integrated. Here `"auto"` stands for
+            a fixed number too.
+        on_progress: A function that is told in a few words what the search begins next.
+
+    Returns:
+        The values, their standard errors, and how well the simulation then follows the log.
+
+    Raises:
+        InputError: If a name is unknown, a bound or a series cannot be used, or no measured
+            quantity depends on some parameter.
+        SolveError: If the model cannot be simulated along the log.
     """
     settings = FitSettings(step, held_out, starts, order, substeps)
     signals = Signals(model)

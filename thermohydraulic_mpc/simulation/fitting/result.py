@@ -15,22 +15,29 @@ MOST_LISTED_SENSORS = 12
 
 @dataclass(repr=False, eq=False)
 class Fit:
-    """The result of `fit`. Times are seconds or dates, as the measurements' were.
+    """The result of `fit`, which prints as a summary.
+
+    Its times are seconds or dates, as those of the measurements were.
 
     Attributes:
-        values, standard_errors: by parameter. An error is infinite where the data say nothing.
-        correlations: between the parameters' errors.
-        confounded: groups of parameters that the data cannot tell apart. A group of one is a
+        values: The fitted value of each parameter, by name.
+        standard_errors: The standard error of each value. It is infinite where the data say
+            nothing.
+        correlations: The correlations between the parameters' errors.
+        confounded: The groups of parameters that the data cannot tell apart. A group of one is a
             parameter that they hardly determine.
-        at_bounds: the parameters that ended at one of their bounds.
-        rmse, held_out_rmse: by measured name, of one free simulation, without the `outliers`.
-        held_out_from: the time at which the held-out period begins, or None.
-        initial_temperature: the fitted states at the start, by name.
-        simulated: the measured quantities in that simulation, at each step's end.
-        measured, outliers: by name, the readings that count, and those that were set aside.
-        residuals: by name, each of the `measured` less the simulation at its time.
-        starts: where the search ended from each start, with its cost over the best one's.
-        converged: whether the last descent met its tolerance.
+        at_bounds: The parameters that have ended at one of their bounds.
+        rmse: The root mean square error of a free simulation in the fitted period, by measured name
+            and without the outliers.
+        held_out_rmse: The same error in the held-out period, through which that simulation runs on.
+        held_out_from: The time at which the held-out period begins, or None.
+        initial_temperature: The fitted states at the start, by name.
+        simulated: The measured quantities in that simulation, at the start and at each step's end.
+        measured: The readings that count, by name.
+        outliers: The readings that were set aside, by name.
+        residuals: Each reading that counts less the simulation at its time, by name.
+        starts: Where the search has ended from each start, with its cost divided by the best one's.
+        converged: Whether the last descent has met its tolerance.
     """
 
     values: dict[str, float]
@@ -54,17 +61,17 @@ class Fit:
 
     @cached_property
     def errors_ahead(self) -> pd.DataFrame:
-        """The RMSE by hours ahead, from 1 to 24, and by measured name.
+        """The RMSE of forecasts from 1 to 24 hours ahead, with a column for each measured name.
 
-        It is that of the held-out period, or else of the fitted one.
+        It is that of the held-out period if there is one, and otherwise that of the fitted period.
         """
         return self._forecast()
 
     @cached_property
     def step_errors(self) -> dict[str, float]:
-        """By parameter, about how much too high it is because the steps are not shorter.
+        """About how much too high each value is because the steps are not shorter, by parameter.
 
-        The fit is repeated with more substeps for this.
+        Asking for it repeats the fit with more substeps.
         """
         return dict(zip(self.values, self._finer.errors().tolist(), strict=True))
 
@@ -73,7 +80,14 @@ class Fit:
         return self._finer.matter()
 
     def apply(self, model: Any = None) -> None:
-        """Give the fitted values to the model, or to another that has Params of the same names."""
+        """Give the fitted values to a model.
+
+        Args:
+            model: A model with Params of the same names. By default it is the fitted one.
+
+        Raises:
+            InputError: If that model lacks one of the names.
+        """
         self._assign(model)
 
     def __repr__(self) -> str:

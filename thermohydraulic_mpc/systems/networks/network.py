@@ -47,26 +47,38 @@ class Network(HasFormerNames, System):
         self.former_names: dict[str, str] = {}
 
     def add_named(self, kind: str, name: object, part: Any) -> Any:
-        """Add a part as `<kind>_<name>`, with the user's name made fit for a Pyomo component."""
+        """Add a part as `<kind>_<name>`, with the user's name made fit for a Pyomo component.
+
+        :meta private:
+        """
         return self.add(part_name(kind, name, self.former_names, self._is_taken), part)
 
     def _is_taken(self, name: str) -> bool:
         return name in vars(self) or hasattr(type(self), name)
 
     def add_demand(self, consumer: object, factor: float) -> Expression:
-        """A multiple of the network's input `heat_demand`."""
+        """Add a multiple of the network's input `heat_demand`.
+
+        :meta private:
+        """
         scaled = Expression(self.time, rule=partial(_scaled_demand, factor))
         return self.add_named("demand", consumer, scaled)
 
     def with_waste_heat(self, options: Mapping[str, Any], name: str | None) -> dict[str, Any]:
-        """A plant's options, with its `available_heat` made the network's input of this name."""
+        """A plant's options, with its `available_heat` made the network's input of this name.
+
+        :meta private:
+        """
         if name is None:
             return dict(options)
         offered = self.add(name, self.input(options.get("available_heat"), units.W))
         return {**options, "available_heat": offered}
 
     def share_the_flow(self, feeding: Iterable[Any], pumps: list[Any]) -> None:
-        """Under a thermostat, each `feeding` pump takes an equal share of the flow of all."""
+        """Under a thermostat, each `feeding` pump takes an equal share of the flow of all.
+
+        :meta private:
+        """
         for pump in feeding:
             excess = Expression(self.time, rule=partial(_excess_flow, pump, pumps))
             self.add_named("excess_flow", pump.parent_block().local_name, excess)
@@ -112,7 +124,10 @@ class Network(HasFormerNames, System):
     def connect(
         self, branches: Iterable[Branch], labels: Mapping[Any, tuple[str, object]], fluid: Fluid
     ) -> dict[Any, Junction]:
-        """Make a Junction of each node that a branch touches, named by its kind and name."""
+        """Make a Junction of each node that a branch touches, named by its kind and name.
+
+        :meta private:
+        """
         entering, leaving = defaultdict(list), defaultdict(list)
         for part, start, end in branches:
             if start is not None:
