@@ -4,6 +4,7 @@ import atexit
 import errno
 import gc
 import json
+import logging
 import math
 import os
 import shlex
@@ -67,7 +68,7 @@ class Commands(click.Group):
                 shown.add(str(message))
                 print(f"Warning: {_shortened(str(message))}", file=sys.stderr, flush=True)
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _showing_notices():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = show
             try:
@@ -95,6 +96,32 @@ class Commands(click.Group):
                 if ctx.invoked_subcommand in RESUMABLE:
                     click.echo("Interrupted. Go on with --resume.", err=True)
                 ctx.exit(FAILED)
+
+
+class _Notices(logging.Handler):
+    """Prints each of the package's messages once."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._shown:
+            self._shown.add(message)
+            print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _showing_notices() -> Iterator[None]:
+    logger, handler = logging.getLogger("thermohydraulic_mpc.cases"), _Notices()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _shortened(message: str) -> str:

@@ -82,7 +82,7 @@ def test_demand_changes_no_plan_before_it_has_come(network, settings, known):
 
 def test_the_demand_follows_the_forecast_weather_as_far_as_that_reaches(network):
     case = th.Case(network, LEARNT)
-    history = case.histories_at(START, START).past
+    history = case.run_inputs.histories_at(START, START).past
     inputs = th.Case(network, {**SMALL, "time.steps": 12}).inputs
     forecaster, told = DemandForecaster(history[0].iloc[:, 0].rename(None), history[1]), []
     controller, plant = case.build()
@@ -196,7 +196,7 @@ def test_a_history_alone_is_enough_to_check_and_to_run(network, tmp_path, no_rep
     )
     assert checked.exit_code == 0, checked.stderr
     case = th.Case(network, settings)
-    loads, air = case.histories_at(START, START).past
+    loads, air = case.run_inputs.histories_at(START, START).past
     assert case.inputs["air_temperature"].tolist() == pytest.approx(air.iloc[-24:-19].tolist())
     expected = DemandForecaster(loads, air).forecast(5, case.inputs["air_temperature"]).mean
     np.testing.assert_allclose(case.inputs[["heat_demand"]], expected, rtol=1e-9)
@@ -244,14 +244,16 @@ def test_live_steps_plan_as_the_rehearsal_does(network, tmp_path):
 
 
 def test_a_running_total_with_local_times_is_the_same_history(network):
-    loads, _ = th.Case(network, LEARNT).histories_at(START, START).past
+    loads, _ = th.Case(network, LEARNT).run_inputs.histories_at(START, START).past
     times = (
         pd.date_range(loads.index[0], START, freq="h").tz_convert("Europe/Berlin").tz_localize(None)
     )
     total = pd.Series(np.append(0, loads.cumsum() / 1e3) + 5e4, times, name="Meter reading [kWh]")
     total.to_csv(network.with_name("meter.csv"), index_label="Time")
     meter = {"file": "meter.csv", "timezone": "Europe/Berlin", "history": True}
-    found, _ = th.Case(network, {"inputs.heat_demand": meter}).histories_at(START, START).past
+    found, _ = (
+        th.Case(network, {"inputs.heat_demand": meter}).run_inputs.histories_at(START, START).past
+    )
     pd.testing.assert_frame_equal(found, loads, rtol=1e-6)
 
 

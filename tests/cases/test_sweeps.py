@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 import thermohydraulic_mpc as th
+from tests.cases.own import rooms
 from tests.models import thmpc
 
 QUICK = {
@@ -134,6 +135,12 @@ def test_on_a_dask_cluster_that_cannot_see_the_inputs_and_loses_a_worker(
     try:
         with Client(scheduler_file=str(elsewhere / "address"), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
+            own = thmpc(
+                "sweep",
+                rooms.written(tmp_path / "own"),
+                *("--out", tmp_path / "own" / "out", "--scheduler", client.scheduler.address),
+                *("--vary", "system.arguments.conductance=50 W/K,70 W/K"),
+            )
             monkeypatch.setitem(th.sweep.__globals__, "_submitted", once_packed)
             done = thmpc(
                 "sweep",
@@ -152,3 +159,6 @@ def test_on_a_dask_cluster_that_cannot_see_the_inputs_and_loses_a_worker(
             process.wait()
     assert done.exit_code == 0, done.stderr
     assert list(pd.read_csv(tmp_path / "out" / "sweep.csv")["status"]) == ["done"] * 3
+    assert own.exit_code == 0 and "This case runs the Python code" in own.stderr
+    costs = pd.read_csv(tmp_path / "own" / "out" / "sweep.csv")["cost_eur"]
+    assert list(costs) == pytest.approx([rooms.holding_cost(50), rooms.holding_cost(70)], rel=1e-3)

@@ -2,22 +2,28 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import fields
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pyomo.core import ConcreteModel
 from pyomo.dae import ContinuousSet
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.cases.content import by_dotted_name
+from thermohydraulic_mpc.cases.context import BuildContext
 from thermohydraulic_mpc.cases.fields import validated
-from thermohydraulic_mpc.cases.kinds import SystemTable, files_of
+from thermohydraulic_mpc.cases.kinds import InputKind, SystemTable, files_of
 from thermohydraulic_mpc.cases.schema import WideInput
+from thermohydraulic_mpc.cases.tariff_table import TARIFF_INPUTS
 from thermohydraulic_mpc.cases.zone_tables import ZONE_LIMITS
+from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.component import Component
-from thermohydraulic_mpc.errors import InputError, some_of
+from thermohydraulic_mpc.control.demand.planning import DEMAND, WEATHER, weather_among
+from thermohydraulic_mpc.errors import InputError, some_of, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.series.units import parse_quantity
 from thermohydraulic_mpc.systems.networks.demands import demand_factors, own_demands_of
@@ -28,7 +34,6 @@ from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNe
 from thermohydraulic_mpc.systems.networks.pandapipes_reading import NetReading
 from thermohydraulic_mpc.systems.networks.pandapipes_tables import PUMPS
 from thermohydraulic_mpc.systems.networks.plant_options import check_plants
-from thermohydraulic_mpc.systems.networks.tables import GridReader
 
 OWN_DEMANDS = "heat_demands"
 
@@ -51,24 +56,66 @@ def wide_demands(inputs: Mapping[str, Any]) -> WideInput | None:
     return None
 
 
+@contextmanager
+def computable_sizes() -> Iterator[None]:
+    try:
+        yield
+    except (OverflowError, ZeroDivisionError):
+        raise InputError(
+            "a size is too large or too small beside the others to compute with. Check the "
+            "exponents and units, here and in any tables."
+        ) from None
+
+
 class Blueprint:
-    """That of a system which has no files.
+    """That of a system which has no files. `place` is its table's key, for messages."""
 
-    Attributes:
-        own_demands: the consumers that have a demand of their own among the case's inputs, each
-            with the names under which a file may list it.
-    """
-
-    def __init__(
-        self, table: SystemTable, folder: Path, inputs: Mapping[str, Any], read_grid: GridReader
-    ) -> None:
-        self.table, self._inputs, self._read_grid = table, inputs, read_grid
-        self._arguments = copy.deepcopy(table.arguments())
-        for _, holder, key in files_of(self._arguments):
-            holder[key] = located(folder, holder[key])
-        self.own_demands: dict[str, tuple[str, ...]] = {}
+    def __init__(self, table: SystemTable, context: BuildContext, place: str) -> None:
+        self.table, self._context, self._place = table, context, place
+        self._inputs, self._read_grid = context.inputs, context.read_grid
+        self._own_demands: dict[str, tuple[str, ...]] = {}
         self._blocks: dict[str, str] = {}
         self._former_names: dict[str, str] = {}
+
+    @cached_property
+    def _arguments(self) -> dict[str, Any]:
+        arguments = copy.deepcopy(self.table.options())
+        for _, holder, key in files_of(arguments):
+            holder[key] = located(self._context.folder, holder[key])
+        return arguments
+
+    @property
+    def inputs(self) -> dict[str, InputKind]:
+        """By their keys below `inputs`, but for the consumers' own demands."""
+        billed = {name: InputKind(unit, required=False) for name, unit in TARIFF_INPUTS.items()}
+        return {**self.table.inputs, **billed}
+
+    @property
+    def required_inputs(self) -> set[str]:
+        return self.table.required_inputs()
+
+    @property
+    def given_inputs(self) -> dict[str, Any]:
+        """The case's table `[inputs]`, by keys such as `bedroom.min_temperature`."""
+        parts = self._parts_with_inputs()
+        return by_dotted_name(self._inputs, "inputs", lambda name, _: name not in parts)
+
+    def _parts_with_inputs(self) -> set[str]:
+        return self.table.parts_with_inputs()
+
+    @property
+    def weather(self) -> str:
+        """The input that is the outside air's temperature, if there is one."""
+        return weather_among(self.inputs) or WEATHER
+
+    @property
+    def takes_own_demands(self) -> bool:
+        return DEMAND in self.inputs
+
+    @property
+    def own_demands(self) -> dict[str, tuple[str, ...]]:
+        """The consumers that `inputs.heat_demands` serves, with the names that a file may use."""
+        return self._own_demands
 
     def volumes(self) -> int:
         return self.table.volumes()
@@ -79,18 +126,30 @@ class Blueprint:
     def check_inputs(self) -> None:
         """Refuse the case if its files call for an input that it lacks."""
 
+    @collector_paused()
+    def model(self, seconds: float) -> ConcreteModel:
+        """A new one with the block `system`, whose `time` spans these seconds."""
+        model = self._empty_model(seconds)
+        with within(self._place), computable_sizes():
+            model.system = self.build(model.time)
+        return model
+
+    @staticmethod
+    def _empty_model(seconds: float) -> ConcreteModel:
+        model = ConcreteModel()
+        model.time = ContinuousSet(bounds=(0, seconds))
+        return model
+
     def build(self, time: ContinuousSet) -> Component:
         return self.table.block(time=time, **self._arguments)
 
-    def inputs_by_key(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        """TOML reads `bedroom.min_temperature` as a table of that part's inputs."""
-        found: dict[str, Any] = {}
-        for key, source in given.items():
-            if key in self.table.parts_with_inputs() and isinstance(source, dict):
-                found.update((f"{key}.{name}", own) for name, own in source.items())
-            else:
-                found[key] = source
-        return found
+    def initial_states(self, model: Any) -> float | dict[str, float]:
+        """Where a plant of this `model` starts: one number for all states, or each by name."""
+        return self.table.starting_temperatures(model)
+
+    def reporting_failures(self) -> AbstractContextManager[None]:
+        """For as long as the rules of a model that it has built may be called."""
+        return nullcontext()
 
     def scheduled_inputs(self, edges: pd.DatetimeIndex) -> dict[str, Vector]:
         """The inputs that follow from the system's table and the calendar, for these steps."""
@@ -122,7 +181,7 @@ class Blueprint:
 class DistrictHeatingBlueprint(Blueprint):
     @cached_property
     def _tables(self) -> NetworkTables:
-        names = self._arguments.keys() & {field.name for field in fields(NetworkTables)}
+        names = self._arguments.keys() & {one.name for one in fields(NetworkTables)}
         return NetworkTables(read_grid=self._read_grid, **{n: self._arguments[n] for n in names})
 
     def volumes(self) -> int:
@@ -133,7 +192,7 @@ class DistrictHeatingBlueprint(Blueprint):
         consumers = self._tables.topology.consumers
         own = own_demands_of(self._listed_demands(), consumers)
         demand_factors(consumers, own)
-        self.own_demands = {name: (name,) for name in own}
+        self._own_demands = {name: (name,) for name in own}
         taken: set[str] = set()
         for name in consumers:
             self._blocks[name] = part_name("consumer", name, self._former_names, taken.__contains__)
@@ -177,7 +236,7 @@ class PandapipesBlueprint(Blueprint):
     def read(self) -> None:
         for consumer in self._reading.own_demands:
             labels = self._reading.consumers.labels[consumer]
-            self.own_demands[labels[0]] = labels
+            self._own_demands[labels[0]] = labels
             self._blocks.update(dict.fromkeys(labels, f"{consumer.table}_{consumer.index}"))
 
     def check_inputs(self) -> None:
@@ -206,7 +265,7 @@ class BuildingBlueprint(Blueprint):
 
     def build(self, time: ContinuousSet) -> Component:
         # A zone has limits of its own only if it is given them. Their values come with each step.
-        arguments, given = copy.deepcopy(self._arguments), self.inputs_by_key(self._inputs)
+        arguments, given = copy.deepcopy(self._arguments), self.given_inputs
         for name, zone in arguments["zones"].items():
             zone.update((key, math.nan) for key in ZONE_LIMITS if f"{name}.{key}" in given)
         return self.table.block(time=time, **arguments)
@@ -217,10 +276,3 @@ BLUEPRINTS = {
     "pandapipes": PandapipesBlueprint,
     "building": BuildingBlueprint,
 }
-
-
-def blueprint_of(
-    table: SystemTable, folder: Path, inputs: Mapping[str, Any], read_grid: GridReader
-) -> Blueprint:
-    """Files are relative to `folder`, and `inputs` is the case's table."""
-    return BLUEPRINTS.get(table.kind, Blueprint)(table, folder, inputs, read_grid)

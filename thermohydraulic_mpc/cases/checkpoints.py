@@ -75,7 +75,7 @@ def read_checkpoint(case: Case, folder: Path) -> Checkpoint | None:
     theirs, ours = {}, case.identity()
     for key, given in saved.case.items():
         table, _, name = key.partition(".")
-        theirs[f"inputs.{case.present_name(name)}" if table == "inputs" else key] = given
+        theirs[f"inputs.{case.run_inputs.present_name(name)}" if table == "inputs" else key] = given
     if changed := sorted(k for k in theirs.keys() | ours.keys() if theirs.get(k) != ours.get(k)):
         raise InputError(
             f"{folder} holds a run that differs in {some_of(changed)}. Resume it with its own "

@@ -12,8 +12,10 @@ import pandas as pd
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, wide_demands
+from thermohydraulic_mpc.cases.content import inner_tables
 from thermohydraulic_mpc.cases.fields import LARGEST, validated
 from thermohydraulic_mpc.cases.inputs import source_of
+from thermohydraulic_mpc.cases.kinds import OWN_KIND, InputKind
 from thermohydraulic_mpc.cases.schema import CaseTable, FileInput
 from thermohydraulic_mpc.control.demand.forecaster import DemandForecaster
 from thermohydraulic_mpc.control.demand.learning import REMEMBERED_DAYS
@@ -29,19 +31,17 @@ from thermohydraulic_mpc.systems.networks.demands import demand_columns
 
 def history_keys(table: CaseTable) -> list[str]:
     """The keys below `inputs` that name a history. Refuses what does not go with them."""
-    tables = {key: given for key, given in table.inputs.items() if isinstance(given, dict)}
-    for key, given in list(tables.items()):
-        tables.update(
-            (f"{key}.{name}", own) for name, own in given.items() if isinstance(own, dict)
-        )
+    tables = dict(inner_tables(table.inputs))
     keys = [
         key for key, source in tables.items() if source.get("history") is True and "file" in source
     ]
-    for key in (key for key in keys if key.partition(".")[0] not in (DEMAND, OWN_DEMANDS, WEATHER)):
+    is_own = table.system.get("kind") == OWN_KIND
+    names = {key: key.split(".")[-1 if is_own and OWN_DEMANDS not in key else 0] for key in keys}
+    for key in (key for key in keys if names[key] not in (DEMAND, OWN_DEMANDS, WEATHER)):
         raise InputError(
             f"inputs.{key}.history: only a demand and {WEATHER} have one. Leave it out."
         )
-    demands = [key for key in keys if key != WEATHER]
+    demands = [key for key in keys if names[key] != WEATHER]
     for key in (key for key, source in tables.items() if source.get("follows") in demands):
         raise InputError(
             f"inputs.{key} follows a history, and would give the demand away before it comes. "
@@ -49,7 +49,7 @@ def history_keys(table: CaseTable) -> list[str]:
         )
     if not demands and (keys or table.forecasts.demand.model_fields_set):
         raise InputError(
-            f"{f'inputs.{WEATHER}.history' if keys else 'forecasts.demand'} serves a forecast of "
+            f"{f'inputs.{keys[0]}.history' if keys else 'forecasts.demand'} serves a forecast of "
             f"demand, and no demand is forecast. Add history = true to the file of inputs.{DEMAND}."
         )
     if (zone := table.forecasts.demand.timezone) is not None:
@@ -78,10 +78,17 @@ class Histories:
         self.keys, self._table, self._blueprint, self._folder = keys, table, blueprint, folder
         self._start, self._end, self._files = start, end, SeriesFiles()
         self._earliest = start.timestamp() - REMEMBERED_DAYS * max(DAY, table.time.step)
+        self._tables, self._weather = dict(inner_tables(table.inputs)), blueprint.weather
+        for key in keys:
+            kind = blueprint.inputs.get(key, InputKind("W"))
+            if (kind.unit, kind.scale, kind.offset) != ("K" if key == self._weather else "W", 1, 0):
+                raise InputError(
+                    f"inputs.{key}.history: only a demand that is declared in W has one, and the "
+                    f"outermost {WEATHER}, in K. Declare it so, or leave history out."
+                )
 
     def _source(self, key: str) -> Source:
-        name, _, consumer = key.partition(".")
-        given = self._table.inputs[name][consumer] if consumer else self._table.inputs[name]
+        given = self._tables[key]
         wide = wide_demands(self._table.inputs) if key == OWN_DEMANDS else None
         return source_of(wide or validated(FileInput, given, "inputs", key), self._folder)
 
@@ -89,7 +96,7 @@ class Histories:
     def _sources(self) -> dict[str, tuple[str, Source]]:
         """For each demand, by the model's name for it, its key in the case file and its column."""
         found = {}
-        for key in (key for key in self.keys if key != WEATHER):
+        for key in (key for key in self.keys if key != self._weather):
             source = self._source(key)
             columns: Mapping[str, Any] = {key: source.column}
             if key == OWN_DEMANDS:
@@ -112,10 +119,10 @@ class Histories:
 
     @cached_property
     def _air(self) -> Rows | None:
-        given = self._table.inputs.get(WEATHER)
-        if not isinstance(given, dict) or "file" not in given:
+        given = self._tables.get(self._weather, {})
+        if "file" not in given:
             return None
-        return self._read(WEATHER, self._source(WEATHER), "K", WEATHER)
+        return self._read(self._weather, self._source(self._weather), "K", WEATHER)
 
     def _read(self, key: str, source: Source, unit: str, purpose: str) -> Rows:
         with within(f"inputs.{key}"), within(source.path):
@@ -151,8 +158,8 @@ class Histories:
         air = pd.Series(self._air.until(now).means(edges)[:, 0], times)
         if air.isna().all():
             warnings.warn(
-                f"inputs.{WEATHER} has no values for the time of the demand's history, so the "
-                "forecast begins without the weather. Extend its file back.",
+                f"inputs.{self._weather} has no values for the time of the demand's history, so "
+                "the forecast begins without the weather. Extend its file back.",
                 stacklevel=2,
             )
         return demands, air
@@ -187,8 +194,8 @@ class Histories:
         air = self._air.means(np.append(earlier, _seconds(edges)))[:, 0]
         if np.isnan(air[: len(earlier) + 1]).all():
             raise InputError(
-                f"inputs.{WEATHER} has no value in the day before {stamp(edges[0])}. Extend its "
-                "file, or move time.start."
+                f"inputs.{self._weather} has no value in the day before {stamp(edges[0])}. "
+                "Extend its file, or move time.start."
             )
         air[0] = air[np.isnan(air).argmin()]
         for row in np.flatnonzero(np.isnan(air)):

@@ -1,7 +1,7 @@
 """The table `[inputs]`: constants, daily schedules and files, as means over the steps."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,10 +13,10 @@ import pandas as pd
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, wide_demands
 from thermohydraulic_mpc.cases.currency import Currency
-from thermohydraulic_mpc.cases.fields import computable, quantity, validated
-from thermohydraulic_mpc.cases.kinds import InputKind
+from thermohydraulic_mpc.cases.declared_units import read_quantity
+from thermohydraulic_mpc.cases.fields import computable, validated
 from thermohydraulic_mpc.cases.schema import CurveInput, DailyInput, FileInput
-from thermohydraulic_mpc.cases.tariff_table import TARIFF_INPUTS
+from thermohydraulic_mpc.control.demand.planning import DEMAND
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.series.averaging import means_over
@@ -29,43 +29,52 @@ from thermohydraulic_mpc.systems.networks.demands import read_demand_columns
 
 
 def read_inputs(
-    given: Mapping[str, Any],
     blueprint: Blueprint,
     folder: Path | None,
     edges: pd.DatetimeIndex,
     currency: Currency,
     needed: int | None = None,
     read_elsewhere: Mapping[str, Vector | None] | None = None,
+    only: Collection[str] | None = None,
 ) -> dict[str, Vector]:
-    """By the names of the system's inputs, in SI units. Without a `folder`, files are left out.
+    """By the names of the system's inputs, in its units. Without a `folder`, files are left out.
 
     Files of prices narrow `currency`, and it chooses among their columns. If only some steps
     are `needed`, an input is NaN in the later ones from where its file ends or cannot be used.
-    The keys of `read_elsewhere` take its values, and are left out where it has None.
+    The keys of `read_elsewhere` take its values, in SI units, and are left out where it has None.
+    With `only`, the inputs of other names are neither required nor read.
     """
-    given, kinds = blueprint.inputs_by_key(given), dict(blueprint.table.inputs)
-    kinds.update((name, InputKind(unit, required=False)) for name, unit in TARIFF_INPUTS.items())
-    known = [*kinds, *([OWN_DEMANDS] if "heat_demand" in kinds else [])]
+
+    def is_asked_for(key: str) -> bool:
+        return only is None or blueprint.input_name(key) in only
+
+    given, kinds, elsewhere = blueprint.given_inputs, blueprint.inputs, read_elsewhere or {}
+    known = [*kinds, *[OWN_DEMANDS] * blueprint.takes_own_demands]
     for name in given.keys() - known:
         raise InputError(f"inputs.{name} is an unknown key. {suggestion(name, known)}")
-    for name in sorted(blueprint.table.required_inputs() - given.keys()):
+    for name in filter(is_asked_for, sorted(blueprint.required_inputs - given.keys())):
         raise InputError(f"inputs.{name} is missing. Add it, as a constant or from a file.")
-    wanted = {name: (given[name], kind.unit) for name, kind in kinds.items() if name in given}
-    wide = wide_demands(given)
-    if wide is None:
+    stated = {**elsewhere, **given}
+    wanted = {name: (stated[name], kind.unit) for name, kind in kinds.items() if name in stated}
+    headers = {f"{OWN_DEMANDS}.{name}": found for name, found in blueprint.own_demands.items()}
+    for key in (key for key in headers if blueprint.input_name(key) in given):
+        raise InputError(f"inputs.{blueprint.input_name(key)} is in {key} too. Remove one.")
+    if (wide := wide_demands(given)) is None:
         own = given.get(OWN_DEMANDS, {})
         wanted.update((f"{OWN_DEMANDS}.{name}", (source, "W")) for name, source in own.items())
     reader = _Reader(wanted, folder, edges, currency, needed or len(edges) - 1)
-    reader.found.update(read_elsewhere or {})
-    columns = {key: values for key in wanted if (values := reader.values(key)) is not None}
+    reader.found.update(elsewhere)
+    asked = filter(is_asked_for, wanted)
+    columns = {key: values for key in asked if (values := reader.values(key)) is not None}
     blueprint.check_inputs()
-    if wide and folder and OWN_DEMANDS not in reader.found:
-        headers = {f"{OWN_DEMANDS}.{name}": found for name, found in blueprint.own_demands.items()}
+    is_wide_asked_for = only is None or any(map(is_asked_for, headers))
+    if wide and folder and OWN_DEMANDS not in reader.found and is_wide_asked_for:
         with within(f"inputs.{OWN_DEMANDS}"):
             read = partial(_demands, source_of(wide, folder), headers, reader.files)
             columns.update(zip(headers, reader.as_far_as_known(read).T, strict=True))
     columns.update(blueprint.scheduled_inputs(edges))
-    return {blueprint.input_name(key): values for key, values in columns.items()}
+    named = {blueprint.input_name(key): values for key, values in columns.items()}
+    return {n: kinds[n].of_model(values) if n in kinds else values for n, values in named.items()}
 
 
 def _demands(
@@ -121,7 +130,7 @@ class _Reader:
     def _read(self, key: str, given: Any, unit: str) -> Vector | None:
         if not isinstance(given, dict):
             with within(f"inputs.{key}"):
-                return np.full(len(self.edges) - 1, quantity(given, unit, key))
+                return np.full(len(self.edges) - 1, read_quantity(given, unit, key))
         if given.keys() & {"follows", "curve"}:
             return self._follow(key, validated(CurveInput, given, "inputs", key), unit)
         if "file" in given and self.folder is None:
@@ -135,7 +144,7 @@ class _Reader:
                 file = source_of(source, self.folder or Path())
                 return self.as_far_as_known(partial(self._from_file, key, file, unit))
             levels = {
-                days: {clock: quantity(level, unit, key) for clock, level in table.items()}
+                days: {clock: read_quantity(level, unit, key) for clock, level in table.items()}
                 for days in ("daily", *OTHER_DAYS)
                 if (table := getattr(source, days)) is not None
             }
@@ -167,7 +176,7 @@ class _Reader:
             if (leader := source.follows) not in leaders:
                 raise InputError(f"it cannot follow '{leader}'. {suggestion(leader, leaders)}")
             points = {
-                quantity(at, self.wanted[leader][1], leader): quantity(level, unit, key)
+                read_quantity(at, self.wanted[leader][1], leader): read_quantity(level, unit, key)
                 for at, level in source.curve.items()
             }
             if len(points) < max(2, len(source.curve)):
@@ -181,10 +190,13 @@ class _Reader:
 
 
 def _check(key: str, values: Vector, unit: str) -> None:
+    # What follows a log has gaps where that has.
+    if not len(values := values[~np.isnan(values)]):
+        return
     computable(max(np.abs(values).max(), 1.0))
     for extreme in (values.min(), values.max()) if unit == "K" else ():
         plausible(extreme, key)
-    if key.startswith("heat_demand") and values.min() < 0:
+    if (key.startswith(DEMAND) or key.endswith(f".{DEMAND}")) and values.min() < 0:
         raise InputError(f"the demand falls to {values.min():g} W. Give zero or more.")
-    if key == "own_generation" and values.max() <= 0 and values.min() < 0:
+    if key.endswith("own_generation") and values.max() <= 0 and values.min() < 0:
         raise InputError("it is never above zero. Give what is generated as a positive power.")

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
+from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar, Literal
 
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.cases.content import inner_tables
+from thermohydraulic_mpc.cases.declared_units import Declared
 from thermohydraulic_mpc.cases.fields import (
     Area,
     Conductance,
@@ -40,6 +43,7 @@ from thermohydraulic_mpc.cases.tariff_table import TariffTable
 from thermohydraulic_mpc.cases.zone_tables import ZONE_INPUTS, Switched, ZoneTable
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.components.fluid import GLYCOL, HOT_WATER, WATER, Fluid
+from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError, suggestion
 from thermohydraulic_mpc.series.units import IRRADIANCE, MONEY, PRICE
@@ -50,10 +54,11 @@ from thermohydraulic_mpc.systems.networks.network import waste_heat_inputs
 from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
 
+OWN_KIND = "python"
+
 
 @dataclass(frozen=True)
-class InputKind:
-    unit: str
+class InputKind(Declared):
     required: bool = True
 
 
@@ -88,9 +93,13 @@ class SystemTable(Table):
     surcharge: Price | None = None
     tariff: TariffTable | None = None
 
-    def arguments(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         own = self.model_dump(exclude_none=True, exclude={"kind", "initial_temperature"})
-        return {**own, "fluid": replace(self.usual_fluid, **own["fluid"])}
+        return {**own, "fluid": self.liquid()}
+
+    def liquid(self) -> Fluid | None:
+        """The one that the case states, or else the kind's usual one."""
+        return replace(self.usual_fluid, **self.fluid.model_dump(exclude_none=True))
 
     def volumes(self) -> int:
         """About how many there will be, as far as the case file tells."""
@@ -102,7 +111,7 @@ class SystemTable(Table):
     def scheduled_inputs(self, edges: pd.DatetimeIndex) -> dict[str, Vector]:
         return {}
 
-    def initial_states(self, model: Any) -> float | dict[str, float]:
+    def starting_temperatures(self, model: Any) -> float | dict[str, float]:
         """The plant's temperatures at the start: one for all, or each by name."""
         return self.initial_temperature
 
@@ -176,15 +185,15 @@ class HouseTable(HeatPumpTable, OnOffTable, SystemTable):
                 kinds[f"hot_water.{name}"] = InputKind("K", required=False)
         return kinds
 
-    def arguments(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         tank = {"hot_water": self.hot_water.options()} if self.hot_water else {}
-        return {**super().arguments(), **tank}
+        return {**super().options(), **tank}
 
     def scheduled_inputs(self, edges: pd.DatetimeIndex) -> dict[str, Vector]:
         pause = self.min_off_time or 0.0
         return self.hot_water.scheduled_inputs(edges, pause) if self.hot_water else {}
 
-    def initial_states(self, model: Any) -> float | dict[str, float]:
+    def starting_temperatures(self, model: Any) -> float | dict[str, float]:
         if not self.hot_water:
             return self.initial_temperature
         states = dict.fromkeys(Signals(model).states, self.initial_temperature)
@@ -255,9 +264,9 @@ class BuildingTable(HouseTable):
             kinds.update((f"{name}.{key}", kinds[key]) for key in ZONE_INPUTS)
         return kinds
 
-    def arguments(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         zones = {name: zone.options() for name, zone in self.zones.items()}
-        return {**super().arguments(), "zones": zones}
+        return {**super().options(), "zones": zones}
 
     def parts_with_inputs(self) -> set[str]:
         return {*super().parts_with_inputs(), *self.zones}
@@ -408,21 +417,70 @@ class PandapipesTable(NetworkTable):
 
     net: str
 
-    def arguments(self) -> dict[str, Any]:
+    def liquid(self) -> Fluid | None:
         """The net has a fluid of its own."""
-        arguments = super().arguments()
-        return arguments if "fluid" in self.model_fields_set else {**arguments, "fluid": None}
+        return super().liquid() if "fluid" in self.model_fields_set else None
+
+
+class OwnSystemTable(SystemTable):
+    """A system that a function in your own Python file builds. Such a case runs that file.
+
+    Attributes:
+        file: the Python file. It may import the modules beside it.
+        function: the function or class there that takes the time set and returns a Block.
+        arguments: its keyword arguments. A quantity arrives in SI units, and a table with a `file`
+            as a path.
+        parameters: values for mutable Params of the Block, by their dotted names.
+        initial_states: where the plant starts, by the dotted name of a state or of a part.
+    """
+
+    inputs = {}
+
+    initial_temperature: Temperature = 293.15
+    file: str
+    function: str
+    arguments: dict[str, Any] = {}
+    parameters: dict[str, Any] = {}
+    initial_states: dict[str, Any] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_stray_argument(cls, given: Any) -> Any:
+        for key in (key for key in given if not get_close_matches(key, cls.model_fields, 1, 0.8)):
+            raise InputError(
+                f"{key} is an unknown key. If the function takes it, put it in [system.arguments]."
+            )
+        return given
+
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"initial_temperature", "initial_states"})
+
+    def shared_options(self) -> dict[str, Any]:
+        """The keys that every kind has, as far as they are given, as components take them."""
+        options = super().options()
+        shared: dict[str, Any] = {
+            key: options[key] for key in ("surcharge", "fluid") if key in self.model_fields_set
+        }
+        return {**shared, "tariff": Tariff.of(options["tariff"])} if self.tariff else shared
+
+    @property
+    def states_terms(self) -> bool:
+        """Whether it has a tariff that is more than what some inputs' names call for."""
+        return bool(self.tariff and self.tariff.model_fields_set - {"start", "export_price"})
 
 
 def files_of(system: Mapping[str, Any]) -> Iterator[tuple[str, Any, str]]:
     """For each file that a `[system]` table names: its dotted key, and the table and key of it."""
-    for key in ("nodes", "pipes", "substations", "net"):
+    for key in ("nodes", "pipes", "substations", "net", "file"):
         if isinstance(system.get(key), str):
             yield key, system, key
     for name, table in (system.get("consumer_values") or {}).items():
         if "file" in table:
             yield f"consumer_values.{name}.file", table, "file"
     yield from performance_files(system)
+    for name, table in inner_tables(system.get("arguments", {}), "arguments."):
+        if isinstance(table.get("file"), str):
+            yield f"{name}.file", table, "file"
 
 
 KINDS: dict[str, type[SystemTable]] = {
@@ -431,4 +489,5 @@ KINDS: dict[str, type[SystemTable]] = {
     "pandapipes": PandapipesTable,
     "floor_heating": FloorHeatingTable,
     "building": BuildingTable,
+    OWN_KIND: OwnSystemTable,
 }

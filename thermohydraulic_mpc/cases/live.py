@@ -1,6 +1,8 @@
 """One step of a controller that a scheduled job calls, with its state in a file."""
 
+import sys
 import warnings
+from contextlib import redirect_stdout
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -20,7 +22,7 @@ from thermohydraulic_mpc.cases.live_demand import (
 )
 from thermohydraulic_mpc.cases.live_inputs import read_forecast, read_measurement
 from thermohydraulic_mpc.cases.schema import instant
-from thermohydraulic_mpc.control.demand.planning import WEATHER
+from thermohydraulic_mpc.control.demand.planning import weather_among
 from thermohydraulic_mpc.control.memory import FORMAT_VERSION
 from thermohydraulic_mpc.dynamics.signals import Signals
 from thermohydraulic_mpc.errors import InputError, within
@@ -64,7 +66,9 @@ def live_step(
         raise InputError(f"--state {state}: give a file, in a folder that exists.")
     refusal = f"Another thmpc step is using {state}. Let it finish, and call once a step."
     # Without a time, a call that had waited would take the same step for the next one.
-    with locked(state.with_name(f".{state.name}.lock"), refusal, PATIENCE if time else 0.0):
+    lock = locked(state.with_name(f".{state.name}.lock"), refusal, PATIENCE if time else 0.0)
+    # A user's code may print, and standard output is for the answer alone.
+    with lock, redirect_stdout(sys.stderr):
         remove_partials(state.parent, [state.name])
         saved, last = _read_state(state)
         if time is not None and last and last.time == stamp(start):
@@ -80,7 +84,7 @@ def live_step(
             )
             missed = max(start.timestamp() - _seconds(last.time) - case.table.time.step, 0.0)
             saved, last = None, None
-        controller, currency = case.controller(), case.stated_currency()
+        controller, currency = case.controller(), case.run_inputs.stated_currency
         signals = Signals(controller.model)
         inputs: dict[str, Any] = {}
         if saved:
@@ -92,7 +96,7 @@ def live_step(
         elif earlier_state:
             with within(state):
                 controller.restore_after_gap(earlier_state, missed)
-        inputs.update(case.inputs_from(start).items())
+        inputs.update(case.run_inputs.without_files(start).items())
         if last:
             currency.narrow(f"the last step in {state}", (last.currency,))
         given, measured = (
@@ -100,8 +104,8 @@ def live_step(
             read_measurement(measurement, signals),
         )
         demand, kept = LiveDemand(), {}
-        if case.forecasts_demand:
-            air = {**inputs, **given}.get(WEATHER)
+        if case.run_inputs.has_histories:
+            air = {**inputs, **given}.get(weather_among(signals.inputs) or "")
             demand = live_demand(case, start, air, told, has_earlier_forecast=bool(saved))
             controller.correct_last_inputs(demand.last)
             kept = {TOLD_WEATHER: with_newly_told(told, case, start, air)}

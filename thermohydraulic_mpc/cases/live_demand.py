@@ -80,7 +80,7 @@ def live_demand(
 
 def _forecast(case: Case, now: pd.Timestamp, air: Vector, told: Told) -> LiveDemand:
     table = case.table
-    histories, horizon = case.histories_at(now, now), table.controller.horizon
+    histories, horizon = case.run_inputs.histories_at(now, now), table.controller.horizon
     times = pd.to_datetime([time for time, _ in told], unit="s", utc=True)
     forecaster = histories.forecaster(pd.Series([kelvins for _, kelvins in told], times, float))
     quantile, names = table.forecasts.demand.quantile, histories.names

@@ -1,4 +1,4 @@
-"""The measurement and the forecast of `thmpc step`, from their JSON files to SI units."""
+"""The measurement and the forecast of `thmpc step`, from their JSON files to the model's units."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,9 @@ import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.currency import Currency
+from thermohydraulic_mpc.cases.declared_units import Declared
 from thermohydraulic_mpc.cases.fields import computable
+from thermohydraulic_mpc.cases.own.values import unit_of_signal
 from thermohydraulic_mpc.control.estimation.sensors import measured_unit
 from thermohydraulic_mpc.dynamics.signals import Signals, look_up
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
@@ -34,38 +36,40 @@ def read_measurement(path: Path | None, signals: Signals) -> dict[str, Any]:
     measured, peaks = {}, {name_in(meter, "peak"): None for meter in signals.tariffed}
     with within(path):
         for name, given in _entries(path, signals):
-            unit = "W"
+            declared = Declared("W")
             if name not in peaks:
                 signal = look_up(name, {**signals.reported, **peaks}, "a quantity")
-                unit = measured_unit(signal, signals.time.last()) or signal.unit
+                usual = measured_unit(signal, signals.time.last())
+                declared = Declared(usual) if usual else unit_of_signal(signal)
             with within(name):
-                reading = _in_si(given, unit)
+                reading = _in_si(given, declared.unit)
                 if reading.ndim:
                     raise InputError("this is a list. Give the one latest reading.")
-            measured[name] = float(reading)
+            measured[name] = float(declared.of_model(reading))
     return measured
 
 
 def read_forecast(path: Path | None, signals: Signals, currency: Currency) -> dict[str, Any]:
     """Its prices narrow `currency`, and bare numbers are taken to be in that."""
-    forecast, prices = {}, []
+    forecast, prices = {}, {}
     with within(path):
         for name, given in _entries(path, signals):
-            unit = look_up(name, signals.inputs, "an input").unit
+            declared = unit_of_signal(look_up(name, signals.inputs, "an input"))
+            unit = declared.unit
             with within(name):
                 values = _in_si(given, unit)
                 if is_price(unit):
-                    prices.append(name)
+                    prices[name] = values
                 elif unit != "K":  # A temperature that cannot be is a fault, and no mistake.
                     computable(np.abs(values[np.isfinite(values)]).max(initial=1.0))
             if is_price(unit):
                 stated = given["unit"] if isinstance(given, dict) else given
                 currency.narrow(name, currencies_of(stated) if isinstance(stated, str) else ())
-            forecast[name] = values.tolist()
+            forecast[name] = declared.of_model(values).tolist()
         code = currency.likeliest
         highest = HIGHEST_PRICE if code in STRONG_CURRENCIES else HIGHEST_PRICE_IN_OTHERS
-        for name in prices:
-            if np.any(np.abs(forecast[name]) > highest):
+        for name, values in prices.items():
+            if np.any(np.abs(values) > highest):
                 raise InputError(
                     f"{name}: the price is not in {code}/J. Write it like "
                     f'{{"unit": "{code}/MWh", "values": [41.5]}}.'

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from thermohydraulic_mpc.cases.fields import computable, quantity
+from thermohydraulic_mpc.cases.declared_units import DIFFERENCE, Declared, read_quantity
+from thermohydraulic_mpc.cases.fields import computable
 from thermohydraulic_mpc.errors import InputError
 
 _PERCENTAGE = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(?:%|percent)\s*")
@@ -21,7 +22,7 @@ class ForecastError:
 
     Attributes:
         name: with the seed, it decides the random numbers.
-        size: the standard deviation, in SI units, or as a share of the value if `is_relative`.
+        size: the standard deviation, in the model's unit, or as a share if `is_relative`.
     """
 
     name: str
@@ -30,11 +31,11 @@ class ForecastError:
     is_relative: bool
 
     @classmethod
-    def read(cls, name: str, inputs: list[str], given: Any, unit: str) -> "ForecastError":
+    def read(cls, name: str, inputs: list[str], given: Any, kind: Declared) -> "ForecastError":
+        unit = kind.unit
         if not (found := _PERCENTAGE.fullmatch(str(given))):
-            return cls(
-                name, inputs, abs(quantity(given, "delta_K" if unit == "K" else unit)), False
-            )
+            size = read_quantity(given, DIFFERENCE if unit == "K" else unit)
+            return cls(name, inputs, abs(kind.scale * size), False)
         if unit == "K":
             raise InputError('a temperature has no error in percent. Write it like "1.5 K".')
         return cls(name, inputs, computable(abs(float(found[1])) / 100), True)

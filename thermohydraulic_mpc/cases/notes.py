@@ -26,7 +26,7 @@ def notes_on(case: Case, loop: Loop, run: Run, baseline: Run | None) -> list[str
         _plant(case, loop, run),
         _modelled(run),
         _peak_charge(case, run),
-        *(_demand(case, run, baseline) if case.forecasts_demand else ()),
+        *(_demand(case, run, baseline) if case.run_inputs.has_histories else ()),
         _thermostat(baseline) if baseline else "",
     ]
     return [note for note in notes if note]
@@ -61,7 +61,7 @@ def _demand(case: Case, run: Run, baseline: Run | None) -> Iterator[str]:
             + " The thermostat was tuned on the true demand."
             * bool(baseline)
         )
-    if lacking := int(case.demand_readings.isna().any(axis=1).sum()):
+    if lacking := int(case.run_inputs.demand_readings.isna().any(axis=1).sum()):
         yield (
             f"A history has no reading in {lacking} of the {case.steps} steps. There the plant "
             "drew a forecast, so a real one will bring more surprises."

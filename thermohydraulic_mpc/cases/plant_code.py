@@ -1,17 +1,13 @@
 """Plants that bring their own code, which only a run may execute."""
 
 import inspect
-import symtable
-import sys
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
+from thermohydraulic_mpc.cases.user_code import UserCode
 from thermohydraulic_mpc.control.closed_loop import close_plant
-from thermohydraulic_mpc.errors import InputError, some_of, suggestion
-from thermohydraulic_mpc.series.decoding import read_bytes
+from thermohydraulic_mpc.errors import InputError, some_of, within
 
 
 class UnstartedPlant:
@@ -43,30 +39,13 @@ class UnstartedPlant:
         close_plant(vars(self).get("plant"))
 
 
-def check_defines(path: Path, function: str) -> None:
-    """See that a file is Python and has this name, without running it."""
-    try:
-        table = symtable.symtable(read_bytes(path), str(path), "exec")  # type: ignore[arg-type]
-    except (SyntaxError, ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"this is not valid Python: {error}. Correct it.") from None
-    names = [s.get_name() for s in table.get_symbols() if s.is_assigned() or s.is_imported()]
-    if function not in names:
-        advice = suggestion(function, names) if names else "Define it there."
-        raise InputError(f"it defines no '{function}'. {advice}")
-
-
 def plant_from_file(
-    path: Path, function: str, given: tuple[Any, float, float], arguments: Mapping[str, Any]
+    code: UserCode, function: str, given: tuple[Any, float, float], arguments: Mapping[str, Any]
 ) -> Any:
     """Run the file, and call its function with the model, the step and the initial temperature."""
-    module = ModuleType(f"thmpc_plant_{path.stem}")
-    module.__file__ = str(path)
-    # Dataclasses look their module up by its name.
-    sys.modules[module.__name__] = module
-    exec(compile(read_bytes(path), str(path), "exec"), vars(module))
-    make: Any = getattr(module, function, None)
+    path = code.path
+    with within("plant"):
+        make = code.function(function)
     try:
         inspect.signature(make).bind(*given, **arguments)
     except TypeError as error:
@@ -74,7 +53,8 @@ def plant_from_file(
             f"plant: {path}: '{function}' cannot be called ({error}). Let it take the model, the "
             "step, the initial temperature, and the keys of plant.arguments."
         ) from None
-    plant, step = make(*given, **arguments), given[1]
+    with within("plant"), code.reporting_failures():
+        plant, step = make(*given, **arguments), given[1]
     problem = ""
     if lacking := [n for n in ("step_length", "measurement", "step") if not hasattr(plant, n)]:
         problem = f"a {type(plant).__name__}, which has no {some_of(lacking)}. Return a plant"

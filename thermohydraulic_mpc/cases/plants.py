@@ -1,6 +1,6 @@
 """The table `[plant]`, and the plant that it describes."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -9,6 +9,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 from pyomo.core.base.block import BlockData
 
+from thermohydraulic_mpc.cases.content import by_dotted_name
+from thermohydraulic_mpc.cases.context import BuildContext
 from thermohydraulic_mpc.cases.fields import (
     Duration,
     Length,
@@ -17,13 +19,12 @@ from thermohydraulic_mpc.cases.fields import (
     Table,
     TemperatureDifference,
 )
-from thermohydraulic_mpc.cases.plant_code import UnstartedPlant, check_defines, plant_from_file
+from thermohydraulic_mpc.cases.plant_code import UnstartedPlant, plant_from_file
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.files import located
 from thermohydraulic_mpc.simulation.external.energyplus_plant import EnergyPlusPlant, Setup
 from thermohydraulic_mpc.simulation.external.fmu_plant import FmuPlant, Wiring
 from thermohydraulic_mpc.simulation.external.pandapipes_plant import CELL_LENGTH, PandapipesPlant
-from thermohydraulic_mpc.simulation.plant import Plant
 from thermohydraulic_mpc.simulation.protocol import AnyPlant
 
 # For each kind of plant, the keys that it needs, and the others that not every kind takes.
@@ -85,20 +86,16 @@ class PlantTable(Table):
 
 def plant_of(
     table: PlantTable,
-    folder: Path,
+    context: BuildContext,
     model: BlockData,
-    step: float,
     initial_temperature: float,
-    start: datetime | None = None,
-    initial_states: float | dict[str, float] | None = None,
-) -> Plant | AnyPlant:
-    """`folder` is that of the case file, and `model` is built with the changes of `system`.
+    start: datetime,
+) -> AnyPlant:
+    """One of any kind but "model". `model` is built with the changes of `system`.
 
-    The model's own plant takes the `initial_states`, where these differ from one another.
     An FMU, EnergyPlus or a Python file is not run before the plant is first read or stepped.
     """
-    if table.kind == "model":
-        return Plant(model, step, initial_states or initial_temperature, substeps=table.substeps)
+    folder, step = context.folder, context.step
     path, substeps = located(folder, table.net or table.file), int(table.substeps)
     if table.kind == "pandapipes":
         with within("plant"):
@@ -112,15 +109,18 @@ def plant_of(
             )
     if table.kind == "fmu":
         keys = "inputs", "outputs", "start_values"
-        links = {key: _dotted(getattr(table, key), _is_fmu_link) for key in keys}
+        links = {
+            key: by_dotted_name(getattr(table, key), f"plant.{key}", _is_fmu_link) for key in keys
+        }
         with within(f"plant: {path}"):
             Wiring(path, **links)
         load = partial(FmuPlant, path, step, substeps=substeps, ignore=table.ignore, **links)
         return UnstartedPlant(step, load)
     if table.kind == "energyplus":
         return _energyplus(table, path, located(folder, table.weather), start, step)
-    with within(f"plant: {path}"):
-        check_defines(path, table.function)
+    with within("plant"):
+        code = context.code(table.file)
+        code.require_defines(table.function)
     arguments = {
         name: located(folder, given["file"]) if _names_a_file(given) else given
         for name, given in table.arguments.items()
@@ -129,16 +129,16 @@ def plant_of(
         if not arguments[name].is_file():
             raise InputError(f"plant.arguments.{name}: {arguments[name]} is no file. Check it.")
     given = model, step, initial_temperature
-    return UnstartedPlant(step, partial(plant_from_file, path, table.function, given, arguments))
+    return UnstartedPlant(step, partial(plant_from_file, code, table.function, given, arguments))
 
 
 def _energyplus(
-    table: PlantTable, path: Path, weather: Path, start: datetime | None, step: float
+    table: PlantTable, path: Path, weather: Path, start: datetime, step: float
 ) -> UnstartedPlant:
     given: dict[str, Any] = {
-        "inputs": _dotted(table.inputs, _is_energyplus_link),
-        "outputs": _dotted(table.outputs, _is_energyplus_link),
-        "initial_inputs": _dotted(table.initial_inputs, lambda _: False),
+        "inputs": by_dotted_name(table.inputs, "plant.inputs", _is_energyplus_link),
+        "outputs": by_dotted_name(table.outputs, "plant.outputs", _is_energyplus_link),
+        "initial_inputs": by_dotted_name(table.initial_inputs, "plant.initial_inputs"),
         "start": start,
     }
     with within("plant"):
@@ -151,25 +151,12 @@ def _energyplus(
     return UnstartedPlant(step, started)
 
 
-def _is_fmu_link(table: Mapping[str, Any]) -> bool:
+def _is_fmu_link(_: str, table: Mapping[str, Any]) -> bool:
     return bool(table.keys() & {"variable", "unit"})
 
 
-def _is_energyplus_link(table: Mapping[str, Any]) -> bool:
+def _is_energyplus_link(_: str, table: Mapping[str, Any]) -> bool:
     return not table or any(not isinstance(given, dict | list) for given in table.values())
-
-
-def _dotted(
-    table: Mapping[str, Any], is_link: Callable[[Mapping[str, Any]], bool], prefix: str = ""
-) -> dict[str, Any]:
-    """TOML makes tables of the parts of a name, unless the name is in quotes."""
-    flat = {}
-    for key, given in table.items():
-        is_part = isinstance(given, dict) and not is_link(given)
-        flat.update(
-            _dotted(given, is_link, f"{prefix}{key}.") if is_part else {prefix + key: given}
-        )
-    return flat
 
 
 def _names_a_file(given: Any) -> bool:

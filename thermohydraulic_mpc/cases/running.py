@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from thermohydraulic_mpc.cases import results
-from thermohydraulic_mpc.cases.case import Case, flattened
+from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.checkpoints import (
     Checkpoint,
     catch_up,
     read_checkpoint,
     write_checkpoint,
 )
+from thermohydraulic_mpc.cases.content import flattened
 from thermohydraulic_mpc.cases.notes import notes_on
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.loop.run import Run

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from thermohydraulic_mpc.cases.builder import blueprint_of
+from thermohydraulic_mpc.cases.context import BuildContext
 from thermohydraulic_mpc.cases.fitting.keys import keys_of, system_table, with_values
-from thermohydraulic_mpc.cases.fitting.models import Builder
+from thermohydraulic_mpc.cases.fitting.models import BuiltSystem
 from thermohydraulic_mpc.cases.fitting.param_map import ParamMap
 
 
@@ -12,7 +14,8 @@ def test_products_are_followed_exactly_and_their_slopes_too(tmp_path):
     keys = keys_of(bounds, system)
 
     def build(numbers):
-        return Builder(tmp_path, {})(system_table(with_values(system, keys, numbers)), 3600)
+        table = system_table(with_values(system, keys, numbers))
+        return BuiltSystem(blueprint_of(table, BuildContext(tmp_path, {}, 3600, 1)), 3600)
 
     start, far = np.array([100, 0.1]), np.array([300, 0.7])
     built = build(start)

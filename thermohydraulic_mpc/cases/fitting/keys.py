@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from thermohydraulic_mpc.cases.fields import validated
-from thermohydraulic_mpc.cases.fitting.table import KeyPath, leaves
-from thermohydraulic_mpc.cases.kinds import KINDS, SystemTable
+from thermohydraulic_mpc.cases.content import KeyPath, leaves
+from thermohydraulic_mpc.cases.kinds import OWN_KIND, SystemTable
+from thermohydraulic_mpc.cases.own.arguments import quantity_in
+from thermohydraulic_mpc.cases.system_tables import system_table
 from thermohydraulic_mpc.errors import InputError, suggestion, within
 from thermohydraulic_mpc.series.units import number_and_unit
 
@@ -19,6 +20,8 @@ NEARLY_ZERO = 1e-6
 SURE_DIGITS = 10
 # Tables by the user's own names, in which a misspelt one would add a part.
 NAMED_PARTS = ("zones", "plants")
+# Those of a user's own system, whose keys have no unit that is known beforehand.
+OWN_TABLES = ("arguments", "parameters")
 
 
 @dataclass(frozen=True)
@@ -91,11 +94,9 @@ def with_values(
     return changed
 
 
-def system_table(system: Mapping[str, Any]) -> SystemTable:
+def physical_table(system: Mapping[str, Any]) -> SystemTable:
     # No measured quantity follows what it costs.
-    physical = {key: given for key, given in system.items() if key != "tariff"}
-    table: SystemTable = validated(KINDS[system["kind"]], physical, "system")
-    return table
+    return system_table({key: given for key, given in system.items() if key != "tariff"})
 
 
 def found_at(table: Any, path: KeyPath) -> Any:
@@ -122,7 +123,19 @@ def _resolved(written: KeyPath, system: Mapping[str, Any]) -> KeyPath:
     for name in written:
         is_whole = found_at(system, (*path, name)) is not None
         path += (name,) if is_whole else tuple(name.split("."))
-    return path[1:] if path[0] == "system" and len(path) > 1 else path
+    path = path[1:] if path[0] == "system" and len(path) > 1 else path
+    return _of_own_system(path, system) if system["kind"] == OWN_KIND else path
+
+
+def _of_own_system(path: KeyPath, system: Mapping[str, Any]) -> KeyPath:
+    """An argument of the function, or else a Param by its name, as the case spells that."""
+    if path[0] in system.get("arguments", {}) and path[0] not in OWN_TABLES:
+        return ("arguments", *path)
+    if path[0] == "arguments" or path == ("initial_temperature",):
+        return path
+    name = ".".join(path[1:] if path[0] == "parameters" else path)
+    stated = {".".join(inner): inner for inner, _ in leaves(system.get("parameters", {}))}
+    return ("parameters", *stated.get(name, (name,)))
 
 
 def _key(path: KeyPath, bounds: Any, system: Mapping[str, Any]) -> Key:
@@ -136,10 +149,12 @@ def _key(path: KeyPath, bounds: Any, system: Mapping[str, Any]) -> Key:
             f'{bounds!r} are no bounds. Give the lowest and the highest value, as in ["1 W/K", '
             '"9 W/K"].'
         )
+    stated = found_at(system, path)
+    if path[0] in OWN_TABLES:
+        _require_one_kind([*bounds, *[stated] * (stated is not None)])
     lower, upper = (_in_si(system, path, bound) for bound in bounds)
     if not lower < upper:
         raise InputError("the first bound is not below the second. Correct one.")
-    stated = found_at(system, path)
     if isinstance(stated, list):
         raise InputError("[system] has a list for it, and only one value is fitted. Give it one.")
     unit, scale, offset = _unit(system, path, bounds[1] if stated is None else stated)
@@ -151,16 +166,35 @@ def _key(path: KeyPath, bounds: Any, system: Mapping[str, Any]) -> Key:
     return Key(path, unit, in_unit(lower), in_unit(upper), old, scale, offset)
 
 
+def _own_quantity(given: Any) -> tuple[float, str]:
+    """Its number and its unit, in SI."""
+    if isinstance(given, int | float) and not isinstance(given, bool):
+        return float(given), ""
+    if isinstance(given, str) and (found := quantity_in(given)):
+        return found
+    raise InputError(f"only a quantity can be fitted, and {given!r} is none. Leave it out.")
+
+
+def _require_one_kind(values: Sequence[Any]) -> None:
+    if len({_own_quantity(given)[1] for given in values}) > 1:
+        raise InputError(
+            f"{' and '.join(map(repr, values))} are not of one kind. Give its bounds and its "
+            "value in like units."
+        )
+
+
 def _written(number: float, unit: str) -> str | float:
     return f"{repr(float(number)).removesuffix('.0')} {unit}" if unit else float(number)
 
 
 def _in_si(system: Mapping[str, Any], path: KeyPath, given: Any) -> float:
     """The case's own reading of this value, with all its checks."""
+    if path[0] in OWN_TABLES:
+        return _own_quantity(given)[0]
     changed = copy.deepcopy(dict(system))
     put(changed, path, given)
     is_text = isinstance(given, str)
-    number = found_at(system_table(changed).model_dump(), path) if path != ("kind",) else None
+    number = found_at(physical_table(changed).model_dump(), path) if path != ("kind",) else None
     if not isinstance(number, float) or (is_text and number_and_unit(given) is None):
         raise InputError("only a quantity can be fitted, and this is none. Leave it out.")
     return number

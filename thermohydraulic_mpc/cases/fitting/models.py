@@ -3,26 +3,21 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Param
-from pyomo.dae import ContinuousSet
+from pyomo.core import Param
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.algebra.items import numbers_of
 from thermohydraulic_mpc.algebra.symbols import Polynomial
-from thermohydraulic_mpc.cases.blueprints import Blueprint, blueprint_of
-from thermohydraulic_mpc.cases.kinds import SystemTable
+from thermohydraulic_mpc.cases.blueprints import Blueprint
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.dynamics.grid import compiled
 from thermohydraulic_mpc.dynamics.signals import Signals
-from thermohydraulic_mpc.errors import InputError, within
-from thermohydraulic_mpc.indexing import components
+from thermohydraulic_mpc.indexing import components, time_position
 from thermohydraulic_mpc.simulation.safeguards import capacity_of
 from thermohydraulic_mpc.simulation.stepping import ImplicitStep
-from thermohydraulic_mpc.systems.networks.tables import GridReader
 
 # Relative. Two ways to work out one number differ by less.
 ROUNDING = 1e-11
@@ -46,19 +41,13 @@ class BuiltSystem:
 
     def __init__(self, blueprint: Blueprint, seconds: float) -> None:
         self.blueprint = blueprint
-        model = ConcreteModel()
-        model.time = ContinuousSet(bounds=(0, seconds))
-        with within("system"), collector_paused():
-            try:
-                model.system = blueprint.build(model.time)
-            except (OverflowError, ZeroDivisionError):
-                raise InputError(
-                    "a size is too large or too small to compute with. Check it and its bounds."
-                ) from None
-        self.system = model.system
+        self.system = blueprint.model(seconds).system
         #: Those that are the same at all times. Like systems have them in the same order.
         self.params = [
-            p for p in components(self.system, Param) if p.mutable and not p.is_indexed()
+            item
+            for param in components(self.system, Param)
+            if param.mutable and time_position(param, self.system.model().time) is None
+            for item in param.values()
         ]
         self.values: Vector = np.array(numbers_of(self.params), float)
 
@@ -124,17 +113,3 @@ class BuiltSystem:
     def _leaves(self, polynomials: Iterable[Polynomial]) -> set[int]:
         table = self._equations.dynamics.reduction.table
         return table.leaves(s for row in polynomials for monomial in row for s in monomial)
-
-
-class Builder:
-    """Builds variants of a case's system, and reads each of its files once."""
-
-    def __init__(self, folder: Path, inputs: dict[str, Any]) -> None:
-        self._folder, self._inputs, self._read_grid = folder, inputs, GridReader()
-
-    def __call__(self, table: SystemTable, seconds: float) -> BuiltSystem:
-        blueprint = blueprint_of(table, self._folder, self._inputs, self._read_grid)
-        with within("system"):
-            blueprint.volumes()
-            blueprint.read()
-        return BuiltSystem(blueprint, seconds)

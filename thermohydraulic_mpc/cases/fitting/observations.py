@@ -12,15 +12,14 @@ import pandas as pd
 from pyomo.core.base.units_container import UnitsError, units
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, wide_demands
 from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.currency import Currency
+from thermohydraulic_mpc.cases.declared_units import Declared
 from thermohydraulic_mpc.cases.fields import quantity, validated
 from thermohydraulic_mpc.cases.fitting.log import PLAIN, Log, Readings
 from thermohydraulic_mpc.cases.fitting.models import BuiltSystem
 from thermohydraulic_mpc.cases.fitting.table import FitTable, LoggedColumn, by_name
 from thermohydraulic_mpc.cases.inputs import read_inputs
-from thermohydraulic_mpc.cases.tariff_table import TARIFF_INPUTS
 from thermohydraulic_mpc.components.base.inputs import Kind, kind_named
 from thermohydraulic_mpc.dynamics.signals import Signal, look_up
 from thermohydraulic_mpc.errors import InputError, some_of, within
@@ -61,7 +60,7 @@ class Observations:
 
 
 def observations_of(case: Case, table: FitTable, built: BuiltSystem) -> Observations:
-    origin, fluid = pd.Timestamp(case.table.time.start), case.system.arguments()["fluid"]
+    origin, fluid = pd.Timestamp(case.table.time.start), case.system.liquid()
     log = Log(table, case.path.parent, origin, fluid.density if fluid else None)
     step = table.step or case.table.time.step
     samples, si_units, sources = _measurements(log, table, built, step)
@@ -81,6 +80,8 @@ def observations_of(case: Case, table: FitTable, built: BuiltSystem) -> Observat
     others = _from_the_case(case, built, [n for n in needed if n not in means], means, edges)
     sources.update(dict.fromkeys(others, "the case's [inputs]"))
     starts = step * np.arange(len(edges) - 1.0)
+    driving = {**built.signals.inputs, **built.signals.controls}
+    means = {name: _declared(name, driving[name], built).of_model(means[name]) for name in means}
     inputs = {name: pd.Series(values, starts) for name, values in {**means, **others}.items()}
     held_out = _held_out(table, step, len(starts))
     measured = {}
@@ -98,14 +99,24 @@ def observations_of(case: Case, table: FitTable, built: BuiltSystem) -> Observat
     )
 
 
-def _si_unit(name: str, signal: Signal, built: BuiltSystem) -> str:
-    item = signal.at(built.signals.time.last())
+def _model_unit(signal: Signal, built: BuiltSystem) -> str:
     try:
         # Only its terms tell an Expression's unit.
-        written = str(units.get_units(item))
+        return str(units.get_units(signal.at(built.signals.time.last())))
     except UnitsError:
-        written = PLAIN
-    unit = next((known for known in (*SI_UNITS, PLAIN) if converts(written, known)), written)
+        return PLAIN
+
+
+def _declared(name: str, signal: Signal, built: BuiltSystem) -> Declared:
+    """How the model's numbers follow from those in the unit in which the log is read."""
+    written, unit = _model_unit(signal, built), _si_unit(name, signal, built)
+    return Declared(unit) if written == unit else Declared.of(written, is_temperature=unit == "K")
+
+
+def _si_unit(name: str, signal: Signal, built: BuiltSystem) -> str:
+    item, written = signal.at(built.signals.time.last()), _model_unit(signal, built)
+    usual = (known for known in (*SI_UNITS, PLAIN) if converts(written, known))
+    unit = next(usual, None) or Declared.of(written, is_temperature=False).unit
     if unit != "K" or kind_named(name) is Kind.TEMPERATURE:
         return unit
     return "K" if (item(exception=False) or 0.0) >= PLAUSIBLE_KELVINS[0] else "delta_K"
@@ -148,7 +159,12 @@ def _measurements(
             readings = log.read(entry, name, si_units[name])
         is_late = log.is_trajectory and entry.file is None
         times = _sample_times(readings, is_late, name in signals.states, step)
-        samples[name] = pd.Series(readings.record.values, times).sort_index(kind="stable")
+        declared = _declared(name, signal, built)
+        if not math.isclose(declared.scale, 1.0):
+            # The model is compared with the log in its own unit, and the errors are in that.
+            si_units[name] = _model_unit(signal, built)
+        values = declared.of_model(readings.record.values)
+        samples[name] = pd.Series(values, times).sort_index(kind="stable")
         sources[name] = readings.source
     _warn_of_doubtful_trajectory(log, table, built, list(samples))
     return samples, si_units, sources
@@ -308,50 +324,13 @@ def _from_the_case(
     edges: pd.DatetimeIndex,
 ) -> dict[str, Vector]:
     """Those of the `wanted` inputs that `[inputs]` has. The others keep the model's values."""
-    given, kinds = built.blueprint.inputs_by_key(case.table.inputs), case.system.inputs
-    followers = {
-        name: source
-        for name, source in _sources(case, built).items()
-        if name in wanted and isinstance(source, dict) and "follows" in source
-    }
-    read = {*wanted, *(str(source["follows"]) for source in followers.values())} - logged.keys()
-    # A required input that the fit has no use for, such as the price, is neither needed nor read.
-    chosen: dict[str, Any] = {
-        name: f"300 {kinds[name].unit}".replace("currency", "EUR")
-        for name in {*case.system.required_inputs(), *given} & kinds.keys() - read
-    }
-    chosen.update(
-        (name, given[name])
-        for name in given
-        if name in read or name not in {*kinds, *TARIFF_INPUTS}
-    )
-    if not any(name.endswith(".heat_demand") for name in read):
-        chosen.pop(OWN_DEMANDS, None)
-    elif not wide_demands(given):
-        own = given.get(OWN_DEMANDS, {}).items()
-        name_of = built.blueprint.input_name
-        chosen[OWN_DEMANDS] = {c: s for c, s in own if name_of(f"{OWN_DEMANDS}.{c}") in read}
     try:
-        columns = read_inputs(chosen, built.blueprint, case.path.parent, edges, Currency())
+        columns = read_inputs(
+            built.blueprint, case.path.parent, edges, Currency(), None, logged, only=wanted
+        )
     except InputError as error:
         raise InputError(
             f"{error} The fit needs it from {stamp(edges[0])} to {stamp(edges[-1])}, from "
             "[inputs] or from [fit.inputs]."
         ) from None
-    for name, source in followers.items():
-        if (leader := source["follows"]) in logged:
-            unit = kinds[name.rpartition(".")[2]].unit
-            points = sorted(
-                (quantity(at, kinds[leader].unit, leader), quantity(level, unit, name))
-                for at, level in source["curve"].items()
-            )
-            columns[name] = np.interp(logged[leader], *np.array(points).T)
     return {name: columns[name] for name in wanted if name in columns}
-
-
-def _sources(case: Case, built: BuiltSystem) -> dict[str, Any]:
-    """The entries of `[inputs]` by the model's names, but for a file of all consumers' demands."""
-    given = built.blueprint.inputs_by_key(case.table.inputs)
-    own = {} if wide_demands(given) else given.get(OWN_DEMANDS, {})
-    named = {built.blueprint.input_name(f"{OWN_DEMANDS}.{c}"): s for c, s in own.items()}
-    return {**given, **named}

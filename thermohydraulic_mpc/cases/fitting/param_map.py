@@ -8,11 +8,12 @@ anything else, such as resistances in series.
 
 import copy
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.cases.fitting.keys import Key
+from thermohydraulic_mpc.cases.fitting.keys import OWN_TABLES, Key
 from thermohydraulic_mpc.cases.fitting.models import ROUNDING, BuiltSystem, Form
 from thermohydraulic_mpc.errors import InputError, within
 
@@ -99,7 +100,7 @@ class ParamMap:
         with within(f"fit.parameters.{key.name}"):
             nudged = [self._build(self._with(k, self.at[k] + step)).values for step in steps]
             if any(len(values) != len(self.built.values) for values in nudged):
-                raise InputError(_other_equations(""))
+                raise InputError(_other_equations(key, ""))
             changes = np.array(nudged)[:, self._acting] - base
             changes[:, (np.abs(changes) <= ROUNDING * np.abs(base)).all(axis=0)] = 0.0
             if not changes.any():
@@ -126,12 +127,13 @@ class ParamMap:
         if is_alike(built := self._build(numbers)):
             return built
         guilty = (
-            key.name
+            key
             for k, key in enumerate(self._keys)
             if not is_alike(self._build(self._with(k, numbers[k])))
         )
-        name = next(guilty, " with ".join(key.name for key in self._keys))
-        raise InputError(f"fit.parameters.{name}: {_other_equations(when)}")
+        keys = list(islice(guilty, 1)) or self._keys
+        name = " with ".join(key.name for key in keys)
+        raise InputError(f"fit.parameters.{name}: {_other_equations(keys[0], when)}")
 
 
 def _nudge(key: Key, number: float) -> float:
@@ -148,8 +150,10 @@ def _parabola(steps: Vector, changes: Vector) -> tuple[Vector, Vector]:
     return slopes, np.abs(far - near) / np.maximum(np.abs(near), 1e-300)
 
 
-def _other_equations(when: str) -> str:
+def _other_equations(key: Key, when: str) -> str:
     remedy = "Narrow its bounds" if when else "Leave it out, and set it in [system]"
+    if key.path[0] in OWN_TABLES and not when:
+        remedy = "Let the equations read it from a mutable Param, as self.parameter() makes one"
     return (
         f"it changes the model's parts, a capacity or a constant in its equations{when}, which a "
         f"fit cannot follow. {remedy}."

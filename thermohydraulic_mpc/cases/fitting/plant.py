@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.cases.content import KeyPath, flattened, leaves
 from thermohydraulic_mpc.cases.fitting.keys import Key, found_at, put
-from thermohydraulic_mpc.cases.fitting.table import KeyPath, leaves
 from thermohydraulic_mpc.errors import InputError, some_of
 
 # A plant that differs only in these is the same system, more finely divided or otherwise started.
@@ -25,7 +25,9 @@ class PlantChoice:
         changes = case.table.plant.system
         # A pitch's cell_length sets its size, and a network's only divides it.
         same = SAME_SYSTEM | ({"cell_length"} if case.system.kind in NETWORKS else set())
-        differs = any(path[-1] not in same for path, _ in leaves(changes))
+        differs = any(
+            path[-1] not in same and path[0] != "initial_states" for path, _ in leaves(changes)
+        )
         self._keeps = differs if keep is None else keep
         self._shared = [key for key in keys if not _decides(changes, key.path)]
         for key in (key for key in self._shared if self._keeps and key.old is None):
@@ -66,4 +68,4 @@ class PlantChoice:
 
 def _decides(changes: dict[str, Any], path: KeyPath) -> bool:
     """Whether they replace this key, or a whole table around it."""
-    return any(path[: len(changed)] == changed for changed, _ in leaves(changes))
+    return any(f"{'.'.join(path)}.".startswith(f"{changed}.") for changed in flattened(changes))

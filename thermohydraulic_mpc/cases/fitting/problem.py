@@ -10,11 +10,11 @@ import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.bdf.division import equal_count
+from thermohydraulic_mpc.cases.builder import blueprint_of
 from thermohydraulic_mpc.cases.case import Case
-from thermohydraulic_mpc.cases.fields import quantity
 from thermohydraulic_mpc.cases.fitting.defaults import with_defaults
-from thermohydraulic_mpc.cases.fitting.keys import Key, keys_of, system_table, with_values
-from thermohydraulic_mpc.cases.fitting.models import Builder, BuiltSystem
+from thermohydraulic_mpc.cases.fitting.keys import Key, keys_of, physical_table, with_values
+from thermohydraulic_mpc.cases.fitting.models import BuiltSystem
 from thermohydraulic_mpc.cases.fitting.observations import observations_of
 from thermohydraulic_mpc.cases.fitting.param_map import ParamMap
 from thermohydraulic_mpc.cases.fitting.plant import PlantChoice
@@ -40,7 +40,6 @@ class FitProblem:
         self.warnings: list[str] = []
         with within(case.path), _copying_warnings(self.warnings):
             self.table = table = fit_table(case.table.fit)
-            self._builder = Builder(case.path.parent, case.table.inputs)
             keys = keys_of(table.parameters, case.table.system)
             self.keys = with_defaults(keys, self._build_with)
             self.plant = PlantChoice(case, table.keep_plant, self.keys)
@@ -67,15 +66,14 @@ class FitProblem:
         case, observed = self.case, self.observed
         if not observed.is_trajectory or observed.edges[0] != case.table.time.start:
             return None
-        own = case.table.plant.system.get("initial_temperature")
-        return case.system.initial_temperature if own is None else quantity(own, "K")
+        return case.plant_system.initial_temperature
 
     def _build(self, numbers: Vector) -> BuiltSystem:
         return self._build_with(self.keys, numbers)
 
     def _build_with(self, keys: Sequence[Key], numbers: Iterable[float]) -> BuiltSystem:
-        system = system_table(with_values(self.case.table.system, keys, numbers))
-        return self._builder(system, self.case.table.time.step)
+        system = physical_table(with_values(self.case.table.system, keys, numbers))
+        return BuiltSystem(blueprint_of(system, self.case.context), self.case.table.time.step)
 
     def solve(self, on_progress: Callable[[str], None] | None = None) -> Fit:
         """Fit, and again from the result with a new map for as long as the map is wrong there."""
@@ -131,8 +129,7 @@ class FitProblem:
         observed = self.observed
         is_known = np.isfinite(list(observed.inputs.values())).all(axis=0)
         steps = int(np.argmin(np.append(is_known, False)))
-        builder = Builder(written.path.parent, written.table.inputs)
-        built = builder(written.system, steps * observed.step)
+        built = BuiltSystem(blueprint_of(written.system, written.context), steps * observed.step)
         with warnings.catch_warnings():
             # The fit has given them.
             warnings.simplefilter("ignore", UserWarning)

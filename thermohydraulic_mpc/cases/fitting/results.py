@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from thermohydraulic_mpc.cases.case import Case, flattened
+from thermohydraulic_mpc.cases.case import Case
+from thermohydraulic_mpc.cases.content import KeyPath, flattened
 from thermohydraulic_mpc.cases.fitting.keys import with_values
 from thermohydraulic_mpc.cases.fitting.problem import FitProblem
 from thermohydraulic_mpc.cases.fitting.rewriting import moved, rewritten
-from thermohydraulic_mpc.cases.fitting.table import KeyPath
 from thermohydraulic_mpc.cases.results import REPORT, held_folder
 from thermohydraulic_mpc.cases.toml import toml_text
 from thermohydraulic_mpc.errors import InputError, within

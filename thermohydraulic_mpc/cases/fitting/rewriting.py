@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,8 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Table
 
-from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, wide_demands
-from thermohydraulic_mpc.cases.fitting.table import KeyPath
-from thermohydraulic_mpc.cases.kinds import files_of
-from thermohydraulic_mpc.cases.plants import plant_files
+from thermohydraulic_mpc.cases.content import KeyPath
+from thermohydraulic_mpc.cases.named_files import run_files, series_files
 from thermohydraulic_mpc.files import located
 
 #: What begins our part of a comment, which a later fit replaces.
@@ -27,7 +25,7 @@ MARK = "# fit: "
 def moved(data: Mapping[str, Any], old_folder: Path, new_folder: Path) -> dict[str, Any]:
     """A case's content, with its relative paths leading from the new folder to the same files."""
     content = copy.deepcopy(dict(data))
-    for table, key in _paths(content):
+    for _, table, key in (*run_files(content), *series_files(content, "fit")):
         if located(Path(), table[key]).is_absolute():
             continue
         # The operating system follows a link before it goes up, so the folders are resolved.
@@ -36,20 +34,6 @@ def moved(data: Mapping[str, Any], old_folder: Path, new_folder: Path) -> dict[s
         is_near = any(start.is_relative_to(parent) for parent in list(path.parents)[:-1])
         table[key] = Path(os.path.relpath(path, start) if is_near else path).as_posix()
     return content
-
-
-def _paths(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    plant = data.get("plant", {})
-    for system in (data["system"], plant.get("system", {})):
-        yield from ((table, key) for _, table, key in files_of(system))
-    yield from ((table, key) for _, table, key in plant_files(plant))
-    # A consumer may be called "file".
-    consumers = None if wide_demands(data["inputs"]) else data["inputs"].get(OWN_DEMANDS)
-    tables = [data["inputs"], data["fit"]]
-    for table in tables:
-        tables += [inner for inner in table.values() if isinstance(inner, dict)]
-        if isinstance(table.get("file"), str) and table is not consumers:
-            yield table, "file"
 
 
 def rewritten(text: str, content: Mapping[str, Any], remarks: Mapping[KeyPath, str]) -> str:

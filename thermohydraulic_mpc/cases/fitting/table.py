@@ -1,12 +1,13 @@
 """The table `[fit]`."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
+from thermohydraulic_mpc.cases.content import by_dotted_name
 from thermohydraulic_mpc.cases.fields import (
     MOST_SUBSTEPS,
     Count,
@@ -20,8 +21,6 @@ from thermohydraulic_mpc.cases.schema import instant
 from thermohydraulic_mpc.errors import InputError
 
 MOST_STARTS = 1_000
-#: The names of the tables around a key, and lastly its own.
-KeyPath = tuple[str, ...]
 
 
 class HeldOut(NamedTuple):
@@ -92,30 +91,12 @@ def fit_table(given: Mapping[str, Any]) -> FitTable:
     )
 
 
-def leaves(
-    table: Mapping[str, Any],
-    is_leaf: Callable[[Mapping[str, Any]], bool] = lambda _: False,
-    path: KeyPath = (),
-) -> Iterator[tuple[KeyPath, Any]]:
-    """What a table holds, however deep. TOML makes tables of the parts of a name without quotes."""
-    for key, given in table.items():
-        if isinstance(given, Mapping) and not is_leaf(given):
-            yield from leaves(given, is_leaf, (*path, key))
-        else:
-            yield (*path, key), given
-
-
 def by_name(table: Mapping[str, Any], place: str) -> dict[str, Any]:
     """The entries of `fit.inputs` or `fit.measured`, by the model's dotted names."""
-    entries = {}
-    for path, given in leaves(table, _is_column):
-        if (name := ".".join(path)) in entries:
-            raise InputError(f"{place}.{name} is given twice. Remove one.")
-        entries[name] = given
-    return entries
+    return by_dotted_name(table, place, _is_column)
 
 
-def _is_column(table: Mapping[str, Any]) -> bool:
+def _is_column(_: str, table: Mapping[str, Any]) -> bool:
     return not table or any(
         key in LoggedColumn.model_fields and not isinstance(given, Mapping)
         for key, given in table.items()

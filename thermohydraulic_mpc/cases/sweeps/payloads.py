@@ -1,19 +1,17 @@
 """A case with its files, packed for a worker that shares no folder with us."""
 
 import copy
-import hashlib
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from thermohydraulic_mpc.cases.case import Case
-from thermohydraulic_mpc.cases.kinds import files_of
-from thermohydraulic_mpc.cases.plants import plant_files
+from thermohydraulic_mpc.cases.named_files import run_files
 from thermohydraulic_mpc.cases.results import FILES
+from thermohydraulic_mpc.cases.run_inputs import digest
 from thermohydraulic_mpc.cases.running import run_case
 from thermohydraulic_mpc.errors import InputError, SolveError, within
 from thermohydraulic_mpc.files import located
@@ -44,26 +42,17 @@ class Reply:
 
 def pack(case: Case, contents: dict[Path, bytes]) -> Payload:
     """`contents` holds the files that were read, so that many payloads share them."""
-    data, files = copy.deepcopy(case.data), {}
-    for table, key in _paths(data):
-        path = located(case.path.parent, table[key])
-        if path not in contents:
+    data, files, code = copy.deepcopy(case.data), dict[str, bytes](), case.code()
+    for key, table, last in run_files(data):
+        path = located(case.path.parent, table[last])
+        if key not in code and path not in contents:
             with within(path):
                 contents[path] = read_bytes(path)
-        table[key] = f"{hashlib.sha256(contents[path]).hexdigest()[:16]}/{path.name}"
-        files[table[key]] = contents[path]
+        together = code[key].sources if key in code else {path.name: contents[path]}
+        folder = digest(b"".join(together.values()))
+        table[last] = f"{folder}/{path.name}"
+        files.update((f"{folder}/{name}", content) for name, content in together.items())
     return Payload(case.path.name, data, files)
-
-
-def _paths(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    for system in (data["system"], data.get("plant", {}).get("system", {})):
-        yield from ((table, key) for _, table, key in files_of(system))
-    yield from ((table, key) for _, table, key in plant_files(data.get("plant", {})))
-    tables = [data["inputs"]]
-    for table in tables:
-        tables += [inner for inner in table.values() if isinstance(inner, dict)]
-        if isinstance(table.get("file"), str):
-            yield table, "file"
 
 
 def run_payload(payload: Payload) -> Reply:
@@ -76,7 +65,7 @@ def run_payload(payload: Payload) -> Reply:
         folder = Path(place)
         try:
             for name, content in {**payload.files, payload.name: b""}.items():
-                (folder / name).parent.mkdir(exist_ok=True)
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
             run_case(Case(folder / payload.name, payload.data), folder / "results")
         except Exception as error:  # Whatever ends one run must not end the sweep.

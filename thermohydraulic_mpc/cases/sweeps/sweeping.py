@@ -22,6 +22,7 @@ from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.sweeps.executors import executor_for
 from thermohydraulic_mpc.cases.sweeps.payloads import Payload, Reply, pack, run_payload
 from thermohydraulic_mpc.cases.toml import check_shape
+from thermohydraulic_mpc.cases.user_code import UserCode
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text, write_whole
 from thermohydraulic_mpc.json_files import read_json
@@ -67,14 +68,18 @@ def sweep(
         resume: keep the runs that are done in `out`, and do the others.
         on_run: called whenever a run has ended, or is found done.
     """
-    folder, contents = Path(out), dict[Path, bytes]()
+    folder, contents, code = Path(out), dict[Path, bytes](), dict[Path, UserCode]()
     jobs = [Job(values, _run_folder(folder, values)) for values in _combinations(vary)]
     for job in jobs:
         try:
-            job.payload = pack(Case(case, {**(overrides or {}), **job.values}), contents)
+            varied = Case(case, {**(overrides or {}), **job.values})
+            job.payload = pack(varied, contents)
+            code.update((one.path, one) for one in varied.code().values())
         except InputError as error:
             job.reply = Reply(error=str(error), is_bad_input=True)
     _refuse_if_all_are_bad(jobs)
+    for one in code.values():
+        one.announce()
     with ExitStack() as stack:
         stack.enter_context(results.held_folder(folder, overwrite, resume))
         _take_over(folder, jobs, overwrite, resume)

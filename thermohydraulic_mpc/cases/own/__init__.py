@@ -1,0 +1,1 @@
+"""A system that a function of the user builds."""
