@@ -42,6 +42,7 @@ from thermohydraulic_mpc.control.bilinear import BilinearForm, bilinear_form
 from thermohydraulic_mpc.control.closed_loop import closed_loop
 from thermohydraulic_mpc.control.controller import Controller
 from thermohydraulic_mpc.control.demand.forecaster import DemandForecaster
+from thermohydraulic_mpc.control.explaining.explanation import Explanation
 from thermohydraulic_mpc.control.fixed_flows import fix_flows
 from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.control.plan import Plan
@@ -88,6 +89,7 @@ __all__ = [
     "ElectricBoiler",
     "ElectricHeater",
     "EnergyPlusPlant",
+    "Explanation",
     "Fit",
     "FloorHeating",
     "Fluid",

@@ -1,7 +1,10 @@
 """The form in which every optimising method takes its problem."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +12,15 @@ from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.algebra.functions import VectorFunction
 
 ROW_TOLERANCE = 1e-8
+
+
+class Bounds(NamedTuple):
+    """All that confines a program's columns."""
+
+    lower: Vector
+    upper: Vector
+    limit_lower: Vector
+    limit_upper: Vector
 
 
 class NonlinearProgram(ABC):
@@ -71,6 +83,20 @@ class NonlinearProgram(ABC):
         if not with_limits:
             return self.lower, self.upper
         return np.maximum(self.lower, self.limit_lower), np.minimum(self.upper, self.limit_upper)
+
+    @property
+    def all_bounds(self) -> Bounds:
+        return Bounds(self.lower, self.upper, self.limit_lower, self.limit_upper)
+
+    @contextmanager
+    def bounded_by(self, bounds: Bounds | None = None) -> Iterator[None]:
+        """For a while, take copies of these bounds or of its own, which may then be changed."""
+        before = self.all_bounds
+        self.lower, self.upper, self.limit_lower, self.limit_upper = map(np.copy, bounds or before)
+        try:
+            yield
+        finally:
+            self.lower, self.upper, self.limit_lower, self.limit_upper = before
 
     def violations(self, x: Vector) -> Vector:
         """How far each column is outside its limits, in its own unit."""

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from pyomo.dae import ContinuousSet
 
-from thermohydraulic_mpc.algebra.arrays import Indices
+from thermohydraulic_mpc.algebra.arrays import Indices, Vector
 from thermohydraulic_mpc.bdf.stencil import Stencil, derivative_weights, stencils
 from thermohydraulic_mpc.indexing import tail_length
 
@@ -69,6 +69,10 @@ class Division:
     def at_start(self) -> Indices:
         """For each point, the position of the first substep of its step."""
         return np.asarray((self.at_end - self._counts + 1)[self.step_of])
+
+    def sums(self, by_substep: Vector) -> Vector:
+        """From a row for each substep, their sum in each step."""
+        return np.asarray(np.add.reduceat(by_substep, self.at_end[:-1]))
 
     def shifted(self, steps: int) -> Indices:
         """For each point, the one as far into a later or earlier step, or itself if there is none.

@@ -25,6 +25,7 @@ from thermohydraulic_mpc.control.estimation.beyond import past_the_horizon, tail
 from thermohydraulic_mpc.control.estimation.forecasts import HeldForecasts
 from thermohydraulic_mpc.control.estimation.kalman import KalmanFilter
 from thermohydraulic_mpc.control.estimation.observer import Estimate, Observer
+from thermohydraulic_mpc.control.explaining.explanation import Explanation
 from thermohydraulic_mpc.control.fallback import Fallback
 from thermohydraulic_mpc.control.horizon import lay_grid, require_substeps_of
 from thermohydraulic_mpc.control.memory import Memory
@@ -284,6 +285,21 @@ class Controller:
             "constraints per step": int(program.live.sum()) / steps,
             "limits per step": len(program.limited) / steps,
         }
+
+    @stepping_over_wires()
+    def explain(self) -> Explanation:
+        """Say which limits bind in the last plan, what they cost, and what heat is worth.
+
+        This changes nothing for the steps that follow.
+
+        Raises:
+            InputError: if the last step gave a fallback or a thermostat's plan, which has no duals.
+        """
+        if not self._optimises:
+            raise InputError("A thermostat's plan has no duals to explain. Use another method.")
+        if not self._is_warm:
+            raise InputError("There is no plan to explain. Call step first, and check its status.")
+        return self._planner.explain()
 
     def load_plan(self) -> None:
         """Write the last plan into the model's Vars, to inspect it with Pyomo's tools."""

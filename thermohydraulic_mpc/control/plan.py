@@ -6,6 +6,7 @@ from html import escape
 
 import pandas as pd
 
+from thermohydraulic_mpc.control.explaining.explanation import Explanation
 from thermohydraulic_mpc.decomposition.driver import Iteration
 from thermohydraulic_mpc.simulation.violation import Violation
 
@@ -29,6 +30,8 @@ class Plan:
         iteration_count: solves of the subproblems, or the embedded Ipopt's iterations.
         set_points: with `send = "set_points"`, what the plant's own loops are to hold now.
         gap: with on/off decisions, the share of the cost that their relaxation would save.
+        explanation: from `solve(model, explain=True)`, what binds and what heat is worth. A
+            controller's plans have none, and `Controller.explain` gives it.
     """
 
     controls: dict[str, float]
@@ -44,6 +47,7 @@ class Plan:
     _log: Sequence[Iteration] = ()
     set_points: dict[str, float] = field(default_factory=dict)
     gap: float = float("nan")
+    explanation: Explanation | None = None
 
     @property
     def commands(self) -> dict[str, float]:

@@ -37,6 +37,7 @@ from thermohydraulic_mpc.indexing import (
     time_of,
     time_position,
 )
+from thermohydraulic_mpc.solvers.multipliers import row_duals
 
 
 class DiscretisedProblem(Problem):
@@ -81,6 +82,9 @@ class DiscretisedProblem(Problem):
             self._held = _held_controls(signals, self.division)
             self.charges = charges = Charges(self, getitem, change_cost)
             net_powers = [v for m in signals.tariffed.values() for v in m.net_power.values()]
+            #: What the program is made of besides its rows.
+            self._terms = {"frozen": present, "varied": self.saturation.controls}
+            self._objective = cost + charges.cost
             self.program = program = Program(
                 [
                     *rows,
@@ -88,13 +92,12 @@ class DiscretisedProblem(Problem):
                     *self.saturation.block.rows.values(),
                     *charges.rows,
                 ],
-                cost + charges.cost,
+                self._objective,
                 limits=limits,
                 allows_integers=True,
-                frozen=present,
-                varied=self.saturation.controls,
                 keep=[*controls, *states, *net_powers],
                 outputs=[cost_beyond_horizon(model)] if self.grid.tail else [],
+                **self._terms,
             )
             refuse_undiscretised(program.variables, program.expressions)
             refuse_outside_links(model, lambda variable: program.symbol(variable) is not None)
@@ -176,6 +179,48 @@ class DiscretisedProblem(Problem):
             polynomials = [program.read(q[point]) for point in points for q in quantities]
             self._functions[key] = program.compile(polynomials)
         return self._functions[key](x).reshape(len(points), -1)
+
+    def with_more_input(
+        self, signal: Signal, amount: float, x: Vector, weights: Vector, quantities: Sequence[Any]
+    ) -> tuple[Vector, Vector]:
+        program, division = self.program, self.division
+        data, rows = program.data, [program.functions(x)]
+        items = [signal.at(point) for point in division.points]
+        try:
+            for step in range(1, self.steps + 1):
+                within = (items[i] for i in np.flatnonzero(division.step_of == step))
+                used = (item for item in within if program.symbol(item) is not None)
+                self._set((item, data[program.symbol(item)] + amount) for item in used)
+                rows.append(program.functions(x))
+            return np.diff(rows, axis=0) @ weights, self.values_over_time(quantities, x)
+        finally:
+            program.set_data(data)
+
+    def cost_of_drifts(self, x: Vector, weights: Vector) -> Vector:
+        """These are the duals of the rows `rate == formula`, most of which were eliminated."""
+        program, whole, signals = self.program, self._unreduced, self.signals
+        data = np.ones(len(whole.table.items) + 1)
+        for symbol, item in enumerate(whole.table.items):
+            if (known := program.symbol(item)) is not None:
+                data[symbol] = program.data[known]
+        whole.set_data(data)
+        duals = row_duals(program, whole, x, -weights[:-1])
+        dual_of = dict(zip(map(id, whole.constraints), duals.tolist(), strict=True))
+        slopes = np.empty((len(self.division.points) - 1, len(signals.states)))
+        for column, state in zip(slopes.T, signals.states.values(), strict=True):
+            rows = _difference_formula(signals, state)
+            # Another scheme than ours may lack the row at a point, or have it at the first.
+            found = (rows._data.get(state.index_at(point)) for point in self.division.points[1:])
+            column[:] = [dual_of.get(id(row), np.nan) for row in found]
+        return -seconds_in(signals.time) * self.division.sums(slopes)
+
+    @cached_property
+    def _unreduced(self) -> Program:
+        rows = [*self.program.constraints, *self.program.removed]
+        return Program(rows, self._objective, reduce=False, allows_integers=True, **self._terms)
+
+    def variables_in(self, column: int) -> list[Any]:
+        return self.program.members[column]
 
     def present_states(self, columns: Indices) -> Vector:
         first, rates = self.grid.points[0], self.signals.rates
@@ -299,6 +344,11 @@ def _looks_ahead(row: Any, time: ContinuousSet) -> bool:
     return any(point not in (None, time.first()) for point in points)
 
 
+def _difference_formula(signals: Signals, state: Signal) -> Any:
+    rate = signals.rates[id(state.component)]
+    return rate.parent_block().component(f"{rate.local_name}_disc_eq")
+
+
 def _drift_of(signals: Signals, state: Signal) -> Param:
     """A Param, zero in the model, by which the state changes faster than its physics says."""
     rate = signals.rates[id(state.component)]
@@ -307,7 +357,7 @@ def _drift_of(signals: Signals, state: Signal) -> Param:
     if block.component(name) is None:
         block.add_component(name, Param(initialize=0.0, mutable=True, units=rate.get_units()))
         for point in list(signals.time)[1:]:
-            row = state.at(point, block.component(f"{rate.local_name}_disc_eq"))
+            row = state.at(point, _difference_formula(signals, state))
             derivative, formula = row.expr.args
             row.set_value(derivative == formula - block.component(name))
     return block.component(name)

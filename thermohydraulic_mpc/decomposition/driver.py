@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from thermohydraulic_mpc.algebra.arrays import Vector
+from thermohydraulic_mpc.algebra.nonlinear_program import Bounds
 from thermohydraulic_mpc.decomposition.evaluation import Evaluation, Subproblems
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace
 
@@ -39,6 +40,10 @@ class Outcome:
     #: With on/off decisions: the gap to the relaxation, and what the problem's cost leaves out.
     gap: float = float("nan")
     cost_of_starts: float = 0.0
+    #: What `x` is optimal under: the bounds with all margins, waivers and decisions, and whether a
+    #: unit could miss a fixed set point.
+    in_force: Bounds | None = None
+    may_saturate: bool = False
 
 
 class _OutOfTime(Exception):

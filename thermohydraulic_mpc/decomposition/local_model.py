@@ -100,7 +100,7 @@ class LocalModel:
         return lower / unit, np.maximum(upper / unit, lower / unit + 1e-9)
 
     def step(
-        self, radius: float, penalty: float, tolerance: float
+        self, radius: float, penalty: float, tolerance: float, exact: bool = False
     ) -> tuple[QuadraticProgram, Vector, Vector]:
         """The quadratic program in a box of this radius, its solution and all multipliers."""
         space, residual, each = self._space, self._plan.residual, self._each
@@ -113,7 +113,7 @@ class LocalModel:
                 self._gradient, self._hessian, residual[rows], slopes, penalties, lower, upper
             )
             step, row_multipliers = program.solve(
-                tolerance, 0.3 * float(self._pull @ (upper - lower))
+                tolerance, 0.3 * float(self._pull @ (upper - lower)), exact
             )
             self._change = self._changes @ (step * self._unit)
             reached = residual + space.residual_change(self._change)

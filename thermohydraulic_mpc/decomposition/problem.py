@@ -104,6 +104,26 @@ class Problem(ABC):
         """Those of any quantities that the equations use, with a row for each substep."""
 
     @abstractmethod
+    def with_more_input(
+        self, signal: Signal, amount: float, x: Vector, weights: Vector, quantities: Sequence[Any]
+    ) -> tuple[Vector, Vector]:
+        """For each step, the rise of `weights @ functions(x)` if an input is higher in that step.
+
+        Also returns the quantities' `values_over_time` if it is higher in all steps.
+        """
+
+    @abstractmethod
+    def cost_of_drifts(self, x: Vector, weights: Vector) -> Vector:
+        """The slope of the Lagrangian in each state's drift, with a row for each step.
+
+        `weights` are the Lagrangian's, which must be stationary in the dependent variables.
+        """
+
+    @abstractmethod
+    def variables_in(self, column: int) -> list[Any]:
+        """The Vars that a column stands for. A repeated time point gives its own."""
+
+    @abstractmethod
     def present_states(self, columns: Indices) -> Vector:
         """The values at the first time point of the states in these columns."""
 

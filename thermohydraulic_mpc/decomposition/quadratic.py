@@ -41,15 +41,16 @@ class QuadraticProgram:
         relief = (self.penalties if penalties is None else penalties) @ (before - after)
         return float(relief - step @ (self.gradient + self.hessian @ step / 2))
 
-    def solve(self, tolerance: float, barrier: float) -> tuple[Vector, Vector]:
+    def solve(self, tolerance: float, barrier: float, exact: bool = False) -> tuple[Vector, Vector]:
         """A local minimum, at best to within `tolerance` of its value, and the rows' multipliers.
 
         `barrier` is about the gain to be expected. The larger, the farther the search ranges.
+        Unless it is to be `exact`, it stops once it has most of the gain.
         """
-        path = _CentralPath(self, max(barrier, tolerance))
+        path, share = _CentralPath(self, max(barrier, tolerance)), SHARE_OF_GAIN_LEFT * (not exact)
         for _ in range(MOST_ITERATIONS):
             error, gain = path.measure(), self.gain(path.step)
-            if error < max(tolerance, SHARE_OF_GAIN_LEFT * gain) and gain > -tolerance:
+            if error < max(tolerance, share * gain) and gain > -tolerance:
                 break
             path.advance(tolerance / 100)
         return path.step, path.duals[path.room]

@@ -110,6 +110,7 @@ class ReducedSpace:
         # One condition for each finite entry of `bounds`.
         finite = np.flatnonzero(np.isfinite(bounds))
         kind, self._source = np.divmod(finite, program.size + len(free))
+        self._side = kind
         self._bound = bounds[finite]
         is_upper = np.isin(kind, (Side.UPPER_BOUND, Side.UPPER_LIMIT))
         self.is_limit = np.isin(kind, (Side.LOWER_LIMIT, Side.UPPER_LIMIT))
@@ -132,6 +133,12 @@ class ReducedSpace:
         lower[lifts[(lower[lifts] <= 0) & (lower[partition.powers] >= 0)]] = -np.inf
         lower[self.independent], upper[self.independent] = -np.inf, np.inf
         return lower, upper
+
+    def conditions(self, chosen: Indices) -> tuple[Indices, Indices, Vector]:
+        """Their Sides, their columns or else the count of columns plus their rows, and scales."""
+        size = self.program.size
+        sources = np.append(np.arange(size), size + self.partition.free_rows)[self._source[chosen]]
+        return self._side[chosen], sources, 1 / np.abs(self._factor[chosen])
 
     def is_on_hydraulics(self, conditions: Mask) -> bool:
         """Whether one of these bounds or limits a flow or a pressure."""

@@ -144,6 +144,22 @@ class RepeatedProblem(Problem):
             self._functions[key] = self._reduction.compile(polynomials)
         return self._functions[key]
 
+    def with_more_input(
+        self, signal: Signal, amount: float, x: Vector, weights: Vector, quantities: Sequence[Any]
+    ) -> tuple[Vector, Vector]:
+        program, symbol = self.program, self._reduction.symbol(signal.at(self.dynamics.point))
+        before = program.rows_by_step(x)
+        with program.more_input(symbol, amount):
+            rows, values = program.rows_by_step(x), self.values_over_time(quantities, x)
+        rise = np.sum((rows - before) * program.weights_by_step(weights), axis=1)
+        return self.division.sums(rise), values
+
+    def cost_of_drifts(self, x: Vector, weights: Vector) -> Vector:
+        return -self.division.sums(self.program.offset_slopes(weights))
+
+    def variables_in(self, column: int) -> list[Any]:
+        return self.program.members(column)
+
     def present_states(self, columns: Indices) -> Vector:
         values = np.full(self._reduction.size, np.nan)
         values[self.dynamics.state_columns] = self.situation.past[0]

@@ -7,6 +7,7 @@ the columns of its controls, which stand with the first of them.
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -165,7 +166,7 @@ class RepeatedProgram(NonlinearProgram):
         state_of[self._dynamics.offset_columns] = np.arange(len(self._dynamics.offset_columns))
         # An offset is only ever added, so its slot becomes a constant and one for each lag.
         self._offset_slots = offsets = np.flatnonzero(state_of[first] >= 0)
-        self._offset_states = state_of[first[offsets]]
+        self._offset_states, self._offset_rows = state_of[first[offsets]], own_rows[offsets]
         first[offsets] = second[offsets]
         slots = [(row_at[:, own_rows], column_at[:, first], column_at[:, second])]
         for lag in range(1, ORDER + 1):
@@ -264,6 +265,35 @@ class RepeatedProgram(NonlinearProgram):
             values[step] = function(columns[step])
         return values
 
+    @contextmanager
+    def more_input(self, symbol: int | None, amount: float) -> Iterator[None]:
+        """For a while, `over_steps` finds this input higher."""
+        inputs = self._inputs
+        self._inputs = {s: values + amount * (s == symbol) for s, values in inputs.items()}
+        try:
+            yield
+        finally:
+            self._inputs = inputs
+
+    def rows_by_step(self, x: Vector) -> Vector:
+        """The time point's rows and its cost, with a row for each step."""
+        rows = np.empty((self.steps, len(self._own_rows) + 1))
+        for function, places in self._parts:
+            rows[:, places] = self.over_steps(function, x)
+        return rows
+
+    def weights_by_step(self, weights: Vector) -> Vector:
+        """Weights of `functions`, laid out like `rows_by_step`."""
+        of_rows = weights[: self.repeated_rows].reshape(self.steps, -1)
+        return np.column_stack([of_rows, np.full(self.steps, weights[-1])])
+
+    def offset_slopes(self, weights: Vector) -> Vector:
+        """Those of `weights @ functions` in each state's offset, with a row for each step."""
+        slopes = np.zeros(self._known_offsets.shape)
+        terms = self.weights_by_step(weights)[:, self._offset_rows] * self._of_offsets
+        np.add.at(slopes.T, self._offset_states, terms.T)
+        return slopes
+
     def _set_coefficients(self) -> None:
         # Laying the functions out finds the offsets' slots.
         _, parts = self.functions, [function for function, _ in self._parts]
@@ -275,7 +305,7 @@ class RepeatedProgram(NonlinearProgram):
                 listed.append(function.remainder_parameters)
             by_step.append(np.concatenate([function.coefficients for function in parts]))
         own = np.array(by_step)
-        of_offsets = own[:, self._offset_slots]
+        self._of_offsets = of_offsets = own[:, self._offset_slots]
         own[:, self._offset_slots] *= self._known_offsets[:, self._offset_states]
         lagged = (of_offsets[lag:] * self._weights[lag:, lag, None] for lag in range(1, ORDER + 1))
         self._numbers = (

@@ -58,7 +58,10 @@ class Signal:
     def at(self, point: float, component: Any = None) -> Any:
         """The item at this time, of the signal's own component or one that is indexed alike."""
         chosen = self.component if component is None else component
-        return chosen[join_index(point, self.rest, self.position)]
+        return chosen[self.index_at(point)]
+
+    def index_at(self, point: float) -> Any:
+        return join_index(point, self.rest, self.position)
 
     @cached_property
     def unit(self) -> str:

@@ -17,7 +17,9 @@ def by_suffix(
 ) -> dict[str, list[tuple[Any, float]]]:
     """Each suffix's items with their multipliers. `whole` is `program` with nothing removed."""
     bound_duals = _bound_duals(program, whole, solution)
-    duals = _row_duals(program, whole, solution, bound_duals)
+    if program.removed:
+        whole.refresh()
+    duals = row_duals(program, whole, solution.x, solution.duals, bound_duals)
     sides = [(group[0], z) for group, z in zip(whole.members, bound_duals.tolist(), strict=True)]
     return {
         "dual": list(zip(whole.constraints, duals.tolist(), strict=True)),
@@ -39,16 +41,21 @@ def _bound_duals(program: Program, whole: Program, solution: Solution) -> Vector
     return duals
 
 
-def _row_duals(program: Program, whole: Program, solution: Solution, bound_duals: Vector) -> Vector:
-    """The duals of removed rows follow from stationarity in the variables that they removed."""
+def row_duals(
+    program: Program, whole: Program, x: Vector, known: Vector, bound_duals: Vector | float = 0.0
+) -> Vector:
+    """Those of `whole`, from those `known` of `program` at `x`.
+
+    The duals of removed rows follow from stationarity in the variables that they removed. Only an
+    alias's dual depends on `bound_duals`.
+    """
     row_of = {id(constraint): row for row, constraint in enumerate(whole.constraints)}
     duals = np.zeros(len(whole.constraints))
-    duals[[row_of[id(constraint)] for constraint in program.constraints]] = solution.duals
+    duals[[row_of[id(constraint)] for constraint in program.constraints]] = known
     if program.removed:
-        whole.refresh()
-        x = np.zeros(whole.size)
-        x[whole.columns(program.variables)] = program.values(solution.x)
-        jacobian = whole.functions.jacobian(x)
+        point = np.zeros(whole.size)
+        point[whole.columns(program.variables)] = program.values(x)
+        jacobian = whole.functions.jacobian(point)
         imbalance = jacobian.T @ np.append(-duals, 1.0) - bound_duals
         rows = [row_of[id(constraint)] for constraint in program.removed]
         columns = np.setdiff1d(

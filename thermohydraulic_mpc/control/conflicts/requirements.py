@@ -153,9 +153,15 @@ class Requirements:
     def violation(self, requirement: Requirement, amount: float) -> Violation:
         point = self.point(requirement.item) if requirement.point is None else requirement.point
         seconds = (point - self._time.first()) * seconds_in(self._time)
-        return Violation(self._name(requirement.item), seconds, float(amount), _unit(requirement))
+        name, unit = self.name_of(requirement.item), self.unit_of(requirement.item)
+        return Violation(name, seconds, float(amount), unit)
 
-    def _name(self, item: Any) -> str:
+    @staticmethod
+    def unit_of(item: Any) -> str:
+        is_row = isinstance(item, ConstraintData)
+        return _unit_of_row(item) if is_row else unit_of(item.parent_component())
+
+    def name_of(self, item: Any) -> str:
         """Without its time, as in a forecast."""
         container, index = item.parent_component(), item.index()
         name = container.getname(True, relative_to=self._signals.model)
@@ -186,7 +192,7 @@ class Requirements:
 
     def _title(self, requirement: Requirement) -> str:
         of = "" if requirement.is_row else " of"
-        return f"the {requirement.kind}{of} '{self._name(requirement.item)}'"
+        return f"the {requirement.kind}{of} '{self.name_of(requirement.item)}'"
 
 
 def crossed(requirements: Iterable[Requirement]) -> Conflict:
@@ -209,10 +215,7 @@ def _sides(row: Any) -> tuple[float, float]:
     return -np.inf if lower is None else value(lower), np.inf if upper is None else value(upper)
 
 
-def _unit(requirement: Requirement) -> str:
-    if not requirement.is_row:
-        return unit_of(requirement.item.parent_component())
-    row = requirement.item
+def _unit_of_row(row: Any) -> str:
     # A bare number beside a quantity is no mistake here, although Pyomo takes it for one.
     for side in (row.body, *row.expr.args):
         try:

@@ -18,6 +18,8 @@ from thermohydraulic_mpc.algebra.structure import active_objective
 from thermohydraulic_mpc.components.base.discretization import discretize, time_set
 from thermohydraulic_mpc.control.conflicts.repeated import diagnosis_of
 from thermohydraulic_mpc.control.conflicts.requirements import Conflict
+from thermohydraulic_mpc.control.explaining.explain import explain
+from thermohydraulic_mpc.control.explaining.explanation import Explanation
 from thermohydraulic_mpc.control.horizon import require_substeps_of
 from thermohydraulic_mpc.control.plan import Plan
 from thermohydraulic_mpc.control.planning.commands import Commands
@@ -69,6 +71,8 @@ class Planner:
         self.solver = resolve(settings.solver)
         self.diagnosis = diagnosis_of(problem, settings.limits == "hard", reading)
         self._resumed: Any = None
+        #: The last plan's, for as long as the problem has that plan's data.
+        self._outcome: Outcome | None = None
         self._margins = Margins(problem, settings.margin, settings.pressure_margin)
         self._from_state = from_state
         self._waivers = Waivers(problem)
@@ -87,7 +91,7 @@ class Planner:
 
     def prepare(self, situation: Situation) -> Vector:
         """Read the model's data, set the method up if that is still to do, and give a start."""
-        program = self.problem.program
+        program, self._outcome = self.problem.program, None
         self.problem.refresh(situation)
         if self.method is None:
             self.x = self._first = np.clip(program.start(), program.lower, program.upper)
@@ -137,6 +141,7 @@ class Planner:
     def resume(self, warm_start: Any) -> bool:
         """Take a `warm_start` if it is of this very problem. Without one, a plan takes longer."""
         fits = isinstance(warm_start, dict) and warm_start.get("problem") == self._fingerprint
+        self._outcome = None
         self._resumed = (np.array(warm_start["x"], float), warm_start["hints"]) if fits else None
         self._waivers.standing = tuple(warm_start.get("waivers", ([], 0))) if fits else ([], 0)
         return fits
@@ -176,6 +181,7 @@ class Planner:
             _log=outcome.iterations,
         )
         if outcome.x is not None:
+            self._outcome = outcome
             plan.cost = problem.cost_of_horizon(self.x)
             plan.cost, plan.gap = plan.cost + outcome.cost_of_starts, outcome.gap
             plan.violations = self._violations()
@@ -185,12 +191,23 @@ class Planner:
         plan.seconds = time.perf_counter() - started
         return plan
 
+    def explain(self) -> Explanation:
+        if self._outcome is None or self.method is None:
+            raise InputError("There is no plan to explain. Call step first, and check its status.")
+        return explain(self.method.space, self.diagnosis.requirements, self.x, self._outcome)
+
+    def _by_method(self, start: Vector, warm: bool, deadline: float) -> Outcome:
+        assert self.method is not None
+        outcome = self.method.solve(start, warm, deadline)
+        outcome.in_force = self.problem.program.all_bounds
+        return outcome
+
     def _solve(self, start: Vector, warm: bool, deadline: float) -> Outcome:
         problem, settings = self.problem, self._settings
         assert self.method is not None
         expected = self.method.simulated(start) if warm and settings.margin else None
         with self._margins.applied(expected, self._from_state and settings.limits == "soft"):
-            method: Solve = self.method.solve
+            method: Solve = self._by_method
             if self.commitment.is_needed:
                 method = partial(self.commitment.solve, self.method.space, method)
 
@@ -249,12 +266,22 @@ def fix_start(model: BlockData, temperatures: float | Mapping[str, float] | pd.S
         state.at(signals.time.first()).fix(number)
 
 
-def solve(model: BlockData, **settings: Any) -> Plan:
+def solve(model: BlockData, *, explain: bool = False, **settings: Any) -> Plan:
     """Optimise a model once, as it stands, and write the solution into its Vars.
 
-    Call `fix_start` beforehand. The model's active Objective is minimised,
-    or its `total_cost` if it has none. `settings` are those of `Settings`. If no plan is found,
-    this raises SolveError and leaves the Vars as they were.
+    Call `fix_start` beforehand. The model's active Objective is minimised, or its `total_cost` if
+    it has none.
+
+    Args:
+        model: a Block of components, which is discretised in place unless that is done already.
+        explain: whether the plan is to have its `explanation`.
+        settings: the fields of `Settings`.
+
+    Returns:
+        The plan.
+
+    Raises:
+        SolveError: if no plan is found. The Vars are then left as they were.
     """
     chosen = Settings.from_keywords(settings)
     if chosen.method == "thermostat":
@@ -282,4 +309,5 @@ def solve(model: BlockData, **settings: Any) -> Plan:
     if plan.status == "fallback":
         raise SolveError(f"No plan: {plan.message}. Check the model's bounds and constraints.")
     problem.load(planner.x)
+    plan.explanation = planner.explain() if explain else None
     return plan

@@ -1,6 +1,7 @@
 """Planning with set points that the user has fixed, and that a unit may be too small to hold."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.decomposition.driver import Outcome
@@ -27,7 +28,7 @@ def holding_set_points(problem: Problem, solve: Callable[[], Outcome]) -> Outcom
 
 def _attempt(problem: Problem, solve: Callable[[], Outcome], may_saturate: bool) -> Outcome:
     problem.allow_saturation(may_saturate)
-    return solve()
+    return replace(solve(), may_saturate=may_saturate)
 
 
 def as_given(problem: Problem, x: Vector) -> Vector:
