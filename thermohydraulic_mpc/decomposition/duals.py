@@ -2,9 +2,11 @@
 
 A method's own multipliers will not do. They hold the penalty of any broken limit, belong to a
 subproblem at fixed flows, or fall on one of several like limits by chance. Those here are the
-multipliers of one more quadratic program of the master, solved exactly, in which every condition is
-eased a little. Where several sets fit, this picks the smallest, which says what easing saves, and
-the interior-point method shares it evenly among like conditions.
+multipliers of one more quadratic program of the master, made convex and solved exactly, in which
+every condition is eased a little.
+
+Where several sets fit, this picks the smallest, which says what easing saves, and the interior-
+point method shares it evenly among like conditions.
 """
 
 from dataclasses import dataclass, replace
@@ -54,6 +56,7 @@ def duals_at(space: ReducedSpace, x: Vector) -> Duals:
     multipliers, gain, cost_size = plan.multipliers, 0.0, space.problem.cost_size(x)
     for _ in range(ROUNDS if len(coordinates.columns) else 0):
         model = LocalModel(space, coordinates, plan, multipliers, coarse=False)
+        model.make_convex()
         model.rows = np.union1d(model.rows, np.flatnonzero(plan.residual > NEARLY_ACTIVE))
         cost_size = max(model.cost_size, 1e-3 * cost_size)
         program, step, multipliers = model.step(

@@ -92,6 +92,11 @@ class LocalModel:
                 effect[directions] = np.maximum(effect[directions], moved.max(axis=0))
         return effect
 
+    def make_convex(self) -> None:
+        """Drop the negative curvature, so that no step leaves the plan for another optimum."""
+        curvatures, directions = np.linalg.eigh(self._hessian)
+        self._hessian = (directions * np.maximum(curvatures, 0.0)) @ directions.T
+
     def _box(self, radius: float) -> tuple[Vector, Vector]:
         coordinates, unit = self._coordinates, self._unit
         lower, upper = -radius * unit, radius * unit

@@ -92,6 +92,8 @@ class Partition:
                 power < program.size == functions.second[other]
                 and program.floors[flow] > 0
                 and chosen[lift]
+                # A lift is held through a step, and is found in the first substep.
+                and problem.stage[power] == problem.stage[lift]
                 and not (chosen[power] or problem.is_hydraulic[[lift, power]].any())
                 and functions.coefficients[slot] * functions.coefficients[other] < 0
             ):

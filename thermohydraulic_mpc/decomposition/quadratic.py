@@ -16,6 +16,8 @@ MOST_ITERATIONS = 60
 TO_BOUNDARY = 0.995
 # A step is a trial, so it need only reach most of the gain that the model offers.
 SHARE_OF_GAIN_LEFT = 0.3
+# Rounding can keep an exact solve this many times from its tolerance.
+ACCEPTABLE = 1e4
 ROWS_IN_BAND, MOST_BANDS = 128, 5
 
 
@@ -45,7 +47,8 @@ class QuadraticProgram:
         """A local minimum, at best to within `tolerance` of its value, and the rows' multipliers.
 
         `barrier` is about the gain to be expected. The larger, the farther the search ranges.
-        Unless it is to be `exact`, it stops once it has most of the gain.
+        It stops once it has most of the gain. If it is to be `exact`, it goes on, and raises
+        FloatingPointError unless it ends near the tolerance.
         """
         path, share = _CentralPath(self, max(barrier, tolerance)), SHARE_OF_GAIN_LEFT * (not exact)
         for _ in range(MOST_ITERATIONS):
@@ -53,6 +56,8 @@ class QuadraticProgram:
             if error < max(tolerance, share * gain) and gain > -tolerance:
                 break
             path.advance(tolerance / 100)
+        if exact and not path.measure() < ACCEPTABLE * tolerance:
+            raise FloatingPointError
         return path.step, path.duals[path.room]
 
 

@@ -30,8 +30,9 @@ def explain(
             duals = duals_at(space, x)
     except (SingularSystem, FloatingPointError) as error:
         raise SolveError(
-            "The plan has no duals, as its equations are singular, which happens where a flow "
-            "stops entirely. Give the pumps a min_mass_flow, or the consumers a bypass."
+            "The plan's duals cannot be computed, as its equations are singular or nearly so. That "
+            "happens where a flow stops entirely. Give the pumps a min_mass_flow, or the "
+            "consumers a bypass."
         ) from error
     if duals.gain > NOTABLE_GAIN:
         warnings.warn(
