@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from thermohydraulic_mpc.algebra.arrays import Indices, Vector
+from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector
 from thermohydraulic_mpc.decomposition.coordinates import Coordinates
 from thermohydraulic_mpc.decomposition.local_model import NEARLY_ACTIVE, LocalModel
 from thermohydraulic_mpc.decomposition.reduced_space import ReducedSpace, Side
@@ -65,9 +65,10 @@ def duals_at(space: ReducedSpace, x: Vector) -> Duals:
         gain = max(program.gain(step) - EASING * multipliers.sum(), 0.0) / cost_size
     space.linearise(plan.x)
     gradient, weights = space.adjoint(multipliers)
-    binding = np.flatnonzero(multipliers > NEGLIGIBLE * cost_size)
-    sides, sources, scales = space.conditions(binding)
-    found = [(sides, sources, multipliers[binding] / scales)]
+    sides, sources, bounds, scales = space.conditions()
+    savings = multipliers / scales
+    binds = _is_notable(savings, np.where(space.is_limit, 0.0, bounds), scales, cost_size)
+    found = [(sides[binds], sources[binds], savings[binds])]
     found += [_on_bounds(space, x, gradient, side, cost_size) for side in list(Side)[:2]]
     return Duals(weights, *(np.concatenate(part) for part in zip(*found, strict=True)), gain)
 
@@ -80,5 +81,10 @@ def _on_bounds(
     sign, bounds = (1, program.lower) if side is Side.LOWER_BOUND else (-1, program.upper)
     savings, scale = sign * gradient[columns], program.scale[columns]
     is_there = np.abs(x - bounds)[columns] <= AT_A_BOUND * scale
-    binds = is_there & (savings * scale > NEGLIGIBLE * cost_size)
+    binds = is_there & _is_notable(savings, x[columns], scale, cost_size)
     return np.full(binds.sum(), side), columns[binds], savings[binds]
+
+
+def _is_notable(savings: Vector, bounds: Vector, scales: Vector, cost_size: float) -> Mask:
+    """A user's variable may have no scale, so a hundredth of its bound can stand in."""
+    return savings * np.maximum(scales, np.abs(bounds) / 100) > NEGLIGIBLE * cost_size

@@ -134,11 +134,11 @@ class ReducedSpace:
         lower[self.independent], upper[self.independent] = -np.inf, np.inf
         return lower, upper
 
-    def conditions(self, chosen: Indices) -> tuple[Indices, Indices, Vector]:
-        """Their Sides, their columns or else the count of columns plus their rows, and scales."""
+    def conditions(self) -> tuple[Indices, Indices, Vector, Vector]:
+        """Each one's Side, its column or else the count of columns plus its row, bound and scale."""
         size = self.program.size
-        sources = np.append(np.arange(size), size + self.partition.free_rows)[self._source[chosen]]
-        return self._side[chosen], sources, 1 / np.abs(self._factor[chosen])
+        sources = np.append(np.arange(size), size + self.partition.free_rows)[self._source]
+        return self._side, sources, self._bound, 1 / np.abs(self._factor)
 
     def is_on_hydraulics(self, conditions: Mask) -> bool:
         """Whether one of these bounds or limits a flow or a pressure."""
