@@ -69,6 +69,8 @@ from thermohydraulic_mpc.systems.networks.district_heating import DistrictHeatin
 from thermohydraulic_mpc.systems.networks.pandapipes_network import PandapipesNetwork
 from thermohydraulic_mpc.systems.networks.supply_plant import SupplyPlant
 from thermohydraulic_mpc.systems.underground_heating import UndergroundHeating
+from thermohydraulic_mpc.views.diagram import Diagram, diagram
+from thermohydraulic_mpc.views.table import describe
 
 __all__ = [
     "AnyPlant",
@@ -84,6 +86,7 @@ __all__ = [
     "Consumer",
     "Controller",
     "DemandForecaster",
+    "Diagram",
     "DistrictHeating",
     "EXAMPLES",
     "ElectricBoiler",
@@ -135,6 +138,8 @@ __all__ = [
     "backward_flow",
     "bilinear_form",
     "closed_loop",
+    "describe",
+    "diagram",
     "discretize",
     "fit",
     "fix_flows",

@@ -95,6 +95,13 @@ class Component(ScalarComponentBlock):  # noqa: F821
     def time(self) -> ContinuousSet:
         return self._time_set[0]
 
+    def _repr_html_(self) -> str:
+        """In Jupyter it shows its diagram and its table."""
+        # The one import that points upwards, as IPython asks the object itself.
+        from thermohydraulic_mpc.views.notebook import as_html
+
+        return as_html(self)
+
     def add_component(self, name: str, val: Any) -> None:
         super().add_component(name, val)
         if val.ctype in (Constraint, Expression):
