@@ -84,7 +84,12 @@ def test_a_watt_of_a_full_heater_saves_the_difference_to_the_next():
     assert why.heat_price["room_0"].tolist() == pytest.approx([2 * PRICE] * STEPS, rel=1e-4)
     full = why.summary().loc["cheap", "upper bound"]
     assert full["cost"] == pytest.approx(PRICE * STEPS * HOUR, rel=1e-4)
-    assert (full["unit"], full["steps"], full["first"], full["last"]) == ("W", STEPS, HOUR, 6 * HOUR)
+    assert (full["unit"], full["steps"], full["first"], full["last"]) == (
+        "W",
+        STEPS,
+        HOUR,
+        6 * HOUR,
+    )
     assert why.summary().index[0] == ("room_0", "lower limit")
 
 

@@ -1,7 +1,7 @@
 """The types of a case file's values, and the wording of what is wrong with them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Annotated, Any, get_args, get_origin
 
@@ -15,6 +15,7 @@ from thermohydraulic_mpc.series.units import (
     parse_quantity,
     plausible,
     plausible_range,
+    usual_unit,
 )
 
 # Far beyond any plant, and yet no product of a few such numbers overflows or vanishes.
@@ -26,6 +27,35 @@ MOST_SUBSTEPS = 10_000
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Reading:
+    """An annotation: `read` turns what a case writes into a value, before that is checked.
+
+    Args:
+        forms: the JSON Schemas of what may be written, for editors.
+        or_as_typed: whether the value itself may be written too, as a table may.
+    """
+
+    def __init__(
+        self, read: Callable[[Any], Any], *forms: dict[str, Any], or_as_typed: bool = False
+    ) -> None:
+        self._validator, self._forms, self._or_as_typed = BeforeValidator(read), forms, or_as_typed
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return self._validator.__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        forms = [*map(dict, self._forms), *([handler(schema)] if self._or_as_typed else [])]
+        return forms[0] if len(forms) == 1 else {"anyOf": forms}
+
+
+TEXT, TRUE_OR_FALSE = {"type": "string"}, {"type": "boolean"}
+
+
+def quantity_form(target: str) -> dict[str, Any]:
+    example = "20 degC" if target == "K" else f"1 {usual_unit(target)}"
+    return {**TEXT, "pattern": r"\d", "examples": [example]}
 
 
 def computable(number: float) -> float:
@@ -57,8 +87,8 @@ def _kelvins(given: Any, name: str) -> float:
     return plausible(parse_quantity(given, "K"), name)
 
 
-def in_unit(target: str) -> BeforeValidator:
-    return BeforeValidator(partial(quantity, target=target))
+def in_unit(target: str) -> Reading:
+    return Reading(partial(quantity, target=target), quantity_form(target))
 
 
 def _count_or_auto(given: Any) -> Any:
@@ -91,7 +121,9 @@ Thickness = Annotated[float, NonNegative, in_unit("m")]
 Switch = Annotated[bool, Field(strict=True)]
 Temperature = Annotated[float, in_unit("K")]
 TemperatureDifference = Annotated[float, NonNegative, in_unit("delta_K")]
-Substeps = Annotated[int | str, BeforeValidator(_count_or_auto)]
+Substeps = Annotated[
+    int | str, Reading(_count_or_auto, {"type": "integer", "minimum": 1}, {"enum": ["auto"]})
+]
 
 
 def validated(table: type[Table], data: Any, *prefix: str) -> Any:

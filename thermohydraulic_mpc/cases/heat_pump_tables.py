@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from thermohydraulic_mpc.cases.fields import (
+    TEXT,
     PositiveNumber,
     Power,
+    Reading,
     Table,
     Temperature,
     TemperatureDifference,
@@ -29,7 +31,9 @@ def _file_or_table(given: Any) -> Any:
 
 
 class HeatPumpTable(Table):
-    performance_table: Annotated[DataSheetTable | None, BeforeValidator(_file_or_table)] = None
+    performance_table: Annotated[
+        DataSheetTable | None, Reading(_file_or_table, TEXT, or_as_typed=True)
+    ] = None
     cop_factor: PositiveNumber | None = None
     capacity_factor: PositiveNumber | None = None
     icing_loss: Annotated[float, Field(strict=True, ge=0, lt=1)] | None = None

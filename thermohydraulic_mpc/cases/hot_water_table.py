@@ -3,13 +3,16 @@
 from typing import Annotated, Any
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.fields import (
+    TEXT,
+    TRUE_OR_FALSE,
     Conductance,
     Duration,
     Positive,
+    Reading,
     Table,
     Temperature,
     TemperatureDifference,
@@ -59,7 +62,7 @@ class HotWaterTable(Table):
     loss_conductance: Conductance | None = None
     approach: TemperatureDifference | None = None
     disinfection_temperature: Temperature | None = None
-    disinfection: Annotated[str | None, BeforeValidator(_weekly)] = USUAL_TIME
+    disinfection: Annotated[str | None, Reading(_weekly, TEXT, TRUE_OR_FALSE)] = USUAL_TIME
     disinfection_duration: Annotated[Duration, Field(le=DAY)] = USUAL_DURATION
     disinfection_lead: Annotated[Wait, Field(le=DAY)] = USUAL_LEAD
     timezone: Annotated[str, AfterValidator(_known_zone)] = "UTC"

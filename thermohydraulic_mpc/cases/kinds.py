@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Annotated, Any, ClassVar, Literal
 
 import pandas as pd
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.content import inner_tables
@@ -27,6 +27,7 @@ from thermohydraulic_mpc.cases.fields import (
     Power,
     Pressure,
     Price,
+    Reading,
     Switch,
     Table,
     Temperature,
@@ -36,6 +37,7 @@ from thermohydraulic_mpc.cases.fields import (
     Wait,
     in_unit,
     quantity,
+    quantity_form,
 )
 from thermohydraulic_mpc.cases.heat_pump_tables import HeatPumpTable, performance_files
 from thermohydraulic_mpc.cases.hot_water_table import HotWaterTable
@@ -81,7 +83,12 @@ def _named_fluid(given: Any) -> Any:
 
 
 class SystemTable(Table):
-    """Keys that are left out are None here, and take the defaults of the system's class."""
+    """Keys that are left out are None here, and take the defaults of the system's class.
+
+    Attributes:
+        kind: Which system this is. It decides the other keys. The kind "python" runs code.
+        initial_temperature: The plant's temperatures at the start.
+    """
 
     inputs: ClassVar[dict[str, InputKind]]
     block: ClassVar[type[Component]]
@@ -89,7 +96,9 @@ class SystemTable(Table):
 
     kind: str
     initial_temperature: Temperature = 279.15
-    fluid: Annotated[FluidTable, BeforeValidator(_named_fluid)] = FluidTable()
+    fluid: Annotated[
+        FluidTable, Reading(_named_fluid, {"enum": list(FLUIDS)}, or_as_typed=True)
+    ] = FluidTable()
     surcharge: Price | None = None
     tariff: TariffTable | None = None
 
@@ -151,7 +160,9 @@ class UndergroundHeatingTable(OnOffTable, SystemTable):
     soil_conductivity: Conductivity | None = None
     soil_heat_capacity: Annotated[float, Positive, in_unit("J/m^3/K")] | None = None
     pipe_conductance: Conductance | None = None
-    nominal_pressure_loss: Annotated[Any, BeforeValidator(_one_or_each)] = None
+    nominal_pressure_loss: Annotated[
+        Any, Reading(_one_or_each, quantity_form("Pa"), {"type": "array"})
+    ] = None
     nominal_mass_flow: MassFlow | None = None
     min_mass_flow: MassFlow | None = None
     max_mass_flow: MassFlow | None = None
@@ -275,13 +286,13 @@ class BuildingTable(HouseTable):
         return 1 + sum(zone.volumes() for zone in self.zones.values())
 
 
-def _for_all_or_by_name(unit: str) -> BeforeValidator:
+def _for_all_or_by_name(unit: str) -> Reading:
     def read(given: Any) -> float | dict[str, float]:
         if isinstance(given, dict):
             return {name: quantity(one, unit) for name, one in given.items()}
         return quantity(given, unit)
 
-    return BeforeValidator(read)
+    return Reading(read, quantity_form(unit), {"type": "object"})
 
 
 class SupplyPlantTable(HeatPumpTable):
@@ -426,12 +437,13 @@ class OwnSystemTable(SystemTable):
     """A system that a function in your own Python file builds. Such a case runs that file.
 
     Attributes:
-        file: the Python file. It may import the modules beside it.
-        function: the function or class there that takes the time set and returns a Block.
-        arguments: its keyword arguments. A quantity arrives in SI units, and a table with a `file`
+        file: The Python file, which the case runs. It may import the modules beside it.
+        function: The function or class there that takes the time set and returns a Block.
+        arguments: Its keyword arguments. A quantity arrives in SI units, and a table with a `file`
             as a path.
-        parameters: values for mutable Params of the Block, by their dotted names.
-        initial_states: where the plant starts, by the dotted name of a state or of a part.
+        parameters: Values for mutable Params of the Block, by their dotted names.
+        fluid, surcharge, tariff: If given, this is passed to the function under the same name.
+        initial_states: Where the plant starts, by the dotted name of a state or of a part.
     """
 
     inputs = {}

@@ -41,6 +41,18 @@ KEYS = {
 
 
 class PlantTable(Table):
+    """The simulation that stands in for the real system.
+
+    Attributes:
+        kind: The case's own model, or another simulator. "fmu", "energyplus" and "python" run code.
+        substeps: Its steps in one control step: a count, or "auto".
+        system: The keys of [system] in which it differs from the controller's model.
+        seed: The seed of its noise and of the forecast errors.
+        sensor_noise: The standard deviation of a measured temperature.
+        forecast_errors: By input, the standard deviation of its forecast, as "1.5 K" or "15 %".
+        forecast_error_memory: How long a forecast's error persists.
+    """
+
     kind: str = "model"
     substeps: Substeps = 1
     system: dict[str, Any] = {}

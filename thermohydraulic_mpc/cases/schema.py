@@ -3,19 +3,22 @@
 from datetime import UTC, date, datetime, time
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
 from thermohydraulic_mpc.cases.fields import (
+    TEXT,
     Count,
     Duration,
     PositiveNumber,
     Pressure,
+    Reading,
     Substeps,
     Switch,
     Table,
     Temperature,
     TemperatureDifference,
     quantity,
+    quantity_form,
 )
 from thermohydraulic_mpc.cases.plants import PlantTable
 from thermohydraulic_mpc.control.horizon import DEFAULT_HORIZON
@@ -60,13 +63,40 @@ def _within_a_year(step: float) -> float:
     return step
 
 
+Instant = Annotated[datetime, Reading(instant, TEXT)]
+Day = Annotated[date, Reading(str, TEXT)]
+
+
 class TimeTable(Table):
-    start: Annotated[datetime, BeforeValidator(instant)]
+    """When the run takes place.
+
+    Attributes:
+        start: Its start with a time zone, such as 2030-01-07T00:00:00Z.
+        step: The length of a control step. The default is "2 h".
+        steps: How many control steps it takes. The default is 24.
+    """
+
+    start: Instant
     step: Annotated[Duration, AfterValidator(_within_a_year)] = 7200.0
     steps: Annotated[Count, Field(le=MOST_STEPS)] = 24
 
 
 class FileInput(Table):
+    """An input that is read from a file.
+
+    Attributes:
+        file: Its path, from the case's folder.
+        column: Any part of the column's name that no other column has.
+        unit: The unit of its values, if the file does not say.
+        timezone: The zone of its times, such as "Europe/Berlin", if the file does not say.
+        day_first: Whether 01/02/2021 is the first of February.
+        decimal: The decimal mark, "." or ",".
+        part: A sheet, a file in a zip file, or a key in JSON.
+        meter: Whether an energy is a running total.
+        time_marks: What a row's time is to its value: "start", "end" or "instant".
+        history: Whether this is a meter's log, from which the controller forecasts the demand.
+    """
+
     file: str
     column: str | None = None
     unit: str | None = None
@@ -105,7 +135,7 @@ class DailyInput(Table):
     friday: dict[str, Any] | None = None
     saturday: dict[str, Any] | None = None
     sunday: dict[str, Any] | None = None
-    holidays: list[Annotated[date, BeforeValidator(str)]] = []
+    holidays: list[Day] = []
 
 
 def _for_all_or_by_control(given: Any) -> float | dict[str, float]:
@@ -121,7 +151,11 @@ def _for_all_or_by_control(given: Any) -> float | dict[str, float]:
 
 
 class ControllerTable(Table):
-    """Keys that are left out are None here, and take the defaults of `Settings`."""
+    """Keys that are left out are None here, and take the defaults of `Settings`.
+
+    Attributes:
+        horizon: How many steps each plan looks ahead.
+    """
 
     horizon: Annotated[Count, Field(le=MOST_HORIZON)] = DEFAULT_HORIZON
     method: str | None = None
@@ -142,17 +176,28 @@ class ControllerTable(Table):
     hysteresis: TemperatureDifference | None = None
     substeps: Substeps | None = None
     send: str | None = None
-    change_cost: Annotated[Any, BeforeValidator(_for_all_or_by_control)] = None
+    change_cost: Annotated[
+        Any, Reading(_for_all_or_by_control, quantity_form(MONEY), {"type": "object"})
+    ] = None
 
 
 class DemandForecastTable(Table):
     quantile: Annotated[float, Field(strict=True, gt=0, lt=1)] | None = None
     timezone: str | None = None
-    holidays: list[Annotated[date, BeforeValidator(str)]] = []
+    holidays: list[Day] = []
 
 
 class ForecastsTable(Table):
-    prices_published: Annotated[str, BeforeValidator(str)] | None = None
+    """What the controller knows of the future.
+
+    Attributes:
+        prices_published: The time of day from which the next day's prices are known, as "13:00".
+        timezone: The zone of that time, such as "Europe/Berlin".
+        reach: How far past now the other inputs are forecast, such as "5 d".
+        demand: How a demand is forecast from its history.
+    """
+
+    prices_published: Annotated[str, Reading(str, TEXT)] | None = None
     timezone: str | None = None
     reach: Duration | None = None
     demand: DemandForecastTable = DemandForecastTable()
@@ -163,6 +208,20 @@ class ReportTable(Table):
 
 
 class CaseTable(Table):
+    """A whole case file.
+
+    Attributes:
+        format_version: The version of this file's format.
+        system: What is controlled.
+        time: When the run takes place, and in which steps.
+        inputs: Prices, weather, demand and limits: each a constant, a file, a schedule or a curve.
+        controller: How the plans are computed.
+        plant: The simulation that stands in for the real system.
+        forecasts: What the controller knows of the future.
+        report: What the report compares with.
+        fit: What `thmpc fit` fits, and to which log.
+    """
+
     format_version: Count
     system: dict[str, Any]
     time: TimeTable

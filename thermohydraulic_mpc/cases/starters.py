@@ -8,7 +8,9 @@ from pathlib import Path
 from thermohydraulic_mpc.cases import EXAMPLES
 from thermohydraulic_mpc.errors import InputError, some_of
 
-CASE = "case.toml"
+CASE, SCHEMA = "case.toml", "case.schema.json"
+#: As a case's first line, this and a path tell an editor where the schema is.
+DIRECTIVE = "#:schema "
 
 
 def example_names() -> list[str]:
@@ -17,10 +19,14 @@ def example_names() -> list[str]:
 
 
 def starter_files(kind: str) -> dict[str, bytes]:
-    """By name, the case and each file that it names, be it only in an option."""
+    """By name, the case, its schema, and each file that it names, be it only in an option."""
+    # Only here, as the command line lists the examples before it has loaded any table.
+    from thermohydraulic_mpc.cases.editor_schema import schema_text
+
     text = (EXAMPLES / f"{kind}.toml").read_text(encoding="utf-8")
     named = (path for path in sorted(EXAMPLES.iterdir()) if f'"{path.name}"' in text)
-    return {CASE: text.encode(), **{path.name: path.read_bytes() for path in named}}
+    own = {CASE: f"{DIRECTIVE}./{SCHEMA}\n{text}".encode(), SCHEMA: schema_text().encode()}
+    return {**own, **{path.name: path.read_bytes() for path in named}}
 
 
 def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from thermohydraulic_mpc.cases.fields import (
+    TRUE_OR_FALSE,
     Area,
     Conductance,
     Count,
@@ -13,6 +14,7 @@ from thermohydraulic_mpc.cases.fields import (
     NonNegativeNumber,
     PositiveNumber,
     Power,
+    Reading,
     Table,
     Temperature,
     TemperatureDifference,
@@ -29,7 +31,7 @@ def _switched(given: Any) -> Any:
     return {} if given is True else None if given is False else given
 
 
-Switched = BeforeValidator(_switched)
+Switched = Reading(_switched, TRUE_OR_FALSE, or_as_typed=True)
 
 
 class WallTable(Table):

@@ -135,7 +135,7 @@ class ReducedSpace:
         return lower, upper
 
     def conditions(self) -> tuple[Indices, Indices, Vector, Vector]:
-        """Each one's Side, its column or else the count of columns plus its row, bound and scale."""
+        """Each one's Side, source, bound and scale. A row's source counts on after the columns."""
         size = self.program.size
         sources = np.append(np.arange(size), size + self.partition.free_rows)[self._source]
         return self._side, sources, self._bound, 1 / np.abs(self._factor)

@@ -124,11 +124,11 @@ def parse_quantity(given: object, target: str) -> float:
     if found is None:
         raise InputError(
             f"{given!r:.80} is not a finite number with a unit. Write it like "
-            f'"1.5 {_usual(target)}".'
+            f'"1.5 {usual_unit(target)}".'
         )
     number, unit = found
     if not unit:
-        raise InputError(f'{given!r} has no unit. Write it like "{number} {_usual(target)}".')
+        raise InputError(f'{given!r} has no unit. Write it like "{number} {usual_unit(target)}".')
     if unit.startswith(","):
         raise InputError(
             f"{given!r} may have a decimal comma or a thousands mark. Write the number with a "
@@ -210,7 +210,7 @@ def plausible(kelvins: float, name: str = "") -> float:
     return kelvins
 
 
-def _usual(target: str) -> str:
+def usual_unit(target: str) -> str:
     if is_price(target):
         return f"{'EUR' if target == PRICE else target[:3]}/MWh"
     usual = {"delta_K": "K", "s": "h", CO2_INTENSITY: "g/kWh", MONEY: "EUR"}
@@ -218,4 +218,4 @@ def _usual(target: str) -> str:
 
 
 def _example(target: str) -> str:
-    return "'K' or 'degC'" if target == "K" else f"'{_usual(target)}'"
+    return "'K' or 'degC'" if target == "K" else f"'{usual_unit(target)}'"

@@ -192,9 +192,13 @@ class _Reader:
         """The user's own, and those of our components that are fixed or have a telling bound."""
         for container, is_own in self._declared(Var):
             for name, item in self._items(container):
-                if is_own and "reverse_" not in container.local_name:
-                    yield self._of_variable(name, "variable", item)
-                elif item.fixed or item.upper is not None or _number(item.lower) > 0:
+                if (
+                    is_own
+                    and "reverse_" not in container.local_name
+                    or item.fixed
+                    or item.upper is not None
+                    or _number(item.lower) > 0
+                ):
                     yield self._of_variable(name, "variable", item)
 
     def _parameters(self) -> Iterator[Row]:

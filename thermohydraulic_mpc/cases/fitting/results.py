@@ -13,7 +13,7 @@ from thermohydraulic_mpc.cases.case import Case
 from thermohydraulic_mpc.cases.content import KeyPath, flattened
 from thermohydraulic_mpc.cases.fitting.keys import with_values
 from thermohydraulic_mpc.cases.fitting.problem import FitProblem
-from thermohydraulic_mpc.cases.fitting.rewriting import moved, rewritten
+from thermohydraulic_mpc.cases.fitting.rewriting import moved, rewritten, with_moved_schema
 from thermohydraulic_mpc.cases.results import REPORT, held_folder
 from thermohydraulic_mpc.cases.toml import toml_text
 from thermohydraulic_mpc.errors import InputError, within
@@ -120,7 +120,7 @@ def _new_case(problem: FitProblem, findings: Findings, text: str, folder: Path) 
                     f"not told apart from {' and '.join(n for n in group if n != key.name)}"
                 )
         remarks["system", *key.path] = ", ".join(parts)
-    return rewritten(text, content, remarks)
+    return rewritten(with_moved_schema(text, case.path.parent, folder), content, remarks)
 
 
 def _finite(number: float | None) -> float | None:

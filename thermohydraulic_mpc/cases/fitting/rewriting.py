@@ -16,6 +16,7 @@ from tomlkit.items import InlineTable, Table
 
 from thermohydraulic_mpc.cases.content import KeyPath
 from thermohydraulic_mpc.cases.named_files import run_files, series_files
+from thermohydraulic_mpc.cases.starters import DIRECTIVE
 from thermohydraulic_mpc.files import located
 
 #: What begins our part of a comment, which a later fit replaces.
@@ -26,14 +27,27 @@ def moved(data: Mapping[str, Any], old_folder: Path, new_folder: Path) -> dict[s
     """A case's content, with its relative paths leading from the new folder to the same files."""
     content = copy.deepcopy(dict(data))
     for _, table, key in (*run_files(content), *series_files(content, "fit")):
-        if located(Path(), table[key]).is_absolute():
-            continue
-        # The operating system follows a link before it goes up, so the folders are resolved.
-        path = located(old_folder, table[key])
-        path, start = path.parent.resolve() / path.name, new_folder.resolve()
-        is_near = any(start.is_relative_to(parent) for parent in list(path.parents)[:-1])
-        table[key] = Path(os.path.relpath(path, start) if is_near else path).as_posix()
+        table[key] = _moved_path(table[key], old_folder, new_folder)
     return content
+
+
+def with_moved_schema(text: str, old_folder: Path, new_folder: Path) -> str:
+    """A case's text, whose line for editors leads from the new folder to the same schema."""
+    first, end, rest = text.partition("\n")
+    written = first.removeprefix(DIRECTIVE).strip()
+    if not first.startswith(DIRECTIVE) or "://" in written:
+        return text
+    return first.replace(written, _moved_path(written, old_folder, new_folder)) + end + rest
+
+
+def _moved_path(written: str, old_folder: Path, new_folder: Path) -> str:
+    if located(Path(), written).is_absolute():
+        return written
+    # The operating system follows a link before it goes up, so the folders are resolved.
+    path = located(old_folder, written)
+    path, start = path.parent.resolve() / path.name, new_folder.resolve()
+    is_near = any(start.is_relative_to(parent) for parent in list(path.parents)[:-1])
+    return Path(os.path.relpath(path, start) if is_near else path).as_posix()
 
 
 def rewritten(text: str, content: Mapping[str, Any], remarks: Mapping[KeyPath, str]) -> str:

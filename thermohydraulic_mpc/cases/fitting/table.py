@@ -2,22 +2,23 @@
 
 import re
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from thermohydraulic_mpc.cases.content import by_dotted_name
 from thermohydraulic_mpc.cases.fields import (
     MOST_SUBSTEPS,
+    TEXT,
     Count,
     Duration,
+    Reading,
     Switch,
     Table,
     quantity,
     validated,
 )
-from thermohydraulic_mpc.cases.schema import instant
+from thermohydraulic_mpc.cases.schema import Instant
 from thermohydraulic_mpc.errors import InputError
 
 MOST_STARTS = 1_000
@@ -60,15 +61,32 @@ class LoggedColumn(LogFile):
 
 
 class FitTable(LogFile):
+    """What `thmpc fit` fits, and to which log.
+
+    Attributes:
+        file: The log, with a column for each quantity.
+        parameters: The keys of [system] to fit, each with its lowest and its highest value.
+        inputs: What acted on the system, by the model's names: a column of the log, or a constant.
+        measured: What the model is to follow, by the model's names.
+        trajectory: Whether the log is a run's trajectory.csv.
+        start, end: The period of the log that is used. By default it is all of it.
+        step: The length of a step of the fit. By default it is that of the case.
+        substeps: The model's steps in each of those.
+        held_out: The end of the period, on which the fit is only judged: "20 %" or "5 d".
+        starts: From how many starting values the search is made.
+        seed: The seed of those starting values.
+        keep_plant: Whether the new case's plant keeps its old values.
+    """
+
     parameters: dict[str, Any]
     inputs: dict[str, Any] = {}
     measured: dict[str, Any] | list[str] | None = None
     trajectory: Switch | None = None
-    start: Annotated[datetime, BeforeValidator(instant)] | None = None
-    end: Annotated[datetime, BeforeValidator(instant)] | None = None
+    start: Instant | None = None
+    end: Instant | None = None
     step: Duration | None = None
     substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
-    held_out: Annotated[HeldOut, BeforeValidator(_held_out)] = HeldOut(share=0.2)
+    held_out: Annotated[HeldOut, Reading(_held_out, TEXT, {"enum": [0]})] = HeldOut(share=0.2)
     starts: Annotated[Count, Field(le=MOST_STARTS)] = 8
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     keep_plant: Switch | None = None

@@ -200,7 +200,7 @@ def _port_order(step: _Step, end: tuple[Node, bool]) -> tuple[int, int]:
 def _ports(
     program: LeastDistances, box: int, shape: Shape, far: bool, steps: list[_Step]
 ) -> list[int]:
-    """A frame's ports are fixed, and so is a lone one. Others slide to make their lines straight."""
+    """A frame's ports are fixed, and so is a lone one. Others slide to straighten their lines."""
     points = [program.point() for _ in steps]
     given = shape.far if far else shape.near
     if given is None and len(steps) == 1:
