@@ -9,7 +9,7 @@ from pyomo.dae import ContinuousSet
 import thermohydraulic_mpc as th
 from tests.models import FROST, HOUR, PRICE, empty, pitch
 
-# In a heavier room, heat given just before the end would be cheaper under BDF2 than heat at the end.
+# In a heavier room, BDF2 would make heat just before the end cheaper than heat at the end.
 LOSS, CAPACITY, OUTSIDE, LIMIT, STEPS = 200.0, 1e6, 273.15, 293.15, 6
 NEED = LOSS * (LIMIT - OUTSIDE)
 WATTS = pyo.units.W

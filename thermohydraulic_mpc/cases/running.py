@@ -37,9 +37,11 @@ def run_case(
     resume: bool = False,
     on_step: Callable[[Plan | None], object] | None = None,
 ) -> dict[str, Any]:
-    """Run a case in closed loop, write its results into the folder `out`, and give the summary.
+    """Run a case in closed loop, write its results into a folder, and give the summary.
 
     Args:
+        case: what to run.
+        out: the folder, which is made if need be.
         overwrite: replace earlier results.
         resume: go on from where a run of this case in `out` stopped, if there is one.
         on_step: called with each plan, and with None for each step that was done earlier.

@@ -22,9 +22,13 @@ GROUPS = ("states", "controls", "algebraics", "disturbances")
 class BilinearForm:
     """`dθ/dt = A θ + B u + C z + D d + Σ X[v] ((Y[v] ṁ) ∘ (Z[v] v))`, for v in θ, u, z and d.
 
-    The lists name the entries of θ, ṁ, u, z and d, and the keys of X, Y and Z are "states",
-    "controls", "algebraics" and "disturbances". Equal variables appear once. The disturbance "1"
-    is the number one, and is there if a rate has a constant term.
+    Attributes:
+        states, flows, controls, algebraics, disturbances: The names of the entries of θ, ṁ, u, z
+            and d. Equal variables appear once. The disturbance "1" is the number one, and is there
+            if a rate has a constant term.
+        A, B, C, D: The matrices of the linear terms.
+        X, Y, Z: The matrices of the bilinear terms, under the keys "states", "controls",
+            "algebraics" and "disturbances".
     """
 
     states: list[str]
@@ -41,7 +45,7 @@ class BilinearForm:
     Z: dict[str, sparse.csr_array]
 
     def rates(self, values: dict[str, float]) -> Vector:
-        """dθ/dt, given by name the values of everything in the five lists."""
+        """The rates dθ/dt, from the `values` by name of everything in the five lists."""
         known = {"1": 1.0, **values}
         flows = np.array([known[name] for name in self.flows])
         total = np.zeros(len(self.states))
@@ -52,10 +56,14 @@ class BilinearForm:
 
 
 def bilinear_form(model: BlockData) -> BilinearForm:
-    """The model's differential equations in the paper's form. The model itself is not changed.
+    """The model's differential equations in the paper's form.
 
-    Raises InputError, naming the equation, if one is not of that form. Upwinding is bilinear only
-    where bounds keep the flow from reversing, as a Pump's do.
+    Args:
+        model: A Block of components. It is not changed.
+
+    Raises:
+        InputError: If an equation is not of that form. The message names it. Upwinding is bilinear
+            only where bounds keep the flow from reversing, as a Pump's do.
     """
     signals = Signals(expanded(model))
     point = signals.time.last()

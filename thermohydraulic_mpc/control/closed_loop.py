@@ -318,6 +318,8 @@ def closed_loop(
     """Control the plant for some steps.
 
     Args:
+        controller: it plans each step from the plant's measurement.
+        steps: how many control steps the run takes.
         plant: a `Plant`, or any object with `step_length`, `measurement` and `step`.
         inputs: the inputs by name, for all steps and for the last plan's horizon: a row a step, or
             rows indexed by dates or seconds, of which a step takes the mean.

@@ -163,6 +163,7 @@ class Controller:
 
     @property
     def horizon(self) -> int:
+        """How many control steps each plan looks ahead."""
         return len(self._grid.horizon)
 
     @property
@@ -251,6 +252,9 @@ class Controller:
         """Do now the set-up that needs typical data, which is otherwise part of the first step.
 
         A thermostat tunes its set points on all rows of a DataFrame, and then keeps them.
+
+        Args:
+            measurement, forecast: As for `step`.
         """
         estimate, _ = self._take(measurement, forecast)
         if self._optimises:
@@ -264,6 +268,9 @@ class Controller:
 
         The estimate is then predicted from these. A filter would otherwise take a margin in the
         forecast for an error, and correct it away.
+
+        Args:
+            measured: Those inputs' means over that step, by name.
         """
         measured = self.signals.former_names.updated(measured)
         for name in measured:
@@ -309,11 +316,11 @@ class Controller:
             self._planner.problem.load(self._planner.x)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write all that the next step depends on, as JSON."""
+        """Write all that the next step depends on to the JSON file `path`."""
         write_json(Path(path), self.state())
 
     def load(self, path: str | PathLike[str]) -> None:
-        """Go on from where a controller of the same model and horizon was saved."""
+        """Go on from the file `path`, which a controller of the same model and horizon saved."""
         state = read_json(Path(path), "a controller's state", memory.FORMAT_VERSION)
         with within(path):
             self.restore(state)
@@ -328,7 +335,7 @@ class Controller:
 
     @stepping_over_wires()
     def restore(self, state: Mapping[str, Any]) -> None:
-        """What `load` does with the file's content."""
+        """Go on from a `state`, as `load` does with a file's content."""
         state = self.signals.former_names.updated(state)
         self._memory = loaded = memory.loaded(state, self._layout())
         if self._chooses_substeps and (counts := saved_counts(state.get("substeps"))):
@@ -337,9 +344,10 @@ class Controller:
         self._is_warm = self._planner.resume(memory.warm_start_of(state))
 
     def restore_after_gap(self, state: Mapping[str, Any], missed: float) -> None:
-        """Take what outlasts so many seconds without a step: the peaks, and which generators run.
+        """Take from a `state` what outlasts `missed` seconds without a step.
 
-        They are taken to have stayed as they were last told.
+        That is the peaks, and which generators run. They are taken to have stayed as they were last
+        told.
         """
         switches, peaks = memory.lasting(self.signals.former_names.updated(state))
         held = {name: switch.after(switch.is_on, missed) for name, switch in switches.items()}

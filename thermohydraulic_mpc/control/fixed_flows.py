@@ -27,6 +27,9 @@ def fix_flows(model: BlockData) -> Callable[[], None]:
     The constraints on them alone are checked and deactivated. What is left of a system without a
     COP, buoyancy or a consumer's room temperature is linear, for HiGHS or any LP and MILP solver.
 
+    Args:
+        model: a discretised Block of components, with every pump's and valve's control fixed.
+
     Returns:
         A function that undoes this.
     """

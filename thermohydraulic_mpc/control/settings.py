@@ -101,11 +101,13 @@ class Settings:
 
     @property
     def penalty(self) -> float:
+        """The `violation_penalty` in force, with its default applied."""
         # A violation in an estimate may be noise, and is not worth any price to avoid.
         return self.violation_penalty or (30.0 if self.sensors else 1e4)
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Settings":
+        """Settings from a dictionary of `keywords`. An unknown one raises InputError."""
         known = [field.name for field in fields(cls)]
         for name in keywords.keys() - known:
             raise InputError(f"'{name}' is not a setting. {suggestion(name, known)}")

@@ -32,6 +32,9 @@ def total_cost(model: BlockData) -> Any:
 
     Each step counts with the rate at its end, like the controls and inputs that act in it.
     Generators' starts are added, and what export and peaks change in a tariff's bill.
+
+    Args:
+        model: The Block, or a whole model.
     """
     time = time_set(model)
     if not is_discretized(time):

@@ -9,7 +9,7 @@ from thermohydraulic_mpc.report.canvas import Picture, literal
 
 
 def plot_convergence(run: Run) -> Figure:
-    """The search for the first plan, if a decomposition made it, and the effort of every step."""
+    """A `run`'s search for its first plan, if by decomposition, and the effort of every step."""
     search = run.first_search
     figure = Picture(8, 2.7)
     axes = figure.subplots(1, 3 if len(search) else 2)

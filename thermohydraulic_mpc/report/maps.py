@@ -66,7 +66,7 @@ class Celsius:
 
 @stepping_over_wires()
 def plot_map(system: BlockData, temperatures: Mapping[str, float] | pd.Series) -> Figure:
-    """The map of a ready-made system, such as a pitch's layers, or else a bar for each state.
+    """The map of a ready-made `system`, such as a pitch's layers, or else a bar for each state.
 
     Args:
         temperatures: by name, as in a row of a trajectory or a plant's measurement. A volume

@@ -52,7 +52,7 @@ class Panel:
 
 
 def plot_run(run: Run) -> Figure:
-    """Temperatures with their limits, and any controls, demand, weather and prices.
+    """A `run`'s temperatures with their limits, and any controls, demand, weather and prices.
 
     A long run is drawn as the mean and the range of each day or other period, and very many lines
     as their mean and their range.
@@ -82,7 +82,7 @@ def plot_steps(run: Run, steps: slice) -> Figure:
 
 
 def plot_costs(runs: dict[str, Run]) -> Figure:
-    """What each of these runs, by name, has paid so far."""
+    """What each of these `runs`, by name, has paid so far."""
     currencies = sorted({run.units["cost"] for run in runs.values()}) or ["EUR"]
     if len(currencies) > 1:
         raise InputError(f"The runs are in {' and '.join(currencies)}. Plot each currency apart.")

@@ -30,7 +30,10 @@ class System(Assembly):
         surcharge: Any,
         tariff: Tariff | Mapping[str, Any] | None = None,
     ) -> None:
-        """Call this last, as it meters every part that is there."""
+        """Call this last, as it meters every part that is there.
+
+        :meta private:
+        """
         self.price = self.input(price, units.EUR / units.J)
         loads = [power.parent_block() for power in quantities_named(self, "electric_power")]
         burners = [power.parent_block() for power in quantities_named(self, "fuel_power")]
@@ -52,6 +55,10 @@ class System(Assembly):
         self.add_total("cost_rate", quantities_named(self, "cost_rate"), units.EUR / units.s)
 
     def add_total(self, name: str, terms: list[Any], unit: Any) -> None:
+        """An Expression over time that adds up these terms.
+
+        :meta private:
+        """
         self.add_component(name, Expression(self.time, rule=partial(_sum, terms, unit)))
 
 

@@ -62,6 +62,9 @@ def sweep(
     A run that fails has the `status` "failed" and its `error` there, and the others go on.
 
     Args:
+        case: the case file.
+        out: the folder for the table, and for a folder of each run.
+        overwrite: replace earlier results.
         vary: the values of each dotted key, such as `{"system.pipes": [1, 2, 3]}`.
         overrides: values that all runs share.
         executor: by default a process for each core. Its workers need share no folder with us.

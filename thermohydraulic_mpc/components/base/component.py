@@ -57,6 +57,9 @@ class Component(ScalarComponentBlock):  # noqa: F821
     adds up, `cost_rate`, in EUR/s, is what a controller minimises, and `unmet_heat`, in W, is
     reported as demand that was not met. So do two kinds of input: one whose name ends in
     `temperature` is refused if it can only be in °C, and `heat_demand` if it is negative.
+
+    Args:
+        time: The model's ContinuousSet, which all its components share.
     """
 
     #: Whether the component imposes its mass flow, as a pump does.
@@ -93,6 +96,7 @@ class Component(ScalarComponentBlock):  # noqa: F821
 
     @property
     def time(self) -> ContinuousSet:
+        """The time set that it was built on."""
         return self._time_set[0]
 
     def _repr_html_(self) -> str:
@@ -103,6 +107,10 @@ class Component(ScalarComponentBlock):  # noqa: F821
         return as_html(self)
 
     def add_component(self, name: str, val: Any) -> None:
+        """Pyomo's, which also notes what a name means and how a row was built.
+
+        :meta private:
+        """
         super().add_component(name, val)
         if val.ctype in (Constraint, Expression):
             note_as_built(val)
@@ -118,7 +126,17 @@ class Component(ScalarComponentBlock):  # noqa: F821
         scale: float | None = None,
         control: bool = False,
     ) -> Var:
-        """A Var over time, with the units, role, bounds, start and scaling of its quantity."""
+        """A Var over time, with the units, role, bounds, start and scaling of its quantity.
+
+        Args:
+            quantity: "temperature", "temperature_difference" or "power", which are thermal, or
+                "mass_flow", "setting", "pressure" or "pressure_difference", which are hydraulic.
+            bounds: The lowest and the highest value, either of which may be None. They are always
+                hard.
+            start: The value from which solvers start.
+            scale: The variable's typical size.
+            control: Whether a controller chooses it.
+        """
         if quantity not in QUANTITIES:
             raise InputError(f"'{quantity}' is not a quantity. {suggestion(quantity, QUANTITIES)}")
         kind = QUANTITIES[quantity]
@@ -151,11 +169,15 @@ class Component(ScalarComponentBlock):  # noqa: F821
         usual: float | None = None,
         capacity: Var | None = None,
     ) -> None:
-        """Say what a thermostat does with a control, of this component or of one of its parts.
+        """Say what a thermostat does with a control.
 
-        It brings the Var or Expression `measured` to the set point of the `duty`: "heating",
-        "cooling", "pressure", or "balance", whose set point is zero. Without a duty it holds the
-        control at `usual`, by default its start. It keeps the upper bound of the Var `capacity`.
+        Args:
+            control: A control of this component or of one of its parts.
+            duty: Whose set point it holds: "heating", "cooling", "pressure", or "balance", whose
+                set point is zero. Without a duty, the control is held at `usual`.
+            measured: The Var or Expression that it brings to the set point.
+            usual: By default, the control's starting value.
+            capacity: A Var whose upper bound the thermostat keeps too.
         """
         usual = control[self.time.first()].value if usual is None else usual
         self.regulators = [known for known in self.regulators if known.control is not control]
@@ -175,13 +197,19 @@ class Component(ScalarComponentBlock):  # noqa: F821
         return Expression(self.time, rule=partial(_scaled, derivative, unit / (seconds * units.s)))
 
     def parameter(self, given: Any, unit: Any) -> Param | Expression:
-        """A number as a mutable Param. A Pyomo expression is followed instead, with its units."""
+        """Constant data, which a case can set and a fit can find.
+
+        Args:
+            given: A number, which becomes a mutable Param. A Pyomo expression is followed instead,
+                with its own units.
+            unit: The Param's Pyomo unit.
+        """
         if isinstance(given, NumericValue):
             return Expression(expr=given)
         return mutable_parameter(given, unit)
 
     def holds(self, fluid: Fluid | None) -> None:
-        """Say which liquid is inside. With None it is the circuit's, or else water."""
+        """Say which `fluid` is inside. With None it is the circuit's, or else water."""
         if not isinstance(fluid, Fluid | None):
             raise InputError(
                 f"{type(self).__name__}: fluid is {fluid!r}. Give a Fluid, such as GLYCOL."
@@ -189,32 +217,48 @@ class Component(ScalarComponentBlock):  # noqa: F821
         self.stated_fluid = fluid
 
     def fluid_parameter(self, formula: Callable[[Fluid], float], unit: Any) -> Param:
-        """A mutable Param that is worked out from the liquid, again once the circuit is known."""
+        """A mutable Param that is worked out from the liquid, again once the circuit is known.
+
+        Args:
+            formula: Gives the value for a Fluid.
+            unit: The Param's Pyomo unit.
+        """
         parameter = mutable_parameter(formula(self.stated_fluid or WATER), unit)
         self.fluid_parameters.append((parameter, formula))
         return parameter
 
     def input(self, given: Any, unit: Any) -> Param | Expression:
-        """Data over time: a number, None until a forecast gives it, or another block's input."""
+        """Data over time, such as a price or the weather.
+
+        Args:
+            given: A number, None until a forecast gives it, or another block's input to follow.
+            unit: Its Pyomo unit.
+        """
         if isinstance(given, IndexedComponent):
             return ruled_over(Expression, self.time, partial(_follow, given))
         default = math.nan if given is None else given
         return Param(self.time, default=default, units=unit, mutable=True, within=Anything)
 
     def equation(self, rule: Callable[..., Any]) -> Constraint:
-        """Decorator: a Constraint over time, named after its rule `(block, t)`."""
+        """Decorator: a Constraint over time, named after its `rule`, which takes `(block, t)`."""
         constraint = ruled_over(Constraint, self.time, rule)
         self.add_component(rule.__name__, constraint)
         return constraint
 
     def expression(self, rule: Callable[..., Any]) -> Expression:
-        """Decorator: an Expression over time, named after its rule `(block, t)`."""
+        """Decorator: an Expression over time, named after its `rule`, which takes `(block, t)`."""
         expression = ruled_over(Expression, self.time, rule)
         self.add_component(rule.__name__, expression)
         return expression
 
     def limit(self, variable: Var, minimum: Any = None, maximum: Any = None) -> None:
-        """Limits that a controller may soften. Each is a number, another block's input, or None."""
+        """Declare limits, which a controller keeps if it can and a simulation may pass.
+
+        Args:
+            variable: A Var over time that is already assigned to this component.
+            minimum, maximum: Each is a number, another block's input, or None. A number becomes an
+                input, such as `min_temperature` for the Var `temperature`.
+        """
         sides = []
         for side, given in (("min", minimum), ("max", maximum)):
             if given is not None and not isinstance(given, IndexedComponent):
@@ -231,7 +275,12 @@ class Component(ScalarComponentBlock):  # noqa: F821
     ) -> Var:
         """Add a fluid port. Returns the Var `<name>_temperature` of the liquid that arrives.
 
-        `reverse_temperature` is that of liquid which leaves here while the flow runs backwards.
+        Args:
+            name: The port's name.
+            mass_flow, pressure: Vars or Expressions over time. The flow counts from inlet to
+                outlet.
+            reverse_temperature: That of liquid which leaves here while the flow runs backwards.
+            path: Ports with different paths belong to separate circuits.
         """
         arriving = self.variable("temperature", bounds=(None, None))
         self.add_component(f"{name}_temperature", arriving)
@@ -241,7 +290,15 @@ class Component(ScalarComponentBlock):  # noqa: F821
     def add_outlet(
         self, name: str, mass_flow: Any, pressure: Any, temperature: Any, path: str = ""
     ) -> Var:
-        """Add a fluid port. Returns the Var `<name>_reverse_temperature` of liquid flowing back."""
+        """Add a fluid port. Returns the Var `<name>_reverse_temperature` of liquid flowing back.
+
+        Args:
+            name: The port's name.
+            mass_flow, pressure: Vars or Expressions over time. The flow counts from inlet to
+                outlet.
+            temperature: That of the liquid which leaves here.
+            path: Ports with different paths belong to separate circuits.
+        """
         returning = self.variable("temperature", bounds=(None, None))
         self.add_component(f"{name}_reverse_temperature", returning)
         self._add_fluid_port(name, False, path, mass_flow, pressure, temperature, returning)
@@ -252,8 +309,12 @@ class Component(ScalarComponentBlock):  # noqa: F821
     ) -> None:
         """Add `inlet` and `outlet` for a component that holds no liquid.
 
-        The caller relates `outlet_temperature` to `inlet_temperature`, unless they are equal as
-        the passage is `adiabatic`. Liquid that flows backwards passes unchanged.
+        Liquid that flows backwards passes unchanged.
+
+        Args:
+            mass_flow, inlet_pressure, outlet_pressure: Vars or Expressions over time.
+            adiabatic: Whether the liquid leaves as warm as it came. If not, the caller relates
+                `outlet_temperature` to `inlet_temperature`.
         """
         self.outlet_temperature = self.variable("temperature", bounds=(None, None))
         returning = self.add_outlet("outlet", mass_flow, outlet_pressure, self.outlet_temperature)
@@ -265,7 +326,14 @@ class Component(ScalarComponentBlock):  # noqa: F821
                 return b.outlet_temperature[t] == b.inlet_temperature[t]
 
     def expose(self, name: str, inner: Port, path: str = "", **replaced: Any) -> None:
-        """Offer a sub-block's fluid port as this block's own, with some members `replaced`."""
+        """Offer a sub-block's fluid port as this block's own.
+
+        Args:
+            name: The new port's name.
+            inner: The sub-block's port.
+            path: Ports with different paths belong to separate circuits.
+            replaced: Members, such as `pressure`, that take the place of the inner port's.
+        """
         record = next(r for r in inner.parent_block().fluid_ports if r.port is inner)
         port = port_of({**inner.vars, **replaced})
         self.add_component(name, port)
@@ -278,13 +346,19 @@ class Component(ScalarComponentBlock):  # noqa: F821
         self.fluid_ports.append(FluidPort(port, is_inlet, path))
 
     def add_heat_node(self, temperature: Any) -> None:
-        """Add the port `heat`, which holds a temperature, and `heat_flow`, the sum that enters."""
+        """Add the port `heat`, which holds a `temperature`, and `heat_flow`, all that enters."""
         self.heat_flow = constant_over(self.time, _NO_HEAT)
         self.add_heat_port("heat", temperature, self.heat_flow)
         self.heat_nodes.append(self.heat)
 
     def add_heat_port(self, name: str, temperature: Any, heat_flow: Any) -> None:
-        """Add a port that learns its temperature from one Arc, and says what heat flows in."""
+        """Add a port that learns its temperature from one Arc, and says what heat flows in.
+
+        Args:
+            name: The port's name.
+            temperature: The Var that takes the temperature at the Arc's other end.
+            heat_flow: The heat in W that enters here, as a Var or Expression over time.
+        """
         members = {"temperature": temperature, "heat_flow": heat_flow}
         self.add_component(name, port_of(members, {"heat_flow": balance_heat_flows}))
 

@@ -82,7 +82,11 @@ class DemandForecaster:
         *,
         forecast_temperature: pd.Series | None = None,
     ) -> None:
-        """Learn from further readings. They replace any earlier ones of the time that they span."""
+        """Learn from further readings. They replace any earlier ones of the time that they span.
+
+        Args:
+            demand, temperature, forecast_temperature: As for the constructor.
+        """
         added, longest = [], max(self.step, self._spacing)
         if demand is not None:
             with within("demand"):
@@ -105,6 +109,7 @@ class DemandForecaster:
         """The demand in the next steps, from the readings before `start` and from no others.
 
         Args:
+            steps: how many steps to forecast.
             temperature: the weather forecast in K: a Series indexed by dates, a value for each step
                 or one for all. Where it ends, its last day is repeated. Without it, the forecast
                 and its spread are those that the demand's history gives alone.
@@ -137,7 +142,7 @@ class DemandForecaster:
         return DemandForecast(table, self._is_series, errors, leads, ages * intervals.length)
 
     def until(self, time: Any, step: float | None = None) -> "DemandForecaster":
-        """A copy that has only the readings which were complete at that time.
+        """A copy that has only the readings which were complete at that `time`.
 
         With a `step`, its forecasts and its further readings are in steps of that length.
         """

@@ -78,7 +78,7 @@ class Run:
     mean_gap: float | None = None
 
     def metered(self, quantity: str) -> float | None:
-        """The sum over all steps and `meters`, or the highest "peak". None without a tariff."""
+        """A `quantity` summed over steps and `meters`, or the highest "peak". None if untariffed."""
         if not self.meters:
             return None
         columns = self.trajectory[[f"{meter}.{quantity}" for meter in self.meters]].to_numpy()
@@ -86,6 +86,7 @@ class Run:
 
     @property
     def cost(self) -> float:
+        """The whole bill, without penalties, in the prices' currency."""
         return float(self.trajectory["cost"].sum())
 
     @property
@@ -118,7 +119,7 @@ class Run:
         return float(np.average(judged[column], weights=judged["count"]))
 
     def saving(self, baseline: "Run") -> float:
-        """How much less this run costs than the other, with their stored heat valued."""
+        """How much less this run costs than the `baseline`, with their stored heat valued."""
         return saving_of(self, baseline).total
 
     def totals(self) -> pd.Series:

@@ -259,7 +259,12 @@ class Planner:
 
 
 def fix_start(model: BlockData, temperatures: float | Mapping[str, float] | pd.Series) -> None:
-    """Fix every state at the first time point: to one number for all, or to each by name."""
+    """Fix every state at the first time point.
+
+    Args:
+        model: A Block of components.
+        temperatures: One number for all states, or each by its name, in K.
+    """
     signals = Signals(model)
     values = signals.state_vector(temperatures, "start").tolist()
     for state, number in zip(signals.states.values(), values, strict=True):
