@@ -242,7 +242,7 @@ def test_a_plan_far_from_an_optimum_says_so():
     controller = th.Controller(pitch(2, 2, **FROST).pitch, time_limit=1e-9)
     assert controller.step(278.4).status == "stopped"
     with pytest.warns(UserWarning, match="duals are rough") as caught:
-        assert controller.explain().gain > 0.01
+        assert controller.explain().gain > 2e-3
     assert caught[0].filename == __file__
 
 
@@ -266,6 +266,8 @@ def test_only_an_optimised_plan_has_duals():
 
 
 def test_nothing_binds_where_no_heat_is_needed():
-    _, why = explained(rooms().rooms, LIMIT + 40, horizon=1)
+    m = empty(600)
+    m.rooms = Rooms(time=m.time)
+    _, why = explained(m.rooms, LIMIT + 10)
     assert why.limits.empty and why.summary().empty and "<table" in why._repr_html_()
     assert np.abs(why.heat_price.to_numpy()).max() < 1e-4 * PRICE

@@ -153,10 +153,11 @@ def test_a_plant_must_report_the_sensors_in_kelvins():
 
 def test_a_case_reports_what_it_could_not_judge_and_closes_its_plants(case, tmp_path, monkeypatch):
     plants, sensors = [], ["soil_16.temperature", "soil_23.temperature"]
+    other = "plant={kind='fmu', file='synthetic_winter.csv', inputs={}, outputs={}}"
 
-    def plant_of(table, folder, model, step, start, *_):
+    def plant_of(table, context, model, start, *_):
         assert all(plant.closings for plant in plants)
-        plants.append(Curtained(model, step, start, sensors.__contains__, parts=2))
+        plants.append(Curtained(model, context.step, start, sensors.__contains__, parts=2))
         return plants[-1]
 
     monkeypatch.setattr("thermohydraulic_mpc.cases.case.plant_of", plant_of)
@@ -164,6 +165,7 @@ def test_a_case_reports_what_it_could_not_judge_and_closes_its_plants(case, tmp_
         "time.steps=2",
         "controller.restarts=0",
         f"controller.sensors={json.dumps(sensors)}",
+        other,
     ]
     done = thmpc("run", case, "--out", tmp_path, assignments=settings)
     assert "22 limits could not be judged" in done.stderr
@@ -173,4 +175,5 @@ def test_a_case_reports_what_it_could_not_judge_and_closes_its_plants(case, tmp_
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert "cost" in summary["from_model"] and summary["plant_is_model"] is False
     assert thmpc("check", case, assignments=settings).exit_code == 0 and plants[2].closings == 1
-    assert thmpc("run", case, "--out", tmp_path / "all").exit_code == 2 and plants[3].closings == 1
+    refused = thmpc("run", case, "--out", tmp_path / "all", assignments=[other])
+    assert refused.exit_code == 2 and plants[3].closings == 1

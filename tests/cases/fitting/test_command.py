@@ -207,7 +207,7 @@ def test_a_case_that_does_not_simulate_as_the_fit_did_is_not_written(
         ("fit.measured={}", "fit.measured is missing"),
         ("fit.measured=3", "fit.measured is 3"),
         ("fit.measured.heat_pump.heat=heat", "Move it to [fit.inputs]"),
-        ("fit.measured.zone.temperature=room", "is given twice"),
+        ('fit.measured={"zone.temperature"="room", zone.temperature="room"}', "is given twice"),
         ("fit.file=other.csv", "other.csv"),
         ("fit.held_out=100 %", "too few to fit"),
         ("fit.held_out=0.2", "has no unit"),

@@ -62,6 +62,7 @@ room.tariff = "9 ct/kWh"
 [controller]
 horizon = 3
 restarts = 0
+substeps = "auto"
 [report]
 thermostat = false
 """
@@ -87,6 +88,6 @@ def ran(case, *assignments, out="out"):
     return json.loads((folder / "summary.json").read_text()), pd.read_csv(folder / "trajectory.csv")
 
 
-def holding_cost(conductance=CONDUCTANCE, gain=0.0, hours=3):
-    """That of keeping 20 °C at 0 °C outside."""
-    return (20 * conductance - gain) * PRICE * 3600 * hours
+def holding_cost(conductance=CONDUCTANCE, gain=0.0):
+    """That of keeping 20 °C for three hours, at 0 °C outside."""
+    return (20 * conductance - gain) * PRICE * 3 * 3600

@@ -105,9 +105,9 @@ def test_a_step_converts_its_forecast_to_the_blocks_units(tmp_path):
     (tmp_path / "next.json").write_text('{"room.gain": "400 W", "room.tariff": "180 EUR/MWh"}')
     files = {"--state": "state", "--measurement": "now", "--forecast": "next"}
     options = [part for key, name in files.items() for part in (key, tmp_path / f"{name}.json")]
-    answer = json.loads(thmpc("step", case, *options, "--set", "controller.horizon=1").stdout)
+    answer = json.loads(thmpc("step", case, *options).stdout)
     assert answer["controls"]["room.heat"] == pytest.approx(1600, rel=1e-3)
-    assert answer["plan_cost_eur"] == pytest.approx(2 * holding_cost(gain=400, hours=1), rel=1e-3)
+    assert answer["plan_cost_eur"] == pytest.approx(2 * holding_cost(gain=400), rel=1e-3)
 
 
 def with_log(folder, parameters, code=CODE, case=CASE):

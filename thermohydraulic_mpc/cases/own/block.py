@@ -1,13 +1,10 @@
 """Looking through what a user's function returns, so that a run passes over no part of it."""
 
-from numbers import Real
 from typing import Any
 
-from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Param, Var
+from pyomo.core import ConcreteModel, Expression, Param, Var
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.dae import ContinuousSet
-from pyomo.network import Port
 
 from thermohydraulic_mpc.components.base.as_built import is_as_built
 from thermohydraulic_mpc.components.base.circuits import parts
@@ -68,23 +65,3 @@ def require_all_counted(system: BlockData, time: ContinuousSet) -> None:
                 f"has changed '{rate.name}', which only adds up the parts' costs for you to read. "
                 f"Add a th.Component with the further cost as its own {COST}."
             )
-
-
-def containers_in_use(system: BlockData) -> set[int]:
-    """The ids of the Params and Vars that an equation, an Expression, a bound or a Port reads."""
-    expressions = [
-        item.expr
-        for container in components(system, Constraint, Expression, Objective)
-        for item in container.values()
-    ]
-    for variable in components(system, Var):
-        expressions += [bound for item in variable.values() for bound in (item.lower, item.upper)]
-    leaves = [
-        member
-        for ports in components(system, Port)
-        for port in ports.values()
-        for member in port.vars.values()
-    ]
-    for expression in (one for one in expressions if not isinstance(one, Real | None)):
-        leaves += [*identify_mutable_parameters(expression), *identify_variables(expression)]
-    return {id(leaf.parent_component()) for leaf in leaves if hasattr(leaf, "parent_component")}

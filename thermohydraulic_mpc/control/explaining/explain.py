@@ -14,7 +14,8 @@ from thermohydraulic_mpc.errors import SolveError
 from thermohydraulic_mpc.numerics.staged import SingularSystem
 from thermohydraulic_mpc.solvers.threads import one_thread
 
-NOTABLE_GAIN = 0.01
+# Ten times the default tolerance. Plans that have converged are mostly within that tolerance.
+NOTABLE_GAIN = 2e-3
 
 
 def explain(

@@ -14,7 +14,8 @@ class Explanation:
 
     `Controller.explain` and `solve(model, explain=True)` give one. Its figures are the plan's
     duals: slopes of the optimal cost, which hold for small changes, with any on/off decisions kept.
-    Money is in the currency of the model's prices.
+    Money is in the currency of the model's prices. With `beyond_horizon`, the coarse steps past the
+    horizon are included.
 
     Attributes:
         limits: a row for each limit, bound or inequality and each step in which it binds. `name` is

@@ -78,7 +78,10 @@ class Run:
     mean_gap: float | None = None
 
     def metered(self, quantity: str) -> float | None:
-        """A `quantity` summed over steps and `meters`, or the highest "peak". None if untariffed."""
+        """The sum of a `quantity` over all steps and `meters`, or the highest "peak".
+
+        It is None without a tariff.
+        """
         if not self.meters:
             return None
         columns = self.trajectory[[f"{meter}.{quantity}" for meter in self.meters]].to_numpy()
