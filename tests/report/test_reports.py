@@ -32,7 +32,7 @@ def test_the_report_stands_alone_and_states_the_saving(case, tmp_path, kind):
     images = [
         imread(io.BytesIO(base64.b64decode(png))) for png in re.findall(r'base64,([^"]*)', page)
     ]
-    assert len(images) == 4 and all(image.std() > 0.05 for image in images)
+    assert len(images) == 5 and all(image.std() > 0.05 for image in images)
 
 
 def test_the_reports_thermostat_is_the_method_of_that_name(case, tmp_path, no_report):

@@ -36,7 +36,7 @@ DESCRIBED_BY: dict[type[Table], type] = {
     HotWaterTable: HotWaterTank,
     TariffTable: Tariff,
 }
-INPUT_TABLES = (schema.WideInput, schema.DailyInput, schema.CurveInput)
+INPUT_TABLES: tuple[type[Table], ...] = (schema.WideInput, schema.DailyInput, schema.CurveInput)
 # An entry of a docstring's Args or Attributes: its names, and its text with any further lines.
 _ENTRY = re.compile(r"^ {4}(\w+(?:,\s+\w+)*): (.*(?:\n {8}.*)*)", re.MULTILINE)
 
@@ -46,7 +46,7 @@ def schema_text() -> str:
 
 
 def case_schema() -> Schema:
-    tables = (schema.CaseTable, FitTable, *INPUT_TABLES, *kinds.KINDS.values())
+    tables: list[type[Table]] = [schema.CaseTable, FitTable, *INPUT_TABLES, *kinds.KINDS.values()]
     _, found = models_json_schema(
         [(table, "validation") for table in tables],
         ref_template="#/definitions/{model}",

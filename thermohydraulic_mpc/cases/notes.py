@@ -8,6 +8,7 @@ from thermohydraulic_mpc.components.tariff import Tariff
 from thermohydraulic_mpc.control.closed_loop import Loop
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run
 from thermohydraulic_mpc.simulation.plant import Plant
+from thermohydraulic_mpc.simulation.violation import NOTICEABLE
 
 MODELLED = {
     "cost": "the cost",
@@ -16,9 +17,6 @@ MODELLED = {
     "stored_heat": "the heat in the volumes that it does not report",
     "cost_of_heat": "the cost of heat",
 }
-
-# In K. A thermostat is tuned on whole steps, and so misses by a little in a finer plant.
-NOTICEABLE = 0.05
 
 
 def notes_on(case: Case, loop: Loop, run: Run, baseline: Run | None) -> list[str]:

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,9 +19,11 @@ from thermohydraulic_mpc.cases.checkpoints import (
 from thermohydraulic_mpc.cases.content import flattened
 from thermohydraulic_mpc.cases.notes import notes_on
 from thermohydraulic_mpc.control.closed_loop import Loop
+from thermohydraulic_mpc.control.controller import Controller
+from thermohydraulic_mpc.control.explaining.explanation import Explanation
 from thermohydraulic_mpc.control.loop.run import Run
 from thermohydraulic_mpc.control.plan import Plan
-from thermohydraulic_mpc.errors import SolveError
+from thermohydraulic_mpc.errors import InputError, SolveError
 from thermohydraulic_mpc.files import remove_partials, write_json, write_text
 from thermohydraulic_mpc.interrupts import noting_interrupts
 
@@ -72,6 +74,7 @@ def _run(
     with closing(loop):
         _finish(case, loop, saved, folder, on_step, heed_interrupt)
     run, method, solver = loop.result(), loop.controller.settings.method, loop.controller.solver
+    last_plan = _last_plan(loop.controller)
     is_compared = case.table.report.thermostat and method != "thermostat"
     baseline = _baseline(case, loop, heed_interrupt) if is_compared else None
     notes = notes_on(case, loop, run, baseline)
@@ -83,7 +86,7 @@ def _run(
     from thermohydraulic_mpc.report.page import report_page
 
     title = f"{case.path.name}, by {method}"
-    page = report_page(title, model, run, baseline, flattened(case.data), notes)
+    page = report_page(title, model, run, baseline, flattened(case.data), notes, last_plan)
     write_text(folder / results.REPORT, page)
     # Last, so that a folder with a summary is complete.
     write_json(folder / results.SUMMARY, summary, indent=2)
@@ -115,6 +118,15 @@ def _finish(
             due = started + (time.perf_counter() - started) / WRITING_SHARE
         if on_step:
             on_step(plan)
+
+
+def _last_plan(controller: Controller) -> tuple[Explanation, int] | None:
+    """A thermostat and a fallback have no duals, nor has a run that was resumed at its end."""
+    with suppress(InputError, SolveError), warnings.catch_warnings():
+        # The report itself says if they are rough.
+        warnings.simplefilter("ignore", UserWarning)
+        return controller.explain(), controller.horizon
+    return None
 
 
 def _baseline(case: Case, finished: Loop, heed_interrupt: Callable[[], None]) -> Run | None:

@@ -190,7 +190,7 @@ class DiscretisedProblem(Problem):
             for step in range(1, self.steps + 1):
                 within = (items[i] for i in np.flatnonzero(division.step_of == step))
                 used = (item for item in within if program.symbol(item) is not None)
-                self._set((item, data[program.symbol(item)] + amount) for item in used)
+                self._set((item, float(data[program.symbol(item)]) + amount) for item in used)
                 rows.append(program.functions(x))
             return np.diff(rows, axis=0) @ weights, self.values_over_time(quantities, x)
         finally:

@@ -70,7 +70,8 @@ def duals_at(space: ReducedSpace, x: Vector) -> Duals:
     binds = _is_notable(savings, np.where(space.is_limit, 0.0, bounds), scales, cost_size)
     found = [(sides[binds], sources[binds], savings[binds])]
     found += [_on_bounds(space, x, gradient, side, cost_size) for side in list(Side)[:2]]
-    return Duals(weights, *(np.concatenate(part) for part in zip(*found, strict=True)), gain)
+    sides, sources, savings = (np.concatenate(part) for part in zip(*found, strict=True))
+    return Duals(weights, sides, sources, savings, float(gain))
 
 
 def _on_bounds(

@@ -7,15 +7,18 @@ from typing import Any
 import pandas as pd
 from pyomo.core.base.block import BlockData
 
+from thermohydraulic_mpc.control.explaining.explanation import Explanation
 from thermohydraulic_mpc.control.loop.run import JOULES_PER_KWH, Run, saving_of
 from thermohydraulic_mpc.errors import InputError, some_of
 from thermohydraulic_mpc.report.bill import bill_of
 from thermohydraulic_mpc.report.convergence import plot_convergence
+from thermohydraulic_mpc.report.explanation import explanation_section
 from thermohydraulic_mpc.report.maps import plot_map
 from thermohydraulic_mpc.report.markup import document, image, table, tiles_of
+from thermohydraulic_mpc.report.model import model_section
 from thermohydraulic_mpc.report.time_axis import MOST_POINTS
 from thermohydraulic_mpc.report.time_plots import plot_costs, plot_run, plot_steps
-from thermohydraulic_mpc.simulation.violation import Violation
+from thermohydraulic_mpc.simulation.violation import NOTICEABLE, Violation
 
 CLOSE_UP_STEPS = 168
 
@@ -27,8 +30,14 @@ def report_page(
     baseline: Run | None,
     settings: Mapping[str, Any],
     notes: Sequence[str] = (),
+    last_plan: tuple[Explanation, int] | None = None,
 ) -> str:
-    """`baseline` is the same run under a thermostat, if there is one."""
+    """The whole page.
+
+    Args:
+        baseline: the same run under a thermostat, if there is one.
+        last_plan: its explanation, and the steps of its horizon.
+    """
     runs = {"This controller": run, **({"Thermostat": baseline} if baseline else {})}
     hours = len(run.steps) * run.step_length / 3600
     span = f"{hours / 24:.4g} days" if hours > 96 else f"{hours:g} hours"
@@ -48,6 +57,8 @@ def report_page(
         image(plot_run(run), "Temperatures, controls and inputs over time"),
         _close_up(run),
         _map(system, run),
+        explanation_section(last_plan[0], run, last_plan[1]) if last_plan else "",
+        model_section(system),
         "<h2>Convergence</h2>",
         _steps(run),
         image(plot_convergence(run), "Iterations and time of each plan"),
@@ -97,12 +108,17 @@ def _tiles(run: Run, baseline: Run | None) -> str:
         tiles.append(
             ("Saving against the thermostat", f"{saving:.2f} {currency}{share}", saving < 0)
         )
-    tiles.append(("Limits", _verdict(run), bool(run.violations)))
+    tiles.append(("Limits", _verdict(run), _is_alarming(run)))
     if baseline and baseline.violations:
-        tiles.append(("The thermostat's limits", _verdict(baseline), True))
+        tiles.append(("The thermostat's limits", _verdict(baseline), _is_alarming(baseline)))
     if run.unmet_heat > 1e-3 * JOULES_PER_KWH:
         tiles.append(("Demand not met", f"{run.unmet_heat / JOULES_PER_KWH:.4g} kWh", True))
     return tiles_of(tiles)
+
+
+def _is_alarming(run: Run) -> bool:
+    """A plan that rides on a limit misses it by a trace in any finer plant."""
+    return any(one.unit != "K" or one.amount > NOTICEABLE for one in run.violations)
 
 
 def _verdict(run: Run) -> str:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 # Smaller violations, in the variable's scale, are rounding and are not reported.
 REPORTED_VIOLATION = 1e-5
+# In K. Whatever is planned or tuned on whole steps misses by a little in a finer plant.
+NOTICEABLE = 0.05
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,7 @@ class Graph:
             if self._is_part(block):
                 self._parts.setdefault(id(block.parent_block()), []).insert(0, block)
         self._own_boxes: dict[int, Box] = {}
+        self.page: Box
         self._add_root(root)
         if depth is None and (fitting := _fitting_depth(self.page.children[0])):
             self._depth = fitting

@@ -18,6 +18,7 @@ from thermohydraulic_mpc.dynamics.connections import arcs_in
 from thermohydraulic_mpc.dynamics.grid import DeferredGrid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals, unit_of
 from thermohydraulic_mpc.dynamics.tripwires import stepping_over_wires
+from thermohydraulic_mpc.dynamics.usage import unused_among
 from thermohydraulic_mpc.indexing import (
     blocks,
     components,
@@ -54,7 +55,7 @@ def describe(block: BlockData) -> pd.DataFrame:
         A row for each quantity, indexed by its name relative to `block`. A limit has the name of
             the quantity that it limits. The column `kind` is "control", "input", "limit", "state",
             "variable", "parameter", "constraint" or "objective". `value`, `lower` and `upper` are
-            in the SI `unit`, and NaN where there is none. They are those of the first step, and
+            in the `unit`, and NaN where there is none. They are those of the first step, and
             for a state those at the start. `note` says, for instance, which input sets a limit.
 
     Raises:
@@ -90,9 +91,7 @@ class _Reader:
         signals = self._signals
         for name, signal in signals.controls.items():
             yield self._of_variable(name, "control", self._item(signal, self._point))
-        for name, signal in signals.inputs.items():
-            number = self._input_value(signal)
-            yield Row(name, "input", signal.unit, number, note="no value yet" * math.isnan(number))
+        yield from self._input_rows()
         yield from self._limits()
         for name, signal in signals.states.items():
             row = self._of_variable(name, "state", self._item(signal, self._point))
@@ -125,6 +124,15 @@ class _Reader:
         for rest, item in (chosen | in_first_step).items():
             yield name if rest in ((), (None,)) else f"{name}[{','.join(map(str, rest))}]", item
 
+    def _input_rows(self) -> Iterator[Row]:
+        inputs = self._signals.inputs
+        numbers = {name: self._input_value(signal) for name, signal in inputs.items()}
+        lacking = {name: inputs[name] for name, number in numbers.items() if math.isnan(number)}
+        notes = dict.fromkeys(lacking, "no value yet")
+        notes.update(dict.fromkeys(unused_among(lacking, self._signals.model.model()), "not used"))
+        for name, signal in inputs.items():
+            yield Row(name, "input", signal.unit, numbers[name], note=notes.get(name, ""))
+
     def _input_value(self, signal: Signal) -> float:
         item = self._item(signal, self._point)
         if item is None:
@@ -140,8 +148,9 @@ class _Reader:
         if item is None:
             return Row(name, kind, "-")
         notes = ["fixed"] * item.fixed + [str(item.domain)] * (not item.is_continuous())
-        unit, sides = unit_of(item.parent_component()), map(self._side, (item.lower, item.upper))
-        return Row(name, kind, unit, _number(item), *sides, note=", ".join(notes))
+        lower, upper = self._side(item.lower), self._side(item.upper)
+        unit = unit_of(item.parent_component())
+        return Row(name, kind, unit, _number(item), lower, upper, ", ".join(notes))
 
     def _limits(self) -> Iterator[Row]:
         for part in self._signals.parts:
@@ -165,6 +174,11 @@ class _Reader:
                     if seconds := getattr(rules, rule):
                         yield Row(name.removesuffix("min_heat") + rule, "limit", "s", lower=seconds)
 
+    def _is_listed(self, block: BlockData) -> bool:
+        """Of the blocks over time, one stands for all."""
+        is_first = time_of(block, self._time) in (None, self._point)
+        return is_first and id(block) not in self._bookkeeping
+
     def _declared(self, ctype: type) -> Iterator[tuple[Any, bool]]:
         """Those that have no other row, each with whether the user has declared it."""
         signals = self._signals
@@ -172,10 +186,7 @@ class _Reader:
         listed = {id(signal.component) for signal in named}
         listed.update(id(history_of(state.component)) for state in signals.states.values())
         for block in blocks(signals.model):
-            if id(block) in self._bookkeeping or time_of(block, self._time) not in (
-                None,
-                self._point,
-            ):
+            if not self._is_listed(block):
                 continue
             # A component's own Params are mutable, and its own Vars have a role.
             is_ours = isinstance(block, Component) and type(block) is not Component
@@ -192,13 +203,8 @@ class _Reader:
         """The user's own, and those of our components that are fixed or have a telling bound."""
         for container, is_own in self._declared(Var):
             for name, item in self._items(container):
-                if (
-                    is_own
-                    and "reverse_" not in container.local_name
-                    or item.fixed
-                    or item.upper is not None
-                    or _number(item.lower) > 0
-                ):
+                is_telling = item.fixed or item.upper is not None or _number(item.lower) > 0
+                if is_telling or (is_own and "reverse_" not in container.local_name):
                     yield self._of_variable(name, "variable", item)
 
     def _parameters(self) -> Iterator[Row]:
@@ -210,11 +216,7 @@ class _Reader:
         ranks = self._requirements.rows
         containers = {id(row.parent_component()): row.parent_component() for row in ranks}
         for container in containers.values():
-            block = container.parent_block()
-            if id(block) in self._bookkeeping or time_of(block, self._time) not in (
-                None,
-                self._point,
-            ):
+            if not self._is_listed(container.parent_block()):
                 continue
             for name, row in self._items(container):
                 if row not in ranks:
@@ -224,7 +226,7 @@ class _Reader:
                 text = "of its component" if ranks[row] is Rank.COMPONENTS else str(row.expr)
                 note = text if len(text) <= MOST_LETTERS else f"{text[: MOST_LETTERS - 1]}…"
                 yield Row(
-                    name, "constraint", unit, math.nan, *map(self._side, (lower, upper)), note
+                    name, "constraint", unit, math.nan, self._side(lower), self._side(upper), note
                 )
 
 

@@ -15,15 +15,12 @@ from thermohydraulic_mpc.cases.content import inner_tables
 from thermohydraulic_mpc.cases.context import BuildContext
 from thermohydraulic_mpc.cases.kinds import InputKind, OwnSystemTable
 from thermohydraulic_mpc.cases.own.arguments import Signature
-from thermohydraulic_mpc.cases.own.block import (
-    containers_in_use,
-    require_all_counted,
-    require_free_block,
-)
+from thermohydraulic_mpc.cases.own.block import require_all_counted, require_free_block
 from thermohydraulic_mpc.cases.own.values import States, set_parameters, unit_of_signal
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.control.demand.planning import DEMAND
 from thermohydraulic_mpc.dynamics.signals import Signals
+from thermohydraulic_mpc.dynamics.usage import unused_among
 from thermohydraulic_mpc.errors import InputError, some_of, suggestion, within
 
 
@@ -155,8 +152,7 @@ class OwnBlueprint(Blueprint):
                 f"{self._place}.tariff was passed to '{self.table.function}', and no Meter has it. "
                 "Pass it on, as in th.Meter(..., tariff=tariff)."
             )
-        inputs, in_use = {}, containers_in_use(signals.model)
-        unused = {name for name, one in signals.inputs.items() if id(one.component) not in in_use}
+        inputs, unused = {}, unused_among(signals.inputs, signals.model)
         for name, signal in signals.inputs.items():
             is_open = name not in unused and any(_is_open(signal, t) for t in signals.time)
             inputs[name] = InputKind(required=is_open, **asdict(unit_of_signal(signal)))

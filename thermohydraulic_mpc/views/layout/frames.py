@@ -146,10 +146,10 @@ class Layout:
         layering = Layering(list(link_of), layer_of)
         insides, shapes = [], []
         for number, part in enumerate(parts):
-            sides = [
+            before, after = (
                 {e: link_of[e] for e in layering.edges_at(number, far)} for far in (False, True)
-            ]
-            inside, shape = self._part(part, *sides, downwards=downwards)
+            )
+            inside, shape = self._part(part, before, after, downwards)
             insides.append(inside)
             shapes.append(shape)
         placement = layering.place(shapes)

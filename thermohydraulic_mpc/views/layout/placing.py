@@ -149,7 +149,7 @@ class Layering:
                 gap = BOX_GAP if size[one] or size[other] else LINE_GAP
                 program.keep_apart(point[one], point[other], size[one] + gap)
             program.keep_apart(point[layer[-1]], border, size[layer[-1]])
-        ports = {}
+        ports: dict[tuple[_Step, tuple[Node, bool]], int] = {}
         for (node, far), steps in self._sides.items():
             points = [point[node]]
             if node in shape_of:
@@ -159,7 +159,7 @@ class Layering:
             for step in steps:
                 (one, side), (other, other_side) = step.ends
                 # A long line should be straight, and the liquid's before the heat's.
-                weight = 1 if one in shape_of or other in shape_of else 4
+                weight = 1.0 if one in shape_of or other in shape_of else 4.0
                 weight *= (3 if edge.is_directed else 1) * (0.1 if side == other_side else 1)
                 program.attract(ports[step, step.ends[0]], ports[step, step.ends[1]], weight)
         found = program.solve()
@@ -173,7 +173,7 @@ class Layering:
         channels: list[list[_Step]] = [[] for _ in lengths[1:]]
         for step in (step for steps in self._steps.values() for step in steps):
             channels[step.channel].append(step)
-        starts, bends = [0], {}
+        starts, bends = [0], dict[_Step, int]()
         for layer, steps in enumerate(channels):
             spans = [
                 Span(*(tuple(ports[s, e] for e in s.ends if e[1] == far) for far in (True, False)))
