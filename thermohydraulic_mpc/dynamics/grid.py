@@ -1,5 +1,6 @@
 """The time points on which a model is planned, and its inputs at each."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -88,6 +89,14 @@ class Grid:
         for name, signal in inputs.items():
             if fault := input_fault(signal.component, self.read(signal)[1:]):
                 raise InputError(f"The model's '{name}': {fault}.")
+
+    def complete_start(self, inputs: Mapping[str, Signal]) -> None:
+        """No step ends at the first time point, so an input that is open there takes the next."""
+        first, second = self.time.first(), self.time.at(2)
+        for signal in inputs.values():
+            here, then = (signal.at(point)(exception=False) for point in (first, second))
+            if (here is None or math.isnan(here)) and then is not None:
+                signal.at(first).set_value(then)
 
     def write(self, signal: Signal, values: Vector) -> None:
         division = self.division(self.substeps)

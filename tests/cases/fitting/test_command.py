@@ -237,3 +237,12 @@ def test_the_manuals_tables_are_valid(case, tmp_path, no_report):
     th.run_case(th.Case(case, short), case.with_name("run"))
     case.write_text(case.read_text() + of_run)
     assert len(FitProblem(th.Case(case)).observed.measured) == 4
+
+
+def test_logged_heat_beyond_the_data_sheet_is_warned_of(tmp_path):
+    case = Path(__file__).parents[3] / "data" / "house_to_fit.toml"
+    keys = [f"system.performance_table={th.EXAMPLES / 'synthetic_heat_pump.csv'}"]
+    keys += ["fit.starts=1", "fit.substeps=1", "fit.end=2030-01-12"]
+    result = thmpc("fit", case, "--out", tmp_path / "out", assignments=keys)
+    assert "cannot reach the logged 'heat_pump.heat'" in result.stderr
+    assert "cannot reach the logged" in (tmp_path / "out" / "report.html").read_text("utf-8")

@@ -297,8 +297,9 @@ def solve(model: BlockData, *, explain: bool = False, **settings: Any) -> Plan:
     if not is_discretized(time_set(model)) and active_objective(model) is None:
         discretize(model, substeps=chosen.substeps)
     discretize(model)
-    require_substeps_of(Grid(time_set(model)), chosen.substeps)
-    signals = Signals(model)
+    grid, signals = Grid(time_set(model)), Signals(model)
+    require_substeps_of(grid, chosen.substeps)
+    grid.complete_start(signals.inputs)
     first = signals.time.first()
     if free := [name for name, state in signals.states.items() if not state.at(first).fixed]:
         warnings.warn(

@@ -1,7 +1,7 @@
 """Simulating along a log one substep after another, as a Plant does."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -89,10 +89,17 @@ class FreeRun:
         )
         self.equations.evaluate(self.sensors, x)
 
-    def sensed_at_nodes(self, estimated: Vector, starts: Vector) -> Vector:
-        """The measured quantities, with a row for each node of the whole log."""
-        marched = self.march(estimated, starts, self.timeline.count)
-        at_ends = [self.equations.evaluate(self.sensors, x) for x in marched]
+    def sensed_at_nodes(
+        self, estimated: Vector, starts: Vector, note: Callable[[Vector], None] = lambda _: None
+    ) -> Vector:
+        """The measured quantities, with a row for each node of the whole log.
+
+        `note` is given the solution of each substep.
+        """
+        at_ends = []
+        for x in self.march(estimated, starts, self.timeline.count):
+            at_ends.append(self.equations.evaluate(self.sensors, x))
+            note(x)
         return np.vstack([*at_ends, self.at_starts(starts)])
 
     def at_starts(self, starts: Vector) -> Vector:

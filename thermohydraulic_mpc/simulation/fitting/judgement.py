@@ -18,6 +18,7 @@ from thermohydraulic_mpc.simulation.fitting.parameters import apply_values
 from thermohydraulic_mpc.simulation.fitting.readings import Readings
 from thermohydraulic_mpc.simulation.fitting.result import Fit
 from thermohydraulic_mpc.simulation.fitting.search import Descent, Search
+from thermohydraulic_mpc.simulation.fitting.shortfalls import Shortfalls
 from thermohydraulic_mpc.simulation.fitting.timeline import Timeline
 from thermohydraulic_mpc.simulation.fitting.uncertainty import Uncertainty
 
@@ -40,7 +41,9 @@ def judged(
     names, timeline, coordinates = list(parameters.names), run.timeline, search.coordinates
     uncertainty = Uncertainty(search, best.point, timeline)
     estimated, starts = search.unpack(best.point)
-    at_nodes = run.sensed_at_nodes(estimated, starts)
+    shortfalls = Shortfalls(run)
+    at_nodes = run.sensed_at_nodes(estimated, starts, shortfalls.note)
+    shortfalls.warn()
     residuals = readings.interpolation @ at_nodes.ravel() - readings.values
     is_spike = noise.outliers(readings, residuals, search.is_compared)
     is_sound = np.where(readings.is_fitted, search.is_used | ~search.is_compared, ~is_spike)
