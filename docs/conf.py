@@ -7,6 +7,9 @@ same in the site as in the repository.
 import sys
 from pathlib import Path
 
+from pygments.lexers import TextLexer
+from sphinx.highlighting import lexers
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from thermohydraulic_mpc import __version__  # noqa: E402
@@ -37,6 +40,7 @@ myst_dmath_allow_digits = False
 myst_update_mathjax = False
 smartquotes = False
 highlight_language = "text"
+lexers["csv"] = TextLexer()
 
 # The tests run the notebooks. The site shows the outputs that are stored in them.
 nb_execution_mode = "off"

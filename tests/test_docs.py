@@ -19,10 +19,14 @@ def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-# test_tutorials.py follows the tutorials, with their commands and files.
+# test_tutorials.py follows the pages that have a reader write files, with their commands.
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if examples(page, "python") and page.parent.name != "tutorials"],
+    [
+        page
+        for page in PAGES
+        if examples(page, "python") and "<!-- write" not in page.read_text("utf-8")
+    ],
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_python_examples_run(page, tmp_path, monkeypatch):

@@ -75,7 +75,11 @@ def _commands() -> str:
 
 
 def _for_napoleon(docstring: str) -> str:
-    """Napoleon wants an entry's names on one line, and knows a section by its exact title."""
+    """Napoleon wants an entry's names on one line, and knows a section by its exact title.
+
+    An indented paragraph is a formula, whose lines have to stay as they are.
+    """
+    docstring = re.sub(r"^(\S.*\n\n)(?= {4}\S)", r"\1::\n\n", docstring, flags=re.MULTILINE)
     docstring = re.sub(r"^( {4}(?:\w+, )*\w+,)\n {8}", r"\1 ", docstring, flags=re.MULTILINE)
     return re.sub(r"^Options of .*:$", "Options:", docstring, flags=re.MULTILINE)
 
