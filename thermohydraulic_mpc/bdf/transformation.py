@@ -118,8 +118,7 @@ def _check(
 ) -> None:
     if is_discretized(time):
         raise InputError(f"'{time.name}' is already discretised. Start from a fresh model.")
-    if not isinstance(order, Integral) or not 1 <= order <= HIGHEST_ORDER:
-        raise InputError(f"order is {order!r}. Give a whole number from 1 to {HIGHEST_ORDER}.")
+    require_order(order)
     if not isinstance(nfe, Integral) or nfe < 1:
         raise InputError(f"nfe is {nfe!r}. Give a whole number of intervals, at least 1.")
     if not isinstance(history, bool) and (
@@ -224,3 +223,8 @@ def _in_time(
         )
 
     return slope
+
+
+def require_order(order: Any) -> None:
+    if not isinstance(order, Integral) or not 1 <= int(order) <= HIGHEST_ORDER:
+        raise InputError(f"order is {order!r}. Give a whole number from 1 to {HIGHEST_ORDER}.")

@@ -16,10 +16,11 @@ from thermohydraulic_mpc.algebra.arrays import Vector
 from thermohydraulic_mpc.cases.content import by_dotted_name
 from thermohydraulic_mpc.cases.context import BuildContext
 from thermohydraulic_mpc.cases.fields import validated
-from thermohydraulic_mpc.cases.kinds import InputKind, SystemTable, files_of
+from thermohydraulic_mpc.cases.kinds import files_of
+from thermohydraulic_mpc.cases.kinds.system_table import InputKind, SystemTable
+from thermohydraulic_mpc.cases.kinds.tariff_table import TARIFF_INPUTS
+from thermohydraulic_mpc.cases.kinds.zone_tables import ZONE_LIMITS
 from thermohydraulic_mpc.cases.schema import WideInput
-from thermohydraulic_mpc.cases.tariff_table import TARIFF_INPUTS
-from thermohydraulic_mpc.cases.zone_tables import ZONE_LIMITS
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.component import Component
 from thermohydraulic_mpc.control.demand.planning import DEMAND, WEATHER, weather_among

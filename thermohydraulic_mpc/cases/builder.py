@@ -6,7 +6,8 @@ from thermohydraulic_mpc.cases.blueprints import (
     computable_sizes,
 )
 from thermohydraulic_mpc.cases.context import BuildContext
-from thermohydraulic_mpc.cases.kinds import OwnSystemTable, SystemTable
+from thermohydraulic_mpc.cases.kinds.own_system import OwnSystemTable
+from thermohydraulic_mpc.cases.kinds.system_table import SystemTable
 from thermohydraulic_mpc.cases.own.blueprint import OwnBlueprint
 from thermohydraulic_mpc.errors import InputError, within
 from thermohydraulic_mpc.systems.networks.network_tables import MOST_VOLUMES

@@ -17,7 +17,8 @@ from thermohydraulic_mpc.cases.content import flattened, read_content
 from thermohydraulic_mpc.cases.context import BuildContext
 from thermohydraulic_mpc.cases.currency import stated_currency
 from thermohydraulic_mpc.cases.fields import validated
-from thermohydraulic_mpc.cases.kinds import OwnSystemTable, SystemTable
+from thermohydraulic_mpc.cases.kinds.own_system import OwnSystemTable
+from thermohydraulic_mpc.cases.kinds.system_table import SystemTable
 from thermohydraulic_mpc.cases.named_files import model_files
 from thermohydraulic_mpc.cases.plants import plant_of
 from thermohydraulic_mpc.cases.run_inputs import RunInputs, digest

@@ -7,7 +7,7 @@ from typing import Any
 
 from thermohydraulic_mpc.cases.content import leaves
 from thermohydraulic_mpc.cases.declared_units import currencies_in_any
-from thermohydraulic_mpc.cases.kinds import OWN_KIND
+from thermohydraulic_mpc.cases.kinds.own_system import OWN_KIND
 from thermohydraulic_mpc.cases.toml import PATH_KEYS
 from thermohydraulic_mpc.errors import InputError
 from thermohydraulic_mpc.series.currencies import Money

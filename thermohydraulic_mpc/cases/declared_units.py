@@ -1,7 +1,6 @@
 """Quantities of any kind, and the units that a user's own Block declares for them."""
 
 import re
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -12,10 +11,10 @@ from thermohydraulic_mpc.series.units import (
     CO2_INTENSITY,
     IN_MONEY,
     IRRADIANCE,
-    PRICE,
-    _quantity,
+    base_unit,
     converts,
     currencies_of,
+    is_physical,
     number_and_unit,
     to_si,
 )
@@ -85,7 +84,7 @@ def si_unit(unit: str) -> str:
     """The SI unit of the same kind. Raises InputError if the unit is not known."""
     money, spelt = _money_in(unit)
     named = (known for known in (IN_MONEY if money else NAMED) if converts(spelt, known))
-    return next(named, "") or f"{_quantity(1.0, spelt, 'kW').to_base_units().units:~}"
+    return next(named, "") or base_unit(spelt)
 
 
 def currencies_in_any(given: str) -> tuple[str, ...]:
@@ -100,12 +99,6 @@ def _money_in(unit: str) -> tuple[Money | None, str]:
     name, *rest = re.split(r"/|\sper\s", unit, maxsplit=1)
     money = money_named(name)
     # "39 ft" are no forints, and "20 C" no cents. Before an energy, they are.
-    if money is None or (not currencies_of(unit) and _is_physical(name)):
+    if money is None or (not currencies_of(unit) and is_physical(name)):
         return None, unit
     return money, "/".join(["EUR", *rest])
-
-
-def _is_physical(unit: str) -> bool:
-    with suppress(InputError):
-        return "[currency]" not in _quantity(1.0, unit, PRICE).dimensionality
-    return False

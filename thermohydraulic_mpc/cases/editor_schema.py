@@ -11,13 +11,16 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from thermohydraulic_mpc.cases import kinds, schema
+from thermohydraulic_mpc.cases import schema
 from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS
 from thermohydraulic_mpc.cases.fields import Table, quantity_form
 from thermohydraulic_mpc.cases.fitting.table import FitTable
-from thermohydraulic_mpc.cases.hot_water_table import HotWaterTable
+from thermohydraulic_mpc.cases.kinds import KINDS
+from thermohydraulic_mpc.cases.kinds.hot_water_table import HotWaterTable
+from thermohydraulic_mpc.cases.kinds.networks import NetworkPlantTable, SupplyPlantTable
+from thermohydraulic_mpc.cases.kinds.system_table import FluidTable
+from thermohydraulic_mpc.cases.kinds.tariff_table import TARIFF_INPUTS, TariffTable
 from thermohydraulic_mpc.cases.plants import KEYS as PLANT_KINDS
-from thermohydraulic_mpc.cases.tariff_table import TARIFF_INPUTS, TariffTable
 from thermohydraulic_mpc.components.fluid import Fluid
 from thermohydraulic_mpc.components.hot_water_tank import HotWaterTank
 from thermohydraulic_mpc.components.tariff import Tariff
@@ -28,10 +31,10 @@ Schema = dict[str, Any]
 
 #: The classes whose arguments a table's keys are.
 DESCRIBED_BY: dict[type[Table], type] = {
-    **{table: table.block for table in kinds.KINDS.values() if hasattr(table, "block")},
-    kinds.SupplyPlantTable: SupplyPlant,
-    kinds.NetworkPlantTable: SupplyPlant,
-    kinds.FluidTable: Fluid,
+    **{table: table.block for table in KINDS.values() if hasattr(table, "block")},
+    SupplyPlantTable: SupplyPlant,
+    NetworkPlantTable: SupplyPlant,
+    FluidTable: Fluid,
     schema.ControllerTable: Settings,
     HotWaterTable: HotWaterTank,
     TariffTable: Tariff,
@@ -46,7 +49,7 @@ def schema_text() -> str:
 
 
 def case_schema() -> Schema:
-    tables: list[type[Table]] = [schema.CaseTable, FitTable, *INPUT_TABLES, *kinds.KINDS.values()]
+    tables: list[type[Table]] = [schema.CaseTable, FitTable, *INPUT_TABLES, *KINDS.values()]
     _, found = models_json_schema(
         [(table, "validation") for table in tables],
         ref_template="#/definitions/{model}",
@@ -58,7 +61,7 @@ def case_schema() -> Schema:
     def keys_of(table: type[Table]) -> Schema:
         return dict(definitions[table.__name__]["properties"])
 
-    for kind, table in kinds.KINDS.items():
+    for kind, table in KINDS.items():
         keys_of(table)["kind"]["enum"] = [kind]
     for key, choices in (("method", METHODS), ("limits", LIMITS), ("send", COMMANDS)):
         keys_of(schema.ControllerTable)[key]["enum"] = list(choices)
@@ -69,7 +72,7 @@ def case_schema() -> Schema:
     definitions["Input"] = _input()
     own = root["properties"]
     own["format_version"].update(minimum=1, maximum=schema.FORMAT_VERSION)
-    own["system"]["anyOf"] = [_reference(table) for table in kinds.KINDS.values()]
+    own["system"]["anyOf"] = [_reference(table) for table in KINDS.values()]
     own["inputs"].update(properties=_usual_inputs(), additionalProperties=_reference("Input"))
     own["fit"]["allOf"] = [_reference(FitTable)]
     return {
@@ -97,7 +100,7 @@ def _input() -> Schema:
 
 def _usual_inputs() -> Schema:
     units = dict(TARIFF_INPUTS)
-    for table in kinds.KINDS.values():
+    for table in KINDS.values():
         bare = table.model_construct(zones={}, plants={})
         units.update((name, kind.unit) for name, kind in bare.inputs.items())
     usual = {

@@ -15,7 +15,8 @@ from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint, wide_de
 from thermohydraulic_mpc.cases.content import inner_tables
 from thermohydraulic_mpc.cases.fields import LARGEST, validated
 from thermohydraulic_mpc.cases.inputs import source_of
-from thermohydraulic_mpc.cases.kinds import OWN_KIND, InputKind
+from thermohydraulic_mpc.cases.kinds.own_system import OWN_KIND
+from thermohydraulic_mpc.cases.kinds.system_table import InputKind
 from thermohydraulic_mpc.cases.schema import CaseTable, FileInput
 from thermohydraulic_mpc.control.demand.forecaster import DemandForecaster
 from thermohydraulic_mpc.control.demand.learning import REMEMBERED_DAYS

@@ -15,7 +15,7 @@ from thermohydraulic_mpc.cases.content import flattened, inner_tables
 from thermohydraulic_mpc.cases.currency import USUAL_CURRENCY, Currency
 from thermohydraulic_mpc.cases.histories import Histories, history_keys
 from thermohydraulic_mpc.cases.inputs import read_inputs
-from thermohydraulic_mpc.cases.kinds import InputKind
+from thermohydraulic_mpc.cases.kinds.system_table import InputKind
 from thermohydraulic_mpc.cases.mismatch import ForecastError, with_errors
 from thermohydraulic_mpc.cases.schema import LAST_YEAR, SECONDS_PER_YEAR, CaseTable
 from thermohydraulic_mpc.control.demand.planning import DEMAND

@@ -5,9 +5,11 @@ from typing import Any
 
 from thermohydraulic_mpc.cases.content import by_dotted_name, leaves, merged
 from thermohydraulic_mpc.cases.fields import validated
-from thermohydraulic_mpc.cases.kinds import KINDS, OWN_KIND, SystemTable
+from thermohydraulic_mpc.cases.kinds import KINDS
+from thermohydraulic_mpc.cases.kinds.own_system import OWN_KIND
+from thermohydraulic_mpc.cases.kinds.system_table import SystemTable
+from thermohydraulic_mpc.cases.kinds.tariff_table import with_tariff
 from thermohydraulic_mpc.cases.schema import CaseTable
-from thermohydraulic_mpc.cases.tariff_table import with_tariff
 from thermohydraulic_mpc.errors import InputError, suggestion
 
 #: The tables of an own system whose keys are the Block's dotted names.

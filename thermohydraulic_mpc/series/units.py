@@ -108,6 +108,14 @@ def base_unit(unit: str) -> str:
     return f"{_quantity(1.0, unit, 'kW').to_base_units().units:~}" or "dimensionless"
 
 
+def is_physical(unit: str) -> bool:
+    """Whether it is a known unit that has no money in it."""
+    try:
+        return "[currency]" not in _quantity(1.0, unit, PRICE).dimensionality
+    except InputError:
+        return False
+
+
 def number_and_unit(given: object) -> tuple[str, str] | None:
     text = " ".join(str(given).replace("−", "-").split())
     if len(text) > 10 * LONGEST_UNIT:

@@ -9,7 +9,7 @@ from pyomo.core import value
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.algebra.arrays import Vector
-from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
+from thermohydraulic_mpc.bdf.transformation import require_order
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.arguments import (
     require_count,
@@ -82,8 +82,7 @@ class Plant:
         require_positive(self, step=step)
         require_substeps(self, substeps)
         require_count(self, order=order)
-        if order > HIGHEST_ORDER:
-            raise InputError(f"Plant: order is {order}. Give at most {HIGHEST_ORDER}.")
+        require_order(order)
         self.step_length, self.substeps, self.order = float(step), substeps, order
         with collector_paused():
             dynamics, self.grid = compiled(model)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from thermohydraulic_mpc.cases.content import KeyPath, leaves
-from thermohydraulic_mpc.cases.kinds import OWN_KIND, SystemTable
+from thermohydraulic_mpc.cases.kinds.own_system import OWN_KIND
+from thermohydraulic_mpc.cases.kinds.system_table import SystemTable
 from thermohydraulic_mpc.cases.own.arguments import quantity_in
 from thermohydraulic_mpc.cases.system_tables import system_table
 from thermohydraulic_mpc.errors import InputError, suggestion, within

@@ -13,7 +13,8 @@ from pyomo.core import ConcreteModel
 from thermohydraulic_mpc.cases.blueprints import OWN_DEMANDS, Blueprint
 from thermohydraulic_mpc.cases.content import inner_tables
 from thermohydraulic_mpc.cases.context import BuildContext
-from thermohydraulic_mpc.cases.kinds import InputKind, OwnSystemTable
+from thermohydraulic_mpc.cases.kinds.own_system import OwnSystemTable
+from thermohydraulic_mpc.cases.kinds.system_table import InputKind
 from thermohydraulic_mpc.cases.own.arguments import Signature
 from thermohydraulic_mpc.cases.own.block import require_all_counted, require_free_block
 from thermohydraulic_mpc.cases.own.values import States, set_parameters, unit_of_signal

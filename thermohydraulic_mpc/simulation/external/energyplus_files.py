@@ -51,7 +51,6 @@ class Weather:
     text: str
     standard_time: timezone
     days: tuple[tuple[int, int], tuple[int, int]]
-    has_leap_day: bool
 
     @classmethod
     def read(cls, path: Path) -> "Weather":
@@ -72,7 +71,7 @@ class Weather:
                 "with commas. Download it again, and unzip it."
             ) from None
         covered = (first.month, first.day), (last.month, last.day)
-        return cls("\n".join(lines) + "\n", zone, covered, (2, 29) in days)
+        return cls("\n".join(lines) + "\n", zone, covered)
 
     def last_day(self, first: date) -> date:
         """Of a run from `first`: a year on, or where a file of less than a year ends."""

@@ -10,7 +10,7 @@ import pandas as pd
 from pyomo.core.base.block import BlockData
 
 from thermohydraulic_mpc.bdf.division import equal_count
-from thermohydraulic_mpc.bdf.transformation import HIGHEST_ORDER
+from thermohydraulic_mpc.bdf.transformation import require_order
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.arguments import (
     require_count,
@@ -128,8 +128,7 @@ class FitSettings:
         require_non_negative(self, held_out=self.held_out)
         require_count(self, starts=self.starts, order=self.order)
         require_substeps(self, self.substeps)
-        if self.order > HIGHEST_ORDER:
-            raise InputError(f"order is {self.order}. Give at most {HIGHEST_ORDER}.")
+        require_order(self.order)
         if 0 < self.held_out < self.step:
             raise InputError(f"held_out is {self.held_out:g} s, less than a step. Give seconds.")
 

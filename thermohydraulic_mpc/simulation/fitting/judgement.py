@@ -41,7 +41,7 @@ def judged(
     names, timeline, coordinates = list(parameters.names), run.timeline, search.coordinates
     uncertainty = Uncertainty(search, best.point, timeline)
     estimated, starts = search.unpack(best.point)
-    shortfalls = Shortfalls(run)
+    shortfalls = Shortfalls(run, parameters.items)
     at_nodes = run.sensed_at_nodes(estimated, starts, shortfalls.note)
     shortfalls.warn()
     residuals = readings.interpolation @ at_nodes.ravel() - readings.values
