@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import sysconfig
@@ -16,6 +17,8 @@ REAL_DATA = Path(__file__).parents[2] / "shared"
 os.environ["PATH"] = os.pathsep.join(
     [str(Path(POUNCE).parent), sysconfig.get_path("scripts"), os.environ["PATH"]]
 )
+# With every library loaded, the usual threshold has the collector search a large heap too often.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

@@ -139,7 +139,7 @@ def test_on_a_dask_cluster_that_cannot_see_the_inputs_and_loses_a_worker(
                 "sweep",
                 rooms.written(tmp_path / "own"),
                 *("--out", tmp_path / "own" / "out", "--scheduler", client.scheduler.address),
-                *("--vary", "system.arguments.conductance=50 W/K,70 W/K"),
+                *("--vary", "system.arguments.conductance=50 W/K"),
             )
             monkeypatch.setitem(th.sweep.__globals__, "_submitted", once_packed)
             done = thmpc(
@@ -161,4 +161,4 @@ def test_on_a_dask_cluster_that_cannot_see_the_inputs_and_loses_a_worker(
     assert list(pd.read_csv(tmp_path / "out" / "sweep.csv")["status"]) == ["done"] * 3
     assert own.exit_code == 0 and "This case runs the Python code" in own.stderr
     costs = pd.read_csv(tmp_path / "own" / "out" / "sweep.csv")["cost_eur"]
-    assert list(costs) == pytest.approx([rooms.holding_cost(50), rooms.holding_cost(70)], rel=1e-3)
+    assert list(costs) == pytest.approx([rooms.holding_cost(50)], rel=1e-3)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
 
 import casadi
@@ -11,22 +11,29 @@ import numpy as np
 from thermohydraulic_mpc.algebra.arrays import Indices, Mask, Vector, distinct
 from thermohydraulic_mpc.algebra.compiled import CASADI_FUNCTIONS, column
 from thermohydraulic_mpc.algebra.mapped import Mapped
-from thermohydraulic_mpc.algebra.shapes import DATUM, VARIABLE, Family, families
+from thermohydraulic_mpc.algebra.shapes import DATUM, VARIABLE, Family, Shape, families
 from thermohydraulic_mpc.algebra.symbols import Polynomial, SymbolTable
 
 Output = Literal["terms", "jacobian", "hessian"]
 
 
-class Template:
-    """One family's formula, in symbols for what differs between its instances."""
+# A run reads one system several times, and a fit or a sweep many times.
+KEPT_TEMPLATES = 128
 
-    def __init__(self, family: Family) -> None:
-        self.family = family
-        #: The coefficients that differ. The others are written into the formula.
-        self.differs = np.any(family.coefficients != family.coefficients[0], axis=0)
-        self.variables = casadi.SX.sym("variables", family.variables.shape[1])
-        self.data = casadi.SX.sym("data", family.data.shape[1])
-        self.coefficients = casadi.SX.sym("coefficients", int(self.differs.sum()))
+
+class Template:
+    """One family's formula, in symbols for what differs between its instances.
+
+    Args:
+        nodes, bodies: those of the family's shape.
+        numbers: the coefficients that are written into the formula, with None for one that differs.
+    """
+
+    def __init__(self, nodes: Sequence[Any], bodies: Any, numbers: Sequence[float | None]) -> None:
+        self._nodes, self._bodies, self._numbers = nodes, bodies, numbers
+        self.variables = casadi.SX.sym("variables", nodes.count(VARIABLE))
+        self.data = casadi.SX.sym("data", nodes.count(DATUM))
+        self.coefficients = casadi.SX.sym("coefficients", numbers.count(None))
         self.terms = self._build()
         self.weights = casadi.SX.sym("weights", self.terms.numel())
         self._functions: dict[str, casadi.Function | None] = {}
@@ -34,19 +41,13 @@ class Template:
     def _build(self) -> casadi.SX:
         leaves = {VARIABLE: iter(self.variables.elements()), DATUM: iter(self.data.elements())}
         symbolic = iter(self.coefficients.elements())
-        coefficients = (
-            next(symbolic) if differs else number
-            for differs, number in zip(
-                self.differs, self.family.coefficients[0].tolist(), strict=True
-            )
-        )
-        listed = self.family.shape.nodes
+        coefficients = (next(symbolic) if number is None else number for number in self._numbers)
         built: dict[int, Any] = {}
 
         def node(number: int) -> Any:
             # In the order of the shape's own walk, which is that of its coefficients.
             if number not in built:
-                kind = listed[number]
+                kind = self._nodes[number]
                 if isinstance(kind, str):
                     built[number] = next(leaves[kind])
                 else:
@@ -58,7 +59,7 @@ class Template:
             factors = [[node(number) for number in monomial] for monomial in body]
             return sum(math.prod(term, start=next(coefficients)) for term in factors)
 
-        return column([polynomial(body) for body in self.family.shape.bodies])
+        return column([polynomial(body) for body in self._bodies])
 
     @cached_property
     def jacobian(self) -> casadi.SX:
@@ -79,6 +80,19 @@ class Template:
                 function = casadi.Function("one", [inputs], [column(entries)], {"cse": True})
                 self._functions[output] = function
         return self._functions[output]
+
+
+_template = lru_cache(KEPT_TEMPLATES)(Template)
+
+
+def _template_of(family: Family) -> tuple[Template, Vector]:
+    """With the coefficients that it leaves open, for each instance."""
+    differs = np.any(family.coefficients != family.coefficients[0], axis=0)
+    numbers = tuple(
+        None if d else n for d, n in zip(differs, family.coefficients[0].tolist(), strict=True)
+    )
+    template = _template(tuple(family.shape.nodes), family.shape.bodies, numbers)
+    return template, family.coefficients[:, differs]
 
 
 class Instances(NamedTuple):
@@ -115,8 +129,7 @@ class Remainder:
         column_at[list(column_of)] = list(column_of.values())
         groups = []
         for family in families(polynomials, table):
-            template, columns = Template(family), column_at[family.variables]
-            coefficients = family.coefficients[:, template.differs]
+            (template, coefficients), columns = _template_of(family), column_at[family.variables]
             groups.append(Instances(template, family.rows, columns, family.data, coefficients))
         return cls(groups, polynomials)
 
@@ -131,7 +144,9 @@ class Remainder:
             elif np.any(rows >= 0):
                 # The rare rows make up one instance, which must be cut anew.
                 some = {int(renumbered[r]): self.polynomials[r] for r in old_rows[rows >= 0]}
-                symbols = template.family.variables[0].tolist()
+                # They are numbered as `families` has numbered them.
+                whole_instance = (self.polynomials[row] for row in old_rows[0].tolist())
+                symbols = Shape(whole_instance, table).variables
                 column_of = dict(zip(symbols, columns[0].tolist(), strict=True))
                 groups += Remainder.of(some, table, column_of)._groups
         taken = {int(renumbered[r]): p for r, p in self.polynomials.items() if renumbered[r] >= 0}

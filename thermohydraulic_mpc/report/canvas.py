@@ -2,6 +2,7 @@
 
 import io
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 ZERO_CELSIUS = 273.15
@@ -19,7 +20,8 @@ class Picture(Figure):
 
 def as_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
+    # `savefig` would draw it twice.
+    FigureCanvasAgg(figure).print_png(buffer)
     return buffer.getvalue()
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import pandas as pd
 
@@ -142,6 +143,12 @@ def _kinds(row: list[str]) -> list[str]:
 def _kind(cell: str) -> str:
     if len(cell) > LONGEST_TIME:
         return "text"
+    return _kind_of_short(cell)
+
+
+# A case often reads one file for several inputs, and again for each run of a sweep.
+@lru_cache(2**14)
+def _kind_of_short(cell: str) -> str:
     tests = (("", is_missing), ("number", is_number), ("time", looks_like_time))
     return next((kind for kind, holds in tests if holds(cell)), "text")
 
