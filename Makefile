@@ -1,15 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs benchmark install-check lowest-check
+.PHONY: demo test test-long lint docs benchmark install-check lowest-check
 
 demo: .venv/installed
 	$(BIN)/thmpc demo
 
 # Two workers fill two cores. A pool of threads in each, and in what they start, only slows them.
 # Many tests start Python anew, so it must be allowed to keep its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+
 test: .venv/installed-test
-	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+	$(PYTEST) -m "not long"
+
+test-long: .venv/installed-test
+	$(PYTEST) -m long
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -136,7 +136,7 @@ def test_a_quote_may_differ_only_by_rounding(printed, agrees):
     assert is_quoted("48 steps cost 2.00 EUR. ... report.", printed) == agrees
 
 
-def test_my_house(reader):
+def test_my_house(reader, no_report):
     reader.follow("tutorials/my-house.md")
     first, second = summary_in("first"), summary_in("second")
     assert first["max_violation_k"] < 0.05 and not first["plant_is_model"]
@@ -144,7 +144,7 @@ def test_my_house(reader):
     assert second["cost_eur"] > first["cost_eur"]
 
 
-def test_my_network(reader):
+def test_my_network(reader, no_report):
     reader.follow("tutorials/my-network.md")
     assert summary_in("day")["max_violation_k"] < 0.3 and Path("map.png").exists()
     assert set(pd.read_csv("tanks/sweep.csv")["status"]) == {"done"}

@@ -43,6 +43,7 @@ def test_pandapipes_cases(real_data, name):
         assert found["pressure, warm water"] < 0.01
 
 
+@pytest.mark.long
 def test_the_village_beside_pandapipes():
     table = validation.village()
     assert len(table) > 400 and table["temperature"].std() > 5
@@ -50,6 +51,7 @@ def test_the_village_beside_pandapipes():
     assert table["temperature"].to_numpy() == pytest.approx(table["their temperature"], abs=0.2)
 
 
+@pytest.mark.long
 def test_control_of_the_destest_network(real_data):
     hourly = pd.read_csv(real_data / "hamburg_2021_02.csv", index_col=0, parse_dates=True)
     inputs, m = network.network_inputs(real_data, hourly), network.system(real_data, 12)
@@ -71,6 +73,7 @@ def test_control_of_the_destest_network(real_data):
     assert runs["decomposition"].steps["plan_cost"].iloc[0] == pytest.approx(by_hand, rel=0.01)
 
 
+@pytest.mark.long
 def test_verbier_from_its_published_tables(real_data):
     supplies, totals = validation.verbier(real_data)
     error = supplies["simulated"] - supplies["measured"]

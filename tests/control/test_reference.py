@@ -1,5 +1,7 @@
 """Costs on a real winter, against an independent implementation in NumPy and CasADi."""
 
+from itertools import product
+
 import pytest
 
 import thermohydraulic_mpc as th
@@ -13,8 +15,13 @@ def run(path, size, method, steps=24, **more):
     return th.closed_loop(*case.build(), case.inputs, case.steps)
 
 
-@pytest.mark.parametrize("size", REFERENCE)
-@pytest.mark.parametrize("method", ["monolithic", "decomposition"])
+@pytest.mark.parametrize(
+    ("method", "size"),
+    [
+        pytest.param(*run, marks=[pytest.mark.long] * (run == ("monolithic", (7, 5))))
+        for run in product(["monolithic", "decomposition"], REFERENCE)
+    ],
+)
 def test_first_plan_and_24_steps(reference_case, size, method):
     """At 7 x 5 the run's cost is sensitive to rounding; docs/benchmarks.md gives the spread."""
     result = run(reference_case, size, method)

@@ -9,6 +9,10 @@ from benchmarks.robustness import BEYOND, MARGIN, mismatched, run
 from tests.models import FROST, HOUR, pitch
 
 
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
 def test_looking_beyond_the_horizon_saves_in_the_reference_winter(reference_case):
     found = run(reference_case, BEYOND)
     assert found.cost <= 24.5 and found.max_violation <= 0.01
@@ -23,7 +27,7 @@ def test_and_in_another():
     assert beyond.cost < 0.95 * plain.cost and beyond.max_violation <= 0.01
 
 
-@pytest.mark.parametrize("method", ["decomposition", "monolithic", "subgradient"])
+@pytest.mark.parametrize("method", ["decomposition", long("monolithic"), long("subgradient")])
 def test_through_the_negative_prices(reference_case, method):
     sixth = {"time.start": "2021-02-06", "time.steps": 120, "controller.method": method}
     found = run(reference_case, BEYOND, sixth)
@@ -35,7 +39,7 @@ def test_a_finer_plant(reference_case):
     assert run(reference_case, {"plant.substeps": 8}).max_violation <= 0.1
 
 
-@pytest.mark.parametrize(("seed", "factor"), [(0, 0.8), (2, 0.8), (1, 1.2)])
+@pytest.mark.parametrize(("seed", "factor"), [(0, 0.8), long(2, 0.8), long(1, 1.2)])
 def test_four_noisy_sensors_a_wrong_soil_and_a_wrong_forecast(reference_case, seed, factor):
     assert run(reference_case, mismatched(seed, factor, MARGIN)).max_violation <= 0.3
 
