@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -92,6 +93,10 @@ class Case:
         to the end of the last plan's horizon. `attrs["currency"]` is that of the prices.
         """
         return self.run_inputs.actual
+
+    def inputs_from(self, start: datetime) -> pd.DataFrame:
+        """Those inputs that need no file, over one horizon from `start`."""
+        return self.run_inputs.without_files(start)
 
     @property
     def forecasts(self) -> pd.DataFrame:

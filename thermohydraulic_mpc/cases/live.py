@@ -96,7 +96,7 @@ def live_step(
         elif earlier_state:
             with within(state):
                 controller.restore_after_gap(earlier_state, missed)
-        inputs.update(case.run_inputs.without_files(start).items())
+        inputs.update(case.inputs_from(start).items())
         if last:
             currency.narrow(f"the last step in {state}", (last.currency,))
         given, measured = (

@@ -76,8 +76,16 @@ def _run(
     run, method, solver = loop.result(), loop.controller.settings.method, loop.controller.solver
     last_plan = _last_plan(loop.controller)
     is_compared = case.table.report.thermostat and method != "thermostat"
-    baseline = _baseline(case, loop, heed_interrupt) if is_compared else None
-    notes = notes_on(case, loop, run, baseline)
+    baseline, excuses = None, []
+    try:
+        baseline = _baseline(case, loop, heed_interrupt) if is_compared else None
+    except (InputError, SolveError) as error:
+        # The run itself is done. A thermostat refuses a user's constraint, for one.
+        excuses.append(f"The report has no thermostat to compare with. {error}")
+        warnings.warn(
+            f"{excuses[0]} To spare the attempt, set report.thermostat = false.", stacklevel=3
+        )
+    notes = [*notes_on(case, loop, run, baseline), *excuses]
     summary = results.summarise(run, baseline, method, solver, setup_seconds, notes)
     results.write_trajectory(run, folder)
     # The solver's arrays and the plotting library are never in memory together.
@@ -129,13 +137,9 @@ def _last_plan(controller: Controller) -> tuple[Explanation, int] | None:
     return None
 
 
-def _baseline(case: Case, finished: Loop, heed_interrupt: Callable[[], None]) -> Run | None:
-    try:
-        with closing(case.thermostat_loop(finished)) as loop:
-            for _ in range(case.steps):
-                heed_interrupt()
-                loop.advance()
-    except SolveError as error:
-        warnings.warn(f"The report has no thermostat to compare with. {error}", stacklevel=3)
-        return None
+def _baseline(case: Case, finished: Loop, heed_interrupt: Callable[[], None]) -> Run:
+    with closing(case.thermostat_loop(finished)) as loop:
+        for _ in range(case.steps):
+            heed_interrupt()
+            loop.advance()
     return loop.result()

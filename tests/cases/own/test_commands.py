@@ -172,3 +172,28 @@ def test_a_fit_finds_an_argument_and_a_param(tmp_path, conductance, capacity, st
 def test_a_fit_refuses_what_it_cannot_follow(tmp_path, keys, code, message):
     result = thmpc("check", with_log(tmp_path, keys, code))
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_a_users_constraint_is_kept_and_the_run_goes_without_a_thermostat(tmp_path):
+    cap = "    site.cap = Constraint(time, rule=lambda b, t: b.room.heat[t] <= 1500)\n"
+    code = changed(CODE, "    return site\n", cap + "    return site\n")
+    case = written(tmp_path, "from pyomo.environ import Constraint\n" + code)
+    summary, trajectory = ran(case, "report.thermostat=true")
+    assert list(trajectory["room.heat [W]"]) == pytest.approx([1500] * 3)
+    assert summary["saving_eur"] is None and "system.cap" in summary["notes"][-1]
+
+
+def test_the_function_may_be_a_ready_made_class_with_a_tariff(case):
+    (case.parent / "mine.py").write_text("from thermohydraulic_mpc import FloorHeating")
+    built_in = case.with_name("floor_heating.toml")
+    keys = {"time.steps": 2, "controller.horizon": 4, "controller.beyond_horizon": False}
+    keys["inputs.fee"] = "5 ct/kWh"
+    system = th.Case(built_in).data["system"]
+    shared = {key: system.pop(key) for key in ("kind", "initial_temperature", "surcharge")}
+    own = {**shared, "kind": "python", "file": "mine.py", "function": "FloorHeating"}
+    summaries = [
+        th.run_case(th.Case(built_in, {**keys, **more}), case.parent / str(len(more)))
+        for more in ({}, {"system": {**own, "arguments": system}})
+    ]
+    for key in ("cost_eur", "thermostat_cost_eur", "bill_eur"):
+        assert summaries[1][key] == pytest.approx(summaries[0][key], rel=1e-6)
