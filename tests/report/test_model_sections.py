@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+import thermohydraulic_mpc as th
 from tests.cases.own.rooms import CAPACITY, CODE, CONDUCTANCE, PRICE, changed, ran, written
 
 
@@ -39,3 +40,11 @@ def test_a_users_names_stay_text_and_a_state_need_be_no_temperature(tmp_path):
     code = "from pyomo.environ import Constraint, Expression, Var\n" + CODE
     page = report_of(tmp_path, code=changed(code, "    return site\n", battery))
     assert html.escape(name) in page and name not in page
+
+
+def test_the_plot_shows_what_a_users_component_has_to_keep():
+    keys = {"time.steps": 2, "controller.horizon": 2, "controller.beyond_horizon": False}
+    case = th.Case(th.EXAMPLES / "python.toml", keys)
+    run = th.closed_loop(*case.build(), case.inputs, case.steps)
+    lines = {line.get_label(): line.get_ydata() for line in th.plot_run(run).axes[0].lines}
+    assert list(lines["house"]) == list(run.trajectory["house.temperature"] - 273.15)

@@ -49,6 +49,8 @@ class Panel:
     table: pd.DataFrame
     is_state: bool = False
     limits: str | None = None
+    #: Whether the label does not tell what even a single line is.
+    needs_legend: bool = False
 
 
 def plot_run(run: Run) -> Figure:
@@ -74,7 +76,7 @@ def plot_steps(run: Run, steps: slice) -> Figure:
         axis.set_ylabel(literal(panel.label))
         axis.grid(alpha=0.3)
         axis.ticklabel_format(axis="y", useOffset=False)
-        if panel.is_state:
+        if panel.is_state and "°C" in panel.label:
             _draw_limits(axis, time, panel, run.lower_limits.iloc[steps], "max")
             _draw_limits(axis, time, panel, run.upper_limits.iloc[steps], "min")
     time.label(axes[-1], f", with the mean and range of each {time.period}" * bool(time.period))
@@ -112,11 +114,20 @@ def _states(run: Run) -> list[Panel]:
     for label, pattern, limits in FAMILIES:
         names = [name for name in left if re.search(pattern, name)]
         left = [name for name in left if not re.search(pattern, name)]
+        if not pattern:
+            # What a user's own component has to keep is the first thing to look at.
+            limited = [n for n in names if n in run.lower_limits or n in run.upper_limits]
+            names = [name for name in names if name not in limited]
         panels.append(Panel(f"{label}\n(°C)", run.trajectory[names] - ZERO_CELSIUS, True, limits))
     # A network's nodes say what its pipes would, and junctions and walls are no news.
     skipped = {"Pipe"} if panels[0].table.shape[1] else set()
     skipped.update(["Other"] if any(panel.table.shape[1] for panel in panels[:-1]) else [])
     panels.insert(0, Panel("Room\n(°C)", run.trajectory[rooms] - ZERO_CELSIUS, True))
+    own = run.trajectory[limited] - ZERO_CELSIUS
+    panels.insert(0, Panel("Limited\n(°C)", own, True, needs_legend=True))
+    for unit in dict.fromkeys(run.units[name] for name in run.states if run.units[name] != "K"):
+        names = [name for name in run.states if run.units[name] == unit]
+        panels.append(Panel(f"State\n({unit})", run.trajectory[names], True, needs_legend=True))
     return [panel for panel in panels if panel.label.split()[0] not in skipped]
 
 
@@ -179,6 +190,7 @@ def _draw(axis: Axes, time: TimeAxis, panel: Panel) -> None:
     table = panel.table
     count = table.shape[1]
     labelled = count <= MOST_LABELLED_LINES
+    short = _short if len(set(map(_short, table))) == count else literal
     if count > (MOST_LABELLED_LINES if time.period else MOST_LINES):
         _draw_range(axis, time, table, panel.is_state, "C0", f"mean and range\nof {count}")
         labelled = True
@@ -186,16 +198,16 @@ def _draw(axis: Axes, time: TimeAxis, panel: Panel) -> None:
         for number, (name, values) in enumerate(table.items()):
             colour = f"C{number}" if labelled else "C0"
             if time.period:
-                _draw_range(axis, time, values.to_frame(), False, colour, _short(name))
+                _draw_range(axis, time, values.to_frame(), False, colour, short(name))
                 continue
-            style: dict[str, Any] = {"color": colour, "label": _short(name), "linewidth": 1.5}
+            style: dict[str, Any] = {"color": colour, "label": short(name), "linewidth": 1.5}
             style.update({} if labelled else {"alpha": 0.5, "linewidth": 0.8})
             if panel.is_state:
                 axis.plot(time.edges[1:], values, marker="." if len(values) == 1 else None, **style)
             else:
                 dashes = "--" if labelled and number % 2 else "-"
                 axis.stairs(values.to_numpy(float), time.edges, baseline=None, **style, ls=dashes)
-    if labelled and count > 1:
+    if labelled and (count > 1 or panel.needs_legend):
         axis.legend(fontsize="x-small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
