@@ -46,7 +46,7 @@ def test_examples_in_docstrings_run(tmp_path, monkeypatch):
             assert outcome.attempted and not outcome.failed, path
 
 
-def test_example_cases_run(tmp_path):
+def test_example_cases_run(tmp_path, no_report):
     shutil.copy(EXAMPLES / "synthetic_winter.csv", tmp_path)
     (tmp_path / "case.toml").write_text(examples(ROOT / "docs" / "cases.md", "toml")[0])
     for path in (tmp_path / "case.toml", *(ROOT / "data").glob("*.toml")):

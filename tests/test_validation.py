@@ -7,7 +7,10 @@ import thermohydraulic_mpc as th
 from benchmarks import network, validation
 
 
-@pytest.mark.parametrize(("run", "most"), [("151202", 0.3), ("150801", 0.7), ("160104_2", 0.7)])
+@pytest.mark.parametrize(
+    ("run", "most"),
+    [("151202", 0.3), ("150801", 0.7), pytest.param("160104_2", 0.7, marks=pytest.mark.long)],
+)
 def test_outlet_of_the_liege_bench(real_data, run, most):
     assert validation.rmse(validation.liege(real_data, run)) < most
 
