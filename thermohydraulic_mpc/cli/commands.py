@@ -140,7 +140,7 @@ def check(case_file: Path, assignments: Sequence[str]) -> None:
         "horizon": f"{controller.horizon} steps",
         "method": controller.settings.method,
         "solver": controller.solver,
-        **{name: f"{count:g}" for name, count in controller.size().items()},
+        **{name: f"{round(count, 1):g}" for name, count in controller.size().items()},
         **fitting,
     }
     for name, text in lines.items():
