@@ -147,7 +147,11 @@ def test_my_house(reader, no_report):
 def test_my_network(reader, no_report):
     reader.follow("tutorials/my-network.md")
     assert summary_in("day")["max_violation_k"] < 0.3 and Path("map.png").exists()
-    assert set(pd.read_csv("tanks/sweep.csv")["status"]) == {"done"}
+    small, large = pd.read_csv("tanks/sweep.csv").itertuples()
+    assert small.status == large.status == "done"
+    # A 2 m3 tank's last charge is left to rounding, so the page quotes no stored heat.
+    assert large.stored_heat_kwh < small.stored_heat_kwh - 300 < -300
+    assert 0 < large.saving_eur - small.saving_eur < (small.cost_eur - large.cost_eur) / 2
 
 
 def test_my_component(reader):
