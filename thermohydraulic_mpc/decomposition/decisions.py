@@ -94,19 +94,16 @@ class Decisions:
     def between(self, least: Vector, most: Vector) -> Iterator[None]:
         """Narrow the program's bounds to what decisions within these allow."""
         program, count = self._program, len(self._program.integer)
-        before = program.lower, program.upper
-        program.lower, program.upper = lower, upper = before[0].copy(), before[1].copy()
-        lower[program.integer], upper[program.integer] = least[:count], most[:count]
-        for unit, must_run in self._by_unit(least):
-            running = unit.efforts[must_run[unit.effort_steps] > 0]
-            lower[running] = np.clip(unit.least, lower[running], upper[running])
-        for unit, may_run in self._by_unit(most):
-            upper[unit.controls[may_run == 0]] = 0.0
-            upper[unit.efforts[may_run[unit.effort_steps] == 0]] = 0.0
-        try:
+        with program.bounded_by():
+            lower, upper = program.lower, program.upper
+            lower[program.integer], upper[program.integer] = least[:count], most[:count]
+            for unit, must_run in self._by_unit(least):
+                running = unit.efforts[must_run[unit.effort_steps] > 0]
+                lower[running] = np.clip(unit.least, lower[running], upper[running])
+            for unit, may_run in self._by_unit(most):
+                upper[unit.controls[may_run == 0]] = 0.0
+                upper[unit.efforts[may_run[unit.effort_steps] == 0]] = 0.0
             yield
-        finally:
-            program.lower, program.upper = before
 
     def nearest(self, x: Vector) -> Vector:
         """Those of a plan, or those nearest to a relaxed one. They need not keep the rules."""

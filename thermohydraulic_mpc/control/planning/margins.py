@@ -55,18 +55,16 @@ class Margins:
             # still rising when the horizon ends.
             reserve = RECOVERY_RESERVE * self._progress * np.where(np.isfinite(band), band, 0.0)
             inwards = np.maximum(inwards, np.outer(self._starts_outside()[::-1], reserve))
-        # Between limits that cross, every value has the same sum of violations, and the least.
-        program.limit_lower, program.limit_upper = np.minimum(*limits), np.maximum(*limits)
-        program.limit_lower[columns] += inwards[0]
-        program.limit_upper[columns] -= inwards[1]
-        pressures = self._pressures
-        band = program.limit_upper[pressures] - program.limit_lower[pressures]
-        program.limit_lower[pressures] += np.minimum(self._pressure_margin, band / 2)
-        program.limit_upper[pressures] -= np.minimum(self._pressure_margin, band / 2)
-        try:
+        with program.bounded_by():
+            # Between limits that cross, every value has the same sum of violations, and the least.
+            program.limit_lower, program.limit_upper = np.minimum(*limits), np.maximum(*limits)
+            program.limit_lower[columns] += inwards[0]
+            program.limit_upper[columns] -= inwards[1]
+            pressures = self._pressures
+            band = program.limit_upper[pressures] - program.limit_lower[pressures]
+            program.limit_lower[pressures] += np.minimum(self._pressure_margin, band / 2)
+            program.limit_upper[pressures] -= np.minimum(self._pressure_margin, band / 2)
             yield
-        finally:
-            program.limit_lower, program.limit_upper = limits
 
     def _starts_outside(self) -> tuple[bool, bool]:
         """Whether a state is now below its lower limit, and whether one is above its upper."""

@@ -73,18 +73,17 @@ class FeedLimits:
     @contextmanager
     def _applied(self, x: Vector) -> Iterator[None]:
         program, fed = self._program, self._columns[self._feeds]
-        before = program.limit_lower, program.limit_upper, program.limited
-        least = self._least_feeds(x)
-        program.limit_lower, program.limit_upper = before[0].copy(), before[1].copy()
-        if self._direction > 0:
-            program.limit_lower[fed] = np.maximum(program.limit_lower[fed], least)
-        else:
-            program.limit_upper[fed] = np.minimum(program.limit_upper[fed], -least)
-        program.limited = np.union1d(program.limited, fed)
-        try:
-            yield
-        finally:
-            program.limit_lower, program.limit_upper, program.limited = before
+        least, limited = self._least_feeds(x), program.limited
+        with program.bounded_by():
+            if self._direction > 0:
+                program.limit_lower[fed] = np.maximum(program.limit_lower[fed], least)
+            else:
+                program.limit_upper[fed] = np.minimum(program.limit_upper[fed], -least)
+            program.limited = np.union1d(limited, fed)
+            try:
+                yield
+            finally:
+                program.limited = limited
 
     def _least_feeds(self, x: Vector) -> Vector:
         program, direction, feeds = self._program, self._direction, self._feeds

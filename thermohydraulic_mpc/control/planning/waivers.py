@@ -85,11 +85,7 @@ class Waivers:
     @contextmanager
     def _moved(self, columns: Indices) -> Iterator[None]:
         program = self._program
-        limits = program.limit_lower, program.limit_upper
-        program.limit_lower, program.limit_upper = (side.copy() for side in limits)
-        program.limit_lower[columns] -= OUT_OF_THE_WAY
-        program.limit_upper[columns] += OUT_OF_THE_WAY
-        try:
+        with program.bounded_by():
+            program.limit_lower[columns] -= OUT_OF_THE_WAY
+            program.limit_upper[columns] += OUT_OF_THE_WAY
             yield
-        finally:
-            program.limit_lower, program.limit_upper = limits
