@@ -110,14 +110,13 @@ def _states(run: Run) -> list[Panel]:
     left, panels = [name for name in run.states if run.units[name] == "K"], []
     tanks = {name.removesuffix("charge") + "temperature" for name in run.controls}
     rooms = [name for name in _rooms(left) if name not in tanks]
-    left = [name for name in left if name not in rooms]
+    # What a user's own component has to keep is the first thing to look at.
+    limits_on = {*run.lower_limits, *run.upper_limits}
+    limited = [n for n in left if n in limits_on and n not in rooms and not _has_family(n)]
+    left = [name for name in left if name not in rooms and name not in limited]
     for label, pattern, limits in FAMILIES:
         names = [name for name in left if re.search(pattern, name)]
         left = [name for name in left if not re.search(pattern, name)]
-        if not pattern:
-            # What a user's own component has to keep is the first thing to look at.
-            limited = [n for n in names if n in run.lower_limits or n in run.upper_limits]
-            names = [name for name in names if name not in limited]
         panels.append(Panel(f"{label}\n(°C)", run.trajectory[names] - ZERO_CELSIUS, True, limits))
     # A network's nodes say what its pipes would, and junctions and walls are no news.
     skipped = {"Pipe"} if panels[0].table.shape[1] else set()
@@ -129,6 +128,10 @@ def _states(run: Run) -> list[Panel]:
         names = [name for name in run.states if run.units[name] == unit]
         panels.append(Panel(f"State\n({unit})", run.trajectory[names], True, needs_legend=True))
     return [panel for panel in panels if panel.label.split()[0] not in skipped]
+
+
+def _has_family(name: str) -> bool:
+    return any(pattern and re.search(pattern, name) for _, pattern, _ in FAMILIES)
 
 
 def _rooms(states: list[str]) -> list[str]:
