@@ -13,7 +13,7 @@ from thermohydraulic_mpc.bdf import history_of
 from thermohydraulic_mpc.bdf.aspects import is_users
 from thermohydraulic_mpc.collector import collector_paused
 from thermohydraulic_mpc.components.base.component import Component
-from thermohydraulic_mpc.control.conflicts.requirements import Rank, Requirement, Requirements
+from thermohydraulic_mpc.control.conflicts.requirements import Rank, Requirements
 from thermohydraulic_mpc.dynamics.connections import arcs_in
 from thermohydraulic_mpc.dynamics.grid import DeferredGrid
 from thermohydraulic_mpc.dynamics.signals import Signal, Signals, unit_of
@@ -222,7 +222,7 @@ class _Reader:
                 if row not in ranks:
                     continue
                 lower, _, upper = row.to_bounded_expression()
-                unit = self._requirements.violation(Requirement(row, "", ranks[row]), 0).unit
+                unit = self._requirements.unit_of(row)
                 text = "of its component" if ranks[row] is Rank.COMPONENTS else str(row.expr)
                 note = text if len(text) <= MOST_LETTERS else f"{text[: MOST_LETTERS - 1]}…"
                 yield Row(
