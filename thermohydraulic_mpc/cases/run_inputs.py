@@ -146,14 +146,11 @@ class RunInputs:
         return errors
 
     def _forecast_error(self, key: str, given: Any, names: list[str]) -> ForecastError:
-        own_demands, kinds = (
-            [n for n in names if n.endswith(f".{DEMAND}")],
-            self._blueprint().inputs,
-        )
+        own_demands = [name for name in names if name.endswith(f".{DEMAND}")]
+        kinds = self._blueprint().inputs
         if key == OWN_DEMANDS and own_demands:
-            return ForecastError.read(
-                key, own_demands, given, kinds.get(own_demands[0], InputKind("W"))
-            )
+            of_demand = kinds.get(own_demands[0], InputKind("W"))
+            return ForecastError.read(key, own_demands, given, of_demand)
         if (name := self.present_name(key)) not in names:
             known = [*[OWN_DEMANDS] * bool(own_demands), *names]
             raise InputError(f"this is not an input. {suggestion(name, known)}")

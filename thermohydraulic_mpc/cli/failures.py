@@ -8,14 +8,11 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from thermohydraulic_mpc.errors import InputError, SolveError
-
-if TYPE_CHECKING:
-    pass
 
 FAILED, BAD_INPUT = 1, 2
 LONGEST_MESSAGE = 1_500

@@ -8,14 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from thermohydraulic_mpc.errors import some_of
-
-if TYPE_CHECKING:
-    pass
 
 
 @contextmanager
